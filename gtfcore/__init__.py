@@ -1,0 +1,42 @@
+"""Piecewise-constant structure in signals on graphs: ℓ2,0 graph trend filtering.
+
+Start with `denoise`, or with `classify` for labels.
+"""
+
+from importlib import import_module as _import_module
+from types import ModuleType as _Module
+
+__version__ = "0.1.0"
+
+try:
+    _import_module("._kernels.objective", __name__)
+except ModuleNotFoundError as error:
+    if error.name != f"{__name__}._kernels.objective":
+        raise
+    raise ImportError(
+        f"gtfcore's compiled kernels are not built in {__path__[0]}. In the checkout, run "
+        "`python -m pip install -e .` (it needs a C compiler). If gtfcore is installed elsewhere, "
+        "start Python outside the checkout."
+    ) from None
+
+from . import datasets, metrics
+from ._anneal import anneal
+from ._denoise import denoise
+from ._fit import Fit, Reduced, SpectralFit
+from ._graph import Graph
+from ._measure import cut_size, objective
+from ._spectral import spectral
+
+__all__ = [
+    "Fit",
+    "Graph",
+    "Reduced",
+    "SpectralFit",
+    "anneal",
+    "cut_size",
+    "datasets",
+    "denoise",
+    "metrics",
+    "objective",
+    "spectral",
+]

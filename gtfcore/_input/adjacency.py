@@ -1,0 +1,125 @@
+"""Matrices and edge arrays to symmetric CSR arrays that nobody else holds."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from .._kernels import csr
+from .._types import Floats, Labels
+from .basics import as_array, check_size, check_weights, real_array
+
+
+class Adjacency(NamedTuple):
+    """Sorted rows, no repeats or loops, and positive weights: one per entry, or one for all."""
+
+    indptr: Labels
+    indices: Labels
+    weights: Floats
+
+    def tails(self) -> Labels:
+        """Return the row of each entry."""
+        return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), np.diff(self.indptr))
+
+    def entry_weights(self) -> Floats:
+        return np.broadcast_to(self.weights, self.indices.shape)
+
+
+def from_matrix(matrix: Any) -> Adjacency:
+    sparse = scipy.sparse.issparse(matrix)
+    shape = matrix.shape if sparse else as_array(matrix, "graph").shape
+    _check_square(shape, matrix)
+    n = shape[0]
+    check_size(n, matrix.nnz // 2 if sparse else 0)
+    if not sparse:
+        dense = real_array(matrix, "graph")
+        tails, heads = np.nonzero(dense)
+        return _from_entries(n, tails, heads, dense[tails, heads])
+    if matrix.format in ("csr", "csc"):  # one is the other's transpose, and so the same graph
+        return from_csr(n, matrix.indptr, matrix.indices, matrix.data)
+    if matrix.format == "bsr":
+        _check_csr(n // matrix.blocksize[0], matrix.indptr, matrix.indices, len(matrix.data))
+    entries = matrix.tocoo()
+    if not entries.row.shape == entries.col.shape == entries.data.shape:
+        raise ValueError("the graph's row, col and data differ in length; rebuild the matrix")
+    return _from_entries(n, entries.row, entries.col, real_array(entries.data, "graph"))
+
+
+def from_csr(n: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> Adjacency:
+    _check_csr(n, indptr, indices, len(data))
+    indices, weights = indices[: indptr[-1]], real_array(data[: indptr[-1]], "graph")
+    _check_nodes(n, indices)
+    own = Adjacency(indptr.astype(np.int32), indices.astype(np.int32), _compact(weights))
+    if own.weights.min() > 0 and csr.is_canonical(*own):
+        check_weights(own.weights, "edge weights")
+        return own
+    return _from_entries(n, own.tails(), own.indices, weights)
+
+
+def from_edges(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats) -> Adjacency:
+    check_size(n, len(tails))
+    _check_nodes(n, tails)
+    _check_nodes(n, heads)
+    check_weights(weights, "edge weights")
+    real = (tails != heads) & (weights > 0)
+    if not real.all():
+        tails, heads, weights = tails[real], heads[real], weights[real]
+    ends = (np.array(end, np.int32) for end in (tails, heads))
+    indptr, indices, merged = csr.from_edges(n, *ends, _compact(weights))
+    return Adjacency(indptr, indices, _compact(merged))
+
+
+def _from_entries(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats) -> Adjacency:
+    negative = weights < 0
+    if negative.any() and (negative == (tails != heads))[weights != 0].all():
+        raise ValueError(
+            "the graph looks like a Laplacian, as it is negative off the diagonal; pass the "
+            "adjacency matrix, which is diag(L) - L"
+        )
+    return from_edges(n, tails, heads, weights)
+
+
+def _compact(weights: Floats) -> Floats:
+    """Return a copy, with one number for them all if they are equal."""
+    if not weights.size:
+        return np.ones(1)
+    return np.array(weights[:1] if (weights == weights[0]).all() else weights)
+
+
+def _check_square(shape: tuple[int, ...], matrix: object) -> None:
+    if len(shape) == 2 and shape[0] == shape[1]:
+        return
+    if not shape:
+        raise TypeError(
+            "graph must be a gtfcore.Graph, a square sparse or dense matrix or a NetworkX graph, "
+            f"not {type(matrix).__name__}"
+        )
+    raise ValueError(
+        f"graph must be a square adjacency matrix, but its shape is {shape}; use "
+        "Graph.from_edges(edges) for an edge list, Graph.knn(points, k) for coordinates, or "
+        "Graph.grid(shape) for an image"
+    )
+
+
+def _check_csr(n: int, indptr: np.ndarray, indices: np.ndarray, n_values: int) -> None:
+    if indptr.dtype.kind not in "iu" or indptr.shape != (n + 1,) or indices.ndim != 1:
+        fault = f"indptr must be {n + 1} integers, and indices a flat array"
+    elif indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
+        fault = "indptr must start at 0 and never decrease"
+    elif indptr[-1] > min(len(indices), n_values):
+        fault = "indptr runs past the end of indices or data"
+    else:
+        return
+    raise ValueError(f"the graph's CSR arrays are broken: {fault}; rebuild the matrix")
+
+
+def _check_nodes(n: int, nodes: np.ndarray) -> None:
+    if nodes.dtype.kind not in "iu":
+        raise ValueError(f"the graph's indices must be integers, not {nodes.dtype}; rebuild it")
+    if nodes.size and (nodes.min() < 0 or nodes.max() >= n):
+        stray = nodes.min() if nodes.min() < 0 else nodes.max()
+        raise ValueError(
+            f"node index {stray} is out of range: the graph's indices must run from 0 to {n - 1}"
+        )

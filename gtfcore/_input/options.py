@@ -1,0 +1,106 @@
+"""Scalar arguments."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from .._solvers.run import Run
+from .basics import MAX_LAM
+
+Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
+Progress: TypeAlias = "bool | Callable[[float], object]"
+Choice = TypeVar("Choice")
+
+WORK_PER_THREAD = 10_000  # edges and values; with less, threads cost more than they save
+
+
+def read_number(x: Any, name: str, *, positive: bool = False, most: float = MAX_LAM) -> float:
+    if isinstance(x, np.ndarray) and x.ndim == 0:
+        x = x.item()
+    if isinstance(x, bool) or not isinstance(x, Real):
+        raise TypeError(f"{name} must be a number, not {x!r:.60}")
+    x = x.item() if isinstance(x, np.generic) else x
+    if not 0 <= x <= most or (positive and x == 0):
+        least = "above 0" if positive else "at least 0"
+        raise ValueError(f"{name} must be finite, {least} and at most {most:g}, not {x}")
+    return float(x)
+
+
+def read_lam(lam: Any) -> float | None:
+    """Return the penalty, or None for "auto"."""
+    if not isinstance(lam, str):
+        return read_number(lam, "lam")
+    if lam != "auto":
+        raise ValueError(f'lam must be a number or "auto", not {lam!r}')
+    return None
+
+
+def read_count(x: Any, name: str, least: int = 1, most: int | None = None) -> int:
+    if isinstance(x, bool) or not isinstance(x, Integral):
+        raise TypeError(f"{name} must be an integer, not {x!r:.60}")
+    if int(x) < least:
+        raise ValueError(f"{name} must be at least {least}, not {x}")
+    if most is not None and int(x) > most:
+        raise ValueError(f"{name} can be at most {most} here, not {x}")
+    return int(x)
+
+
+def read_choice(x: Any, name: str, choices: Mapping[str, Choice]) -> Choice:
+    if not isinstance(x, str) or x not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {x!r:.60}")
+    return choices[x]
+
+
+def read_seed(random_state: Seed) -> np.random.Generator:
+    """Return a generator of the call's own. One that is passed in is drawn from once."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return np.random.default_rng(int.from_bytes(random_state.bytes(16)))
+    if random_state is None:
+        return np.random.default_rng()
+    return np.random.default_rng(read_count(random_state, "random_state", 0))
+
+
+def read_threads(n_threads: int | None, work: int) -> int:
+    if n_threads is not None:
+        wanted = read_count(n_threads, "n_threads")
+    else:
+        affinity = getattr(os, "sched_getaffinity", None)
+        wanted = len(affinity(0)) if affinity else os.cpu_count() or 1
+        limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+        if limit.isdecimal() and int(limit):
+            wanted = min(wanted, int(limit))
+    return max(1, min(wanted, work // WORK_PER_THREAD))
+
+
+def optional(module: str, purpose: str, package: str) -> Any:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
+
+
+@contextmanager
+def running(
+    random_state: Seed, n_threads: int | None, work: int, progress: Progress = False
+) -> Iterator[Run]:
+    """Give a call its Run, and finish its progress report."""
+    rng, threads = read_seed(random_state), read_threads(n_threads, work)
+    if callable(progress):
+        yield Run(rng, threads, progress)
+        progress(1.0)
+    elif not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress must be True, False or a function, not {progress!r:.60}")
+    elif progress:
+        with optional("tqdm.auto", "progress=True", "tqdm").tqdm(total=100, unit="%") as bar:
+            yield Run(rng, threads, lambda done: bar.update(int(100 * done) - bar.n))
+            bar.update(100 - bar.n)
+    else:
+        yield Run(rng, threads)

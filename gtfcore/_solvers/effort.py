@@ -1,0 +1,37 @@
+"""The three trades between time and objective."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+CHEAP_CUTS = 50_000  # CSR entries up to which even a tangled graph affords minimum cuts
+
+
+@dataclass(frozen=True)
+class Effort:
+    rounds: int  # passes over the whole graph; each ends with moves of whole regions
+    cycles: int  # V-cycles a round; with none, a round works on single nodes only
+    band: int  # how many edges deep a minimum cut looks on the graph itself
+    coarse_band: int  # and on its contractions
+    sweeps: int  # noisy sweeps at each level of a V-cycle
+    rivals: bool  # whether each round also crosses the labels with a different solution
+    starts: int  # solutions that a graph too small or tangled for tiles begins with
+    swaps: int  # times that two labels are re-seeded, under a cap
+
+    def for_tangled(self, entries: int) -> Effort:
+        """Always start from above too. Spare the cuts, as a band would hold most of the graph."""
+        effort = replace(self, starts=max(2, self.starts))
+        return effort if entries <= CHEAP_CUTS else replace(effort, band=0, coarse_band=0)
+
+
+EFFORTS = {
+    "fast": Effort(
+        rounds=1, cycles=0, band=2, coarse_band=2, sweeps=0, rivals=False, starts=1, swaps=1
+    ),
+    "balanced": Effort(
+        rounds=2, cycles=1, band=4, coarse_band=2, sweeps=0, rivals=False, starts=2, swaps=4
+    ),
+    "thorough": Effort(
+        rounds=8, cycles=1, band=6, coarse_band=3, sweeps=10, rivals=True, starts=12, swaps=30
+    ),
+}

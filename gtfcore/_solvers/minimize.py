@@ -1,0 +1,72 @@
+"""Minimising F: exactly where that is easy, and else by the multilevel search."""
+
+from __future__ import annotations
+
+from .._kernels import chain
+from .._kernels.objective import cut_weight, uneven_weight
+from .._problem import Problem, count, renumber, spread
+from .._types import Labels
+from .effort import Effort
+from .multilevel import Search
+from .refine import move_regions
+from .run import Run
+from .tiles import Tiles
+
+
+def minimize(
+    problem: Problem,
+    lam: float,
+    cap: int | None,
+    effort: Effort,
+    run: Run,
+    init: Labels | None = None,
+) -> Labels:
+    """Return labels that are no worse than `init`, one cluster or (uncapped) the signal itself.
+
+    With no cap they are regions.
+    """
+    if cap == 1:
+        return problem.constant()
+    if cap is not None and cap >= problem.n:
+        cap = None
+    exact = solve_exactly(problem, lam)
+    if exact is not None and (cap is None or count(exact) <= cap):
+        return exact
+
+    tiles, rank = Tiles.of(problem), None
+    if tiles and tiles.scattered:
+        init = init if init is None else init[tiles.order]
+        tiles, rank = tiles.reordered(run), tiles.rank
+        problem = tiles.problem
+    search = Search(lam, cap, effort)
+    labels = search.solve(problem, tiles, run, init)
+    if (plain := _plainly_better(problem, labels, lam, cap, init)) is not None:
+        labels = move_regions(problem, plain, lam, cap)
+    return labels if rank is None else spread(labels, rank)
+
+
+def solve_exactly(problem: Problem, lam: float) -> Labels | None:
+    """Return the best regions with no cap, if there is a quick way to them."""
+    if lam == 0 or not len(problem.indices):
+        return problem.singletons()
+    path = chain.walk(problem)
+    if path is None:
+        return None
+    order, weights = path
+    return renumber(chain.segment(problem, order, lam * weights))
+
+
+def _plainly_better(
+    problem: Problem, labels: Labels, lam: float, cap: int | None, init: Labels | None
+) -> Labels | None:
+    """Return the best of one cluster, `init` and the signal itself, if it beats `labels`."""
+    clusters, fit = problem.summarize(labels)
+    lowest, better = fit + lam * cut_weight(problem, labels), None
+    pooled = Problem.without_edges(clusters, problem.q)
+    if (value := fit + pooled.objective(pooled.constant(), 0)) < lowest:
+        lowest, better = value, problem.constant()
+    if init is not None and (value := problem.objective(init, lam)) < lowest:
+        lowest, better = value, init
+    if cap is None and lam * uneven_weight(problem, lowest / lam) < lowest:
+        better = problem.level_sets()
+    return better

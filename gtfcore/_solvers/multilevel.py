@@ -1,0 +1,143 @@
+"""The search behind `denoise`: find a start from below or above, then refine it in rounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from .._problem import Problem, count, renumber, spread
+from .._types import Labels
+from . import top_down
+from .bottom_up import grow_cells
+from .effort import Effort
+from .refine import move_regions, settle, v_cycle
+from .reseed import reseed
+from .run import Run
+from .tiles import Tiles
+
+# A young boundary is ragged, and so looks dearer than it will be. Early steps use this share of
+# lam, since a spare region is easily merged later and a lost one is hard to find again.
+LENIENCE = 0.7
+TILE_CELLS = 700  # a tile stops growing cells here, and leaves larger decisions to the whole graph
+CELLS_PER_LABEL = 8  # under a cap, growth stops in time to leave k-means this much choice
+CENTERS = (16, 8, 24, 4, 40, 12)  # of the top-down starts in turn, where there is no cap
+START_SHARE = 0.25  # of the progress bar
+
+
+@dataclass(frozen=True)
+class Search:
+    """The settings of one search. Its methods serve the whole graph, tiles and contractions."""
+
+    lam: float
+    cap: int | None
+    effort: Effort
+
+    def solve(
+        self, problem: Problem, tiles: Tiles | None, run: Run, init: Labels | None = None
+    ) -> Labels:
+        early = run.part(0, START_SHARE)
+        if tiles:
+            labels = self._start_by_tiles(tiles, early)
+        else:
+            if top_down.is_tangled(problem):
+                self = replace(self, effort=self.effort.for_tangled(len(problem.indices)))
+            labels = self._start_whole(problem, early)
+        if init is not None:
+            labels = self._cross(problem, [labels, self._polish(problem, init.copy(), run)], run)
+        return self.refine(problem, labels, run.part(START_SHARE, 1), tiles)
+
+    def refine(self, problem: Problem, labels: Labels, run: Run, tiles: Tiles | None) -> Labels:
+        rounds = self.effort.rounds
+        labels = renumber(labels)
+        for done in range(rounds):
+            part = run.part(done / rounds, (done + 1) / rounds)
+            lenient = tiles and done == 0 and rounds > 1 and self.cap is None
+            search = replace(self, lam=self.lam * LENIENCE) if lenient else self
+            if tiles:
+                tiles = (done and Tiles.of(problem, run.seed())) or tiles
+                # Two tiles must not each spend the same free label.
+                within = replace(search, cap=self.cap and count(labels))
+                labels = tiles.improve(labels, self.cap is not None, within._round, part)
+            else:
+                labels = search._round(problem, labels, part)
+            labels = move_regions(problem, labels, search.lam, self.cap)
+            part.report(1)
+        return labels
+
+    def _start_by_tiles(self, tiles: Tiles, run: Run) -> Labels:
+        """Grow cells in each tile, and solve the much smaller problem that they make."""
+        problem, lam = tiles.problem, self.lam * LENIENCE
+        fewest = max(TILE_CELLS, CELLS_PER_LABEL * (self.cap or 0) // len(tiles))
+        cells = tiles.solve_apart(lambda tile, run: grow_cells(tile, lam, run, fewest), run)
+        if count(cells) > problem.n / 2:
+            return cells if self.cap is None else self._start_whole(problem, run.quiet())
+        coarse = problem.contract(cells)
+        if self.cap is not None:
+            return self.solve(coarse, Tiles.of(coarse), run.quiet())[cells]
+        if coarse.n > 2 * fewest * len(tiles):
+            return cells  # they stopped growing by themselves, so little is left to decide
+        brief = replace(self.effort, cycles=1, rivals=False)
+        labels = Search(lam, None, brief)._polish(coarse, grow_cells(coarse, lam, run), run)
+        return spread(coarse.regions(labels), cells)
+
+    def _start_whole(self, problem: Problem, run: Run) -> Labels:
+        """Cross several starts, from below and from above."""
+        turns = range(self.effort.starts)
+        found = run.map(lambda turn, run: self._start(problem, turn, run), turns)
+        labels = self._cross(problem, found, run)
+        if self.cap is None:
+            return labels
+
+        def swap(labels: Labels, run: Run) -> Labels:
+            assert self.cap is not None
+            return self._polish(problem, reseed(problem, labels, self.cap, run), run)
+
+        for _ in range(self.effort.swaps):
+            labels = self.best(problem, [labels, *run.quiet().map(swap, [labels, labels])])
+        return labels
+
+    def _start(self, problem: Problem, turn: int, run: Run) -> Labels:
+        lam, cap = self.lam, self.cap
+        if turn % 2:
+            k = cap or min(problem.n, CENTERS[turn // 2 % len(CENTERS)])
+            labels = top_down.from_values(problem, lam, k, run)
+        else:
+            share = LENIENCE if turn == 0 else run.rng.uniform(0.3, 1)
+            labels = grow_cells(problem, share * lam, run, CELLS_PER_LABEL * (cap or 0))
+            if cap is not None:
+                cells = problem.regions(labels)
+                labels = top_down.from_values(problem.contract(cells), lam, cap, run)[cells]
+        labels = self.tidy(problem, labels)
+        return self._polish(problem, labels, run) if self.effort.starts > 1 or cap else labels
+
+    def _round(self, problem: Problem, labels: Labels, run: Run) -> Labels:
+        labels = self._polish(problem, labels, run)
+        if not self.effort.rivals or self.cap is not None:
+            return labels
+        lam = self.lam * run.rng.uniform(0.4, 1)
+        if run.rng.random() < 0.5:
+            rival = top_down.bisect(problem, labels, lam, run)
+        else:
+            rival = grow_cells(problem, lam, run)
+        rival = v_cycle(problem, rival, lam, None, replace(self.effort, sweeps=0), run)
+        return self._cross(problem, [labels, self._polish(problem, rival, run)], run)
+
+    def _polish(self, problem: Problem, labels: Labels, run: Run) -> Labels:
+        """Return improved labels. Those given may be changed."""
+        if not self.effort.cycles:
+            settle(problem, labels, self.lam, self.cap, self.effort.band, 0, run)
+        for _ in range(self.effort.cycles):
+            labels = v_cycle(problem, labels, self.lam, self.cap, self.effort, run)
+        return labels
+
+    def _cross(self, problem: Problem, found: list[Labels], run: Run) -> Labels:
+        """Return the best of the solutions, improved with the shapes of each of the others."""
+        labels, *others = sorted(found, key=lambda labels: problem.objective(labels, self.lam))
+        for other in others if self.effort.cycles else ():
+            labels = v_cycle(problem, labels, self.lam, self.cap, self.effort, run, other)
+        return labels
+
+    def tidy(self, problem: Problem, labels: Labels) -> Labels:
+        return problem.regions(labels) if self.cap is None else renumber(labels)
+
+    def best(self, problem: Problem, found: list[Labels]) -> Labels:
+        return min(found, key=lambda labels: problem.objective(labels, self.lam))

@@ -1,0 +1,98 @@
+"""What one call owns: its random numbers, its threads and its progress report."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Seconds between looks at Ctrl-C while threads work: on Windows it cannot break an endless wait.
+PATIENCE = 0.1
+
+
+def _ignore(done: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Run:
+    rng: np.random.Generator
+    n_threads: int = 1
+    report: Callable[[float], object] = _ignore  # takes the share of the work that is done
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def check(self) -> None:
+        """End a task whose call has been interrupted: Ctrl-C reaches only the main thread."""
+        if self.stop.is_set():
+            raise KeyboardInterrupt
+
+    def seed(self) -> int:
+        """Draw a seed for a kernel."""
+        self.check()
+        return int(self.rng.bit_generator.random_raw())
+
+    def part(self, start: float, end: float) -> Run:
+        """Return a run whose progress from 0 to 1 is this one's from `start` to `end`."""
+        return replace(self, report=lambda done: self.report(start + done * (end - start)))
+
+    def quiet(self) -> Run:
+        """Return a run that reports no progress."""
+        return replace(self, report=_ignore)
+
+    def map(self, task: Callable[[Item, Run], Result], items: Iterable[Item]) -> list[Result]:
+        """Do the task for each item, with results that do not depend on the number of threads."""
+        jobs = [(item, self.seed()) for item in items]
+        waiting, results = deque(enumerate(jobs)), {}
+
+        def work(report: Callable[[float], object]) -> None:
+            while True:
+                try:
+                    index, (item, seed) = waiting.popleft()
+                except IndexError:
+                    return
+                self.check()
+                results[index] = task(item, Run(np.random.default_rng(seed), stop=self.stop))
+                report(len(results) / len(jobs))
+
+        failures: list[BaseException] = []
+
+        def assist() -> None:
+            try:
+                work(_ignore)
+            except BaseException as error:
+                failures.append(error)
+
+        helpers = _start(assist, min(self.n_threads, len(jobs)) - 1)
+        try:
+            work(self.report)
+            for helper in helpers:
+                while helper.is_alive():
+                    helper.join(PATIENCE)
+        except BaseException:
+            self.stop.set()
+            for helper in helpers:
+                helper.join()
+            raise
+        if failures:
+            raise failures[0]
+        self.report(1)
+        return [results[index] for index in range(len(jobs))]
+
+
+def _start(target: Callable[[], None], count: int) -> list[threading.Thread]:
+    """Start as many threads as the system allows. The caller does what they do not."""
+    threads = []
+    with suppress(RuntimeError):
+        for _ in range(count):
+            thread = threading.Thread(target=target, name="gtfcore")
+            thread.start()
+            threads.append(thread)
+    return threads

@@ -1,0 +1,27 @@
+"""The pickle format: a dict of plain fields with a version, apart from any class's insides."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+FORMAT = 1
+
+Class = TypeVar("Class", bound=type)
+
+
+def public(cls: Class) -> Class:
+    """Have pickles and reprs name the class `gtfcore.X`, so that private modules may move."""
+    cls.__module__ = "gtfcore"
+    return cls
+
+
+def stamp(**fields: Any) -> dict[str, Any]:
+    return {"format": FORMAT, **fields}
+
+
+def unstamp(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields in today's format. Migrations from older formats belong here."""
+    fields = dict(state)
+    if fields.pop("format") > FORMAT:
+        raise ValueError("this was stored by a newer gtfcore; upgrade gtfcore to open it")
+    return fields

@@ -1,0 +1,30 @@
+"""The inner loop of k-means."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from base cimport index_t, poll
+from delta cimport Layout, misfit
+
+
+def nearest(const double[:, ::1] rows, Py_ssize_t q, const double[:, ::1] centers):
+    """Return the nearest of the centres (rows too) to each row, and the misfit to it."""
+    cdef Layout at = Layout(q, rows.shape[1] - q, rows.shape[1])
+    labels_array, costs_array = np.empty(rows.shape[0], np.int32), np.empty(rows.shape[0])
+    cdef index_t[::1] labels = labels_array
+    cdef double[::1] costs = costs_array
+    cdef Py_ssize_t i, t, label
+    cdef double cost, best
+    cdef int64_t work = 0
+    with nogil:
+        for i in range(rows.shape[0]):
+            label, best = 0, INFINITY
+            for t in range(centers.shape[0]):
+                cost = misfit(&rows[i, 0], &centers[t, 0], at)
+                label = t if cost < best else label
+                best = min(best, cost)
+            labels[i], costs[i] = <index_t>label, best
+            poll(&work, centers.shape[0] * at.d)
+    return labels_array, costs_array

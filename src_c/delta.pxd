@@ -1,0 +1,114 @@
+# How the fit term ½ Σ m‖y − b‖² changes when things join and part. Every ΔF starts here.
+#
+# A node, a group of nodes and a cluster are all one kind of row: q masses, then d mean values.
+# q is 1, or d where single entries are missing and so each column has a mass of its own.
+
+cdef struct Layout:
+    Py_ssize_t q
+    Py_ssize_t d
+    Py_ssize_t width  # q + d
+
+
+cdef inline double distance2(const double* a, const double* b, Py_ssize_t d) noexcept nogil:
+    # Two sums, which the compiler may keep in one vector without reordering anything.
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t c = 0
+    if d == 1:
+        return (a[0] - b[0]) * (a[0] - b[0])
+    while c + 1 < d:
+        even += (a[c] - b[c]) * (a[c] - b[c])
+        odd += (a[c + 1] - b[c + 1]) * (a[c + 1] - b[c + 1])
+        c += 2
+    if c < d:
+        even += (a[c] - b[c]) * (a[c] - b[c])
+    return even + odd
+
+
+cdef inline double share(double part, double whole) noexcept nogil:
+    return part / whole if whole > 0 else 0
+
+
+cdef inline double remainder(double whole, double part) noexcept nogil:
+    """whole − part, or 0 where only rounding error is left."""
+    return whole - part if whole - part > 1e-13 * whole else 0
+
+
+cdef inline double join_cost(const double* a, const double* b, Layout at) noexcept nogil:
+    """The rise when a and b take one value: ½ m_a m_b / (m_a + m_b) ‖a − b‖²."""
+    cdef double total = 0
+    cdef Py_ssize_t c
+    if at.q == 1:
+        return 0.5 * a[0] * share(b[0], a[0] + b[0]) * distance2(a + 1, b + 1, at.d)
+    for c in range(at.d):
+        total += a[c] * share(b[c], a[c] + b[c]) * distance2(a + at.q + c, b + at.q + c, 1)
+    return 0.5 * total
+
+
+cdef inline double leave_gain(const double* a, const double* whole, Layout at) noexcept nogil:
+    """The fall when a leaves the whole that holds it: ½ m M / (M − m) ‖a − whole‖²."""
+    cdef double total = 0
+    cdef Py_ssize_t c
+    if at.q == 1:
+        total = a[0] * share(whole[0], remainder(whole[0], a[0]))
+        return 0.5 * total * distance2(a + 1, whole + 1, at.d)
+    for c in range(at.d):
+        total += (a[c] * share(whole[c], remainder(whole[c], a[c]))
+                  * distance2(a + at.q + c, whole + at.q + c, 1))
+    return 0.5 * total
+
+
+cdef inline double misfit(const double* a, const double* center, Layout at) noexcept nogil:
+    """½ m ‖a − center‖², with the centre held still."""
+    cdef double total = 0
+    cdef Py_ssize_t c
+    if at.q == 1:
+        return 0.5 * a[0] * distance2(a + 1, center + 1, at.d)
+    for c in range(at.d):
+        total += a[c] * distance2(a + at.q + c, center + at.q + c, 1)
+    return 0.5 * total
+
+
+cdef inline void join(double* whole, const double* a, Layout at) noexcept nogil:
+    """Add a to the whole. A running mean, so that equal values give exactly that value."""
+    cdef double step = 0
+    cdef Py_ssize_t c
+    if at.q == 1:
+        whole[0] += a[0]
+        step = share(a[0], whole[0])
+        for c in range(1, at.width):
+            whole[c] += step * (a[c] - whole[c])
+        return
+    for c in range(at.d):
+        whole[c] += a[c]
+        whole[at.q + c] += share(a[c], whole[c]) * (a[at.q + c] - whole[at.q + c])
+
+
+cdef inline void leave(double* whole, const double* a, Layout at) noexcept nogil:
+    """Take a out of the whole."""
+    cdef double step = 0
+    cdef Py_ssize_t c
+    for c in range(at.d):
+        if c < at.q:
+            whole[c] = remainder(whole[c], a[c])
+            step = share(a[c], whole[c])
+        whole[at.q + c] -= step * (a[at.q + c] - whole[at.q + c])
+
+
+cdef inline bint same_values(const double* a, const double* b, Layout at) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(at.q, at.width):
+        if a[c] != b[c]:
+            return False
+    return True
+
+
+cdef inline void clear(double* row, Layout at) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(at.width):
+        row[c] = 0
+
+
+cdef inline void copy_row(double* target, const double* source, Layout at) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(at.width):
+        target[c] = source[c]

@@ -1,0 +1,211 @@
+# Minimum cut by growing a search tree from each terminal, after Boykov and Kolmogorov,
+# "An experimental comparison of min-cut/max-flow algorithms for energy minimization in vision".
+#
+# It minimises  Σ_v excess[v] x_v + Σ_arcs capacity [x_u ≠ x_v]  over x in {0, 1}.
+# A node of positive excess is fed by the source (x = 0); one of negative excess drains to the sink.
+
+from libc.stdint cimport int64_t
+
+from base cimport index_t, poll
+
+cdef enum:
+    NONE = -1  # no arc, or no node
+    TERMINAL = -2  # the parent of a tree's root
+    FREE = 0
+    SOURCE = 1
+    SINK = 2
+
+
+cdef struct Vertex:
+    double excess
+    int64_t checked  # the last augmentation at which its path to a root was seen to be whole
+    index_t first  # its first arc
+    index_t parent  # its arc to its parent; NONE for an orphan
+    index_t depth
+    index_t next_active
+    index_t next_orphan
+    char tree
+    char is_active
+
+
+# Arcs come in pairs: a ^ 1 is the reverse of a.
+cdef struct Arc:
+    double room
+    index_t head
+    index_t next
+
+
+cdef struct Network:
+    Vertex* vertices
+    Arc* arcs
+    index_t n
+    index_t n_arcs
+    index_t first_active
+    index_t last_active
+    index_t first_orphan
+    index_t last_orphan
+    int64_t clock
+
+
+cdef inline index_t add_vertex(Network* net, double excess) noexcept nogil:
+    net.vertices[net.n] = Vertex(excess, 0, NONE, NONE, 0, NONE, NONE, FREE, False)
+    net.n += 1
+    return net.n - 1
+
+
+cdef inline void add_edge(Network* net, index_t u, index_t v, double capacity) noexcept nogil:
+    net.arcs[net.n_arcs] = Arc(capacity, v, net.vertices[u].first)
+    net.arcs[net.n_arcs + 1] = Arc(capacity, u, net.vertices[v].first)
+    net.vertices[u].first, net.vertices[v].first = net.n_arcs, net.n_arcs + 1
+    net.n_arcs += 2
+
+
+cdef inline index_t downstream(index_t outward, char tree) noexcept nogil:
+    """Of an arc that points away from a tree's root and its reverse, the one that carries flow."""
+    return outward ^ (tree == SINK)
+
+
+cdef inline void activate(Network* net, index_t v) noexcept nogil:
+    if net.vertices[v].is_active:
+        return
+    net.vertices[v].is_active, net.vertices[v].next_active = True, NONE
+    if net.first_active == NONE:
+        net.first_active = v
+    else:
+        net.vertices[net.last_active].next_active = v
+    net.last_active = v
+
+
+cdef inline void make_orphan(Network* net, index_t v) noexcept nogil:
+    net.vertices[v].parent, net.vertices[v].next_orphan = NONE, NONE
+    if net.first_orphan == NONE:
+        net.first_orphan = v
+    else:
+        net.vertices[net.last_orphan].next_orphan = v
+    net.last_orphan = v
+
+
+cdef inline index_t grow(Network* net, index_t v) noexcept nogil:
+    """Take v's free neighbours into its tree. Return an arc from one tree to the other, or NONE."""
+    cdef Vertex* here = &net.vertices[v]
+    cdef Vertex* there
+    cdef index_t a = here.first
+    while a != NONE:
+        there = &net.vertices[net.arcs[a].head]
+        if there.tree != here.tree and net.arcs[downstream(a, here.tree)].room > 0:
+            if there.tree != FREE:
+                return downstream(a, here.tree)
+            there.tree, there.parent = here.tree, a ^ 1
+            there.checked, there.depth = here.checked, here.depth + 1
+            activate(net, net.arcs[a].head)
+        a = net.arcs[a].next
+    return NONE
+
+
+cdef inline double bottleneck(Network* net, index_t v, double flow) noexcept nogil:
+    cdef Vertex* here = &net.vertices[v]
+    while here.parent != TERMINAL:
+        flow = min(flow, net.arcs[downstream(here.parent ^ 1, here.tree)].room)
+        here = &net.vertices[net.arcs[here.parent].head]
+    return min(flow, abs(here.excess))
+
+
+cdef inline bint send(Network* net, index_t a, double flow) noexcept nogil:
+    """Send flow along an arc, and return whether that filled it."""
+    net.arcs[a].room -= flow
+    net.arcs[a ^ 1].room += flow
+    return net.arcs[a].room <= 0
+
+
+cdef inline Py_ssize_t send_to_root(Network* net, index_t v, double flow) noexcept nogil:
+    """Send flow between v and its terminal, and return the length of the path."""
+    cdef char tree = net.vertices[v].tree
+    cdef index_t a
+    cdef Py_ssize_t length = 1
+    while net.vertices[v].parent != TERMINAL:
+        a = net.vertices[v].parent
+        if send(net, downstream(a ^ 1, tree), flow):
+            make_orphan(net, v)
+        v = net.arcs[a].head
+        length += 1
+    net.vertices[v].excess += flow if tree == SINK else -flow
+    if net.vertices[v].excess == 0:
+        make_orphan(net, v)
+    return length
+
+
+cdef inline index_t rooted_depth(Network* net, index_t v) noexcept nogil:
+    """How far v is from its root, or NONE if an orphan breaks the path."""
+    cdef Vertex* here = &net.vertices[v]
+    cdef index_t steps = 0, depth
+    while here.checked != net.clock and here.parent >= 0:
+        here = &net.vertices[net.arcs[here.parent].head]
+        steps += 1
+    if here.parent == NONE:
+        return NONE
+    depth = steps + (0 if here.parent == TERMINAL else here.depth)
+    here = &net.vertices[v]
+    for steps in range(steps):
+        here.checked, here.depth = net.clock, depth - steps
+        here = &net.vertices[net.arcs[here.parent].head]
+    return depth
+
+
+cdef inline Py_ssize_t rehome(Network* net, index_t v) noexcept nogil:
+    """Give an orphan the parent nearest a root, or else set it free. Return the arcs read."""
+    cdef Vertex* here = &net.vertices[v]
+    cdef index_t u, depth, least = 0, best = NONE, a = here.first
+    cdef Py_ssize_t work = 1
+    while a != NONE:
+        u = net.arcs[a].head
+        if net.vertices[u].tree == here.tree and net.arcs[downstream(a ^ 1, here.tree)].room > 0:
+            depth = rooted_depth(net, u)
+            if depth != NONE and (best == NONE or depth < least):
+                best, least = a, depth
+        a = net.arcs[a].next
+        work += 1
+    if best != NONE:
+        here.parent, here.checked, here.depth = best, net.clock, least + 1
+        return work
+    a = here.first
+    while a != NONE:
+        u = net.arcs[a].head
+        if net.vertices[u].tree == here.tree:
+            if net.arcs[downstream(a ^ 1, here.tree)].room > 0:
+                activate(net, u)
+            if net.vertices[u].parent == a ^ 1:
+                make_orphan(net, u)
+        a = net.arcs[a].next
+    here.tree = FREE
+    return work
+
+
+cdef inline int minimum_cut(Network* net, int64_t* work) except -1 nogil:
+    """Leave in the SINK tree the fewest vertices that x = 1 needs for the minimum."""
+    cdef index_t v, bridge, upper, lower
+    cdef double flow
+    net.first_active = net.first_orphan = NONE
+    net.clock = 0
+    for v in range(net.n):
+        if net.vertices[v].excess != 0:
+            net.vertices[v].tree = SOURCE if net.vertices[v].excess > 0 else SINK
+            net.vertices[v].parent = TERMINAL
+            # Only the sink's tree must be grown in full, and every path has an end in it.
+            if net.vertices[v].tree == SINK:
+                activate(net, v)
+    while net.first_active != NONE:
+        v = net.first_active
+        bridge = NONE if net.vertices[v].tree == FREE else grow(net, v)
+        if bridge == NONE:
+            net.first_active, net.vertices[v].is_active = net.vertices[v].next_active, False
+            continue
+        upper, lower = net.arcs[bridge ^ 1].head, net.arcs[bridge].head
+        flow = bottleneck(net, upper, bottleneck(net, lower, net.arcs[bridge].room))
+        send(net, bridge, flow)
+        poll(work, 8 * (send_to_root(net, upper, flow) + send_to_root(net, lower, flow)))
+        net.clock += 1
+        while net.first_orphan != NONE:
+            v = net.first_orphan
+            net.first_orphan = net.vertices[v].next_orphan
+            poll(work, 4 * rehome(net, v))
+    return 0

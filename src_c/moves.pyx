@@ -1,0 +1,190 @@
+"""Moves of one node at a time, which may stand for a group or a whole region."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, log
+from libc.stdint cimport int64_t, uint64_t
+
+from base cimport index_t, poll
+from partition cimport (
+    State, cost_to_join, empty_label, gain_to_leave, move, move_cost, open_state, tally,
+)
+from problem cimport degree
+from rng cimport random_bits
+
+# A move must gain this share of what it weighs up, so that rounding cannot drive it.
+cdef double TOLERANCE = 1e-12
+# A node whose best move costs this many temperatures rests until a neighbour moves.
+cdef double FROZEN = 4
+# The descent stops after the work of this many sweeps, should it still be creeping.
+cdef int64_t MAX_SWEEPS = 60
+
+# Taking Gumbel noise off each cost and choosing the least is a heat-bath draw, with no exp.
+cdef double[1024] GUMBEL
+for _quantile in range(1024):
+    GUMBEL[_quantile] = -log(-log((_quantile + 0.5) / 1024))
+
+
+cdef struct Choice:
+    Py_ssize_t target  # -1 to stay
+    double delta  # ΔF of going there
+    bint restless  # whether noise could still move the node
+    int64_t work
+
+
+cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperature,
+                          uint64_t* rng) noexcept nogil:
+    cdef double inside
+    cdef Py_ssize_t t, label, count = tally(s, node, &inside)
+    cdef double stay = gain_to_leave(s, node) - lam * inside
+    cdef double best = stay - TOLERANCE * (stay + 2 * lam * inside)
+    cdef double cost, noisy, cheapest = INFINITY
+    cdef Choice choice = Choice(-1, 0, False, degree(&s.p, node) + (count + 1) * s.p.at.d)
+    if temperature > 0 and count:
+        best -= temperature * GUMBEL[random_bits(rng) >> 54]
+    for t in range(count):
+        label = s.linked[t]
+        noisy = cost = cost_to_join(s, node, label) - lam * s.link[label]
+        s.link[label] = 0
+        if temperature > 0:
+            cheapest = min(cheapest, cost)
+            noisy -= temperature * GUMBEL[random_bits(rng) >> 54]
+        if noisy < best:
+            best, choice.target, choice.delta = noisy, label, cost - stay
+    choice.restless = cheapest - stay < FROZEN * temperature
+
+    # A cluster that the node does not touch costs 0 at the least, and an empty one just that.
+    if best > 0 and stay > 0:
+        label = empty_label(s)
+        if label >= 0:
+            choice.target, choice.delta = label, -stay
+            return choice
+        choice.work += s.k * s.p.at.d
+        for label in range(s.k):
+            cost = cost_to_join(s, node, label)
+            if cost < best and label != s.labels[node]:
+                best, choice.target, choice.delta = cost, label, cost - stay
+    return choice
+
+
+def descend(problem, labels, cap, double lam, temperatures=(), uint64_t seed=0):
+    """Sweep once at each temperature (in units of F), then move nodes downhill until none will.
+
+    The first sweep visits every free node, and later ones those that may have reason to move.
+    Return the change in F.
+    """
+    cdef State s
+    _memory = open_state(&s, problem, labels, cap)
+    cdef Py_ssize_t n = s.p.n_free
+    cdef const double[::1] heat = np.array([*temperatures, 0.0])
+    cdef index_t[::1] queues = np.empty(2 * n + 2, np.int32)
+    cdef unsigned char[::1] waiting = np.ones(s.p.n, np.uint8)  # pinned nodes wait for ever
+    cdef index_t* now = &queues[0]
+    cdef index_t* later = &queues[n + 1]
+    cdef Py_ssize_t t, e, i, j, n_now = n, n_later, sweep = 0
+    cdef int64_t work = 0, budget = MAX_SWEEPS * (<int64_t>s.p.indptr[n] + n + 100)
+    cdef double temperature, change = 0
+    cdef bint wake
+    cdef Choice choice
+    with nogil:
+        for i in range(n):
+            now[i] = <index_t>i
+        while n_now and budget > 0:
+            temperature = heat[min(sweep, heat.shape[0] - 1)]
+            n_later = 0
+            for t in range(n_now):
+                i = now[t]
+                choice = choose(&s, i, lam, temperature, &seed)
+                poll(&work, choice.work)
+                if temperature == 0:
+                    budget -= degree(&s.p, i) + 1
+                if choice.restless:
+                    later[n_later] = <index_t>i
+                    n_later += 1
+                else:
+                    waiting[i] = False
+                if choice.target < 0:
+                    continue
+                move(&s, i, choice.target)
+                change += choice.delta
+                for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
+                    j = s.p.indices[e]
+                    later[n_later] = <index_t>j
+                    wake = (not waiting[j]) & (s.labels[j] != choice.target)
+                    n_later += wake
+                    waiting[j] |= wake
+            now, later, n_now = later, now, n_later
+            sweep += 1
+    return change
+
+
+def adopt(problem, labels, cap, double lam, const index_t[::1] proposal):
+    """Take from `proposal` each connected patch of changed labels that lowers F.
+
+    A random search over a large graph gains here and loses there; this keeps the gains alone.
+    Return the change in F.
+    """
+    cdef State s
+    _memory = open_state(&s, problem, labels, cap)
+    cdef Py_ssize_t n = s.p.n_free
+    cdef index_t[::1] patch = np.empty(n, np.int32), before = np.empty(n, np.int32)
+    cdef unsigned char[::1] seen = np.zeros(n, np.uint8)
+    cdef Py_ssize_t start, size, t, e, i, j
+    cdef double delta, change = 0
+    with nogil:
+        for start in range(n):
+            if proposal[start] == s.labels[start] or seen[start]:
+                continue
+            patch[0], seen[start], size, t, delta = <index_t>start, True, 1, 0, 0
+            while t < size:
+                i = patch[t]
+                before[t] = s.labels[i]
+                delta += move_cost(&s, i, proposal[i], lam)
+                move(&s, i, proposal[i])
+                for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
+                    j = s.p.indices[e]
+                    if proposal[j] != s.labels[j] and not seen[j]:
+                        patch[size], seen[j] = <index_t>j, True
+                        size += 1
+                t += 1
+            if delta <= 0:
+                change += delta
+            else:
+                for t in range(size - 1, -1, -1):
+                    move(&s, patch[t], before[t])
+    return change
+
+
+def absorb(problem, labels, double lam, const index_t[::1] order):
+    """Move each node of `order` to the neighbouring cluster that raises F least.
+
+    A node that another has just moved in with stays, so that two cannot trade places.
+    """
+    cdef State s
+    _memory = open_state(&s, problem, labels, None)
+    cdef unsigned char[::1] settled = np.zeros(s.p.n, np.uint8)
+    cdef Py_ssize_t t, u, e, i, label, target
+    cdef double inside, cost, best
+    with nogil:
+        for t in range(order.shape[0]):
+            i, target, best = order[t], -1, INFINITY
+            if settled[i]:
+                continue
+            for u in range(tally(&s, i, &inside)):
+                label = s.linked[u]
+                cost = cost_to_join(&s, i, label) - lam * s.link[label]
+                s.link[label] = 0
+                if cost < best:
+                    best, target = cost, label
+            if target < 0 or inside > 0:
+                continue
+            move(&s, i, target)
+            for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
+                settled[s.p.indices[e]] |= s.labels[s.p.indices[e]] == target
+
+
+def move_costs(problem, labels, Py_ssize_t k, double lam, Py_ssize_t node):
+    """Return ΔF of moving one node to each of k clusters."""
+    cdef State s
+    _memory = open_state(&s, problem, labels, k)
+    return [0.0 if t == s.labels[node] else move_cost(&s, node, t, lam) for t in range(k)]

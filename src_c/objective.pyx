@@ -1,0 +1,82 @@
+"""The objective F = ½ Σ m‖y − b‖² + lam · (weight of the edges cut), and its parts."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from base cimport index_t
+from delta cimport join, join_cost, misfit, same_values
+from problem cimport View, row, view, weight
+
+
+def summarize(problem, const index_t[::1] labels, Py_ssize_t k):
+    """Return the row (masses and means) of each of k clusters, and the fit term of F."""
+    cdef View p = view(problem)
+    result = np.zeros((k, p.at.width))
+    cdef double[:, ::1] clusters = result
+    cdef double fit = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(p.n):
+            fit += join_cost(row(&p, i), &clusters[labels[i], 0], p.at)
+            join(&clusters[labels[i], 0], row(&p, i), p.at)
+    return result, fit
+
+
+def fit_term(problem, const double[:, ::1] estimate):
+    """Return ½ Σ m‖y − b‖² for any b."""
+    cdef View p = view(problem)
+    cdef double[::1] center = np.empty(p.at.width)
+    cdef double fit = 0
+    cdef Py_ssize_t i, c
+    with nogil:
+        for i in range(p.n):
+            for c in range(p.at.d):
+                center[p.at.q + c] = estimate[i, c]
+            fit += misfit(row(&p, i), &center[0], p.at)
+    return fit
+
+
+def cut_weight(problem, const index_t[::1] labels):
+    """Return the total weight of the edges whose ends have different labels."""
+    cdef View p = view(problem)
+    cdef double total = 0
+    cdef Py_ssize_t i, j, e
+    with nogil:
+        for i in range(p.n):
+            for e in range(p.indptr[i], p.indptr[i + 1]):
+                j = p.indices[e]
+                if (labels[j] != labels[i]) & (j > i):
+                    total += weight(&p, e)
+    return total
+
+
+def uneven_weight(problem, double enough=INFINITY):
+    """Return the total weight of the edges whose ends differ in value, or stop past `enough`."""
+    cdef View p = view(problem)
+    cdef double total = 0
+    cdef Py_ssize_t i, j, e
+    with nogil:
+        for i in range(p.n):
+            for e in range(p.indptr[i], p.indptr[i + 1]):
+                j = p.indices[e]
+                if j > i and not same_values(row(&p, i), row(&p, j), p.at):
+                    total += weight(&p, e)
+            if total > enough:
+                break
+    return total
+
+
+def cut_edges(const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] labels):
+    """Return the edges (i, j), i < j, whose ends have different labels."""
+    result = np.empty((indices.shape[0] // 2 + 1, 2), np.int32)
+    cdef index_t[:, ::1] edges = result
+    cdef Py_ssize_t i, j, e, count = 0
+    with nogil:
+        for i in range(labels.shape[0]):
+            for e in range(indptr[i], indptr[i + 1]):
+                j = indices[e]
+                if (labels[j] != labels[i]) & (j > i) and count < edges.shape[0]:
+                    edges[count, 0], edges[count, 1] = <index_t>i, <index_t>j
+                    count += 1
+    return result[:count].astype(np.intp)

@@ -1,0 +1,116 @@
+# Labels with the running totals that make a move cost O(degree + d).
+
+from base cimport index_t
+from delta cimport clear, join, join_cost, leave, leave_gain
+from problem cimport View, row, view, weight
+
+
+cdef struct State:
+    View p
+    index_t* labels
+    Py_ssize_t k  # labels run from 0 to k − 1; some may be empty
+    double* clusters  # one row a label
+    index_t* sizes  # nodes in each cluster
+    index_t* spare  # a stack that holds every empty label, and perhaps some refilled since
+    Py_ssize_t n_spare
+    char* is_spare
+    double* link  # after `tally`, a node's edge weight into each cluster; else all 0
+    index_t* linked  # the labels that `tally` met
+
+
+cdef inline object open_state(State* s, object problem, index_t[::1] labels, object cap):
+    """Set up `s` to change `labels` in place. Keep the result for as long as `s` is in use.
+
+    Labels are below `cap`. With no cap they are below n, which leaves one for every node.
+    """
+    s.p, s.labels, s.n_spare = view(problem), &labels[0], 0
+    s.k = s.p.n if cap is None else cap
+    cdef Py_ssize_t i, reals = s.k * (s.p.at.width + 1), integers = 3 * s.k + 1
+    memory = bytearray(reals * sizeof(double) + integers * sizeof(index_t) + s.k)
+    s.link = <double*><char*>memory
+    s.clusters = s.link + s.k
+    s.sizes = <index_t*>(s.link + reals)
+    s.spare, s.linked = s.sizes + s.k, s.sizes + 2 * s.k
+    s.is_spare = <char*>(s.sizes + integers)
+    with nogil:
+        for i in range(s.p.n):
+            s.sizes[s.labels[i]] += 1
+            join(cluster(s, s.labels[i]), row(&s.p, i), s.p.at)
+        for i in range(s.k - 1, -1, -1):
+            if not s.sizes[i]:
+                add_spare(s, i)
+    return memory
+
+
+cdef inline double* cluster(const State* s, Py_ssize_t label) noexcept nogil:
+    return s.clusters + label * s.p.at.width
+
+
+cdef inline double cost_to_join(const State* s, Py_ssize_t node, Py_ssize_t label) noexcept nogil:
+    return join_cost(row(&s.p, node), cluster(s, label), s.p.at)
+
+
+cdef inline double gain_to_leave(const State* s, Py_ssize_t node) noexcept nogil:
+    if s.sizes[s.labels[node]] == 1:
+        return 0
+    return leave_gain(row(&s.p, node), cluster(s, s.labels[node]), s.p.at)
+
+
+cdef inline Py_ssize_t tally(State* s, Py_ssize_t node, double* inside) noexcept nogil:
+    """Sum the node's edges by cluster: its own into `inside`, the others into `link`.
+
+    Return how many others there are. The caller sets their `link` back to 0.
+    """
+    cdef Py_ssize_t e, count = 0
+    cdef index_t label, own = s.labels[node]
+    cdef double total = 0
+    for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
+        label = s.labels[s.p.indices[e]]
+        if label == own:
+            total += weight(&s.p, e)
+        else:
+            s.linked[count] = label
+            count += s.link[label] == 0
+            s.link[label] += weight(&s.p, e)
+    inside[0] = total
+    return count
+
+
+cdef inline double move_cost(const State* s, Py_ssize_t node, Py_ssize_t target,
+                             double lam) noexcept nogil:
+    """ΔF of one move to another cluster."""
+    cdef Py_ssize_t e
+    cdef index_t label, own = s.labels[node]
+    cdef double cut = 0
+    for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
+        label = s.labels[s.p.indices[e]]
+        cut += weight(&s.p, e) * ((label == own) - (label == target))
+    return cost_to_join(s, node, target) - gain_to_leave(s, node) + lam * cut
+
+
+cdef inline void move(State* s, Py_ssize_t node, Py_ssize_t target) noexcept nogil:
+    cdef index_t source = s.labels[node]
+    s.sizes[source] -= 1
+    if s.sizes[source]:
+        leave(cluster(s, source), row(&s.p, node), s.p.at)
+    else:
+        clear(cluster(s, source), s.p.at)
+        add_spare(s, source)
+    s.sizes[target] += 1
+    join(cluster(s, target), row(&s.p, node), s.p.at)
+    s.labels[node] = <index_t>target
+
+
+cdef inline void add_spare(State* s, Py_ssize_t label) noexcept nogil:
+    if not s.is_spare[label]:
+        s.is_spare[label] = True
+        s.spare[s.n_spare] = <index_t>label
+        s.n_spare += 1
+
+
+cdef inline Py_ssize_t empty_label(State* s) noexcept nogil:
+    """A label that no node has, or -1."""
+    while s.n_spare and s.sizes[s.spare[s.n_spare - 1]]:
+        s.n_spare -= 1
+        s.is_spare[s.spare[s.n_spare]] = False
+    return s.spare[s.n_spare - 1] if s.n_spare else -1

@@ -1,0 +1,37 @@
+"""Turning a signal into the rows of a Problem."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, isnan
+
+
+def column_ranges(const double[:, ::1] values):
+    """Return each column's least and greatest value, and how many entries are NaN."""
+    low_array = np.full(values.shape[1], INFINITY)
+    high_array = -low_array
+    cdef double[::1] low = low_array, high = high_array
+    cdef Py_ssize_t i, c, missing = 0
+    with nogil:
+        for i in range(values.shape[0]):
+            for c in range(values.shape[1]):
+                missing += isnan(values[i, c]) != 0
+                if values[i, c] < low[c]:
+                    low[c] = values[i, c]
+                if values[i, c] > high[c]:
+                    high[c] = values[i, c]
+    return low_array, high_array, missing
+
+
+def pack_rows(const double[:, ::1] values, const double[::1] offset, const double[:] node_weight,
+              Py_ssize_t q):
+    """Return the rows of a Problem. A missing entry has mass 0 and value 0."""
+    result = np.empty((values.shape[0], q + values.shape[1]))
+    cdef double[:, ::1] rows = result
+    cdef Py_ssize_t i, c
+    with nogil:
+        for i in range(values.shape[0]):
+            for c in range(q):
+                rows[i, c] = 0 if isnan(values[i, c]) else node_weight[i]
+            for c in range(values.shape[1]):
+                rows[i, q + c] = 0 if isnan(values[i, c]) else values[i, c] - offset[c]
+    return result
