@@ -19,24 +19,37 @@ except ModuleNotFoundError as error:
         "start Python outside the checkout."
     ) from None
 
-from . import datasets, metrics
+from . import baselines, datasets, metrics
 from ._anneal import anneal
+from ._classify import Classification, classify
 from ._denoise import denoise
 from ._fit import Fit, Reduced, SpectralFit
 from ._graph import Graph
 from ._measure import cut_size, objective
+from ._path import Path, path
 from ._spectral import spectral
 
 __all__ = [
+    "Classification",
     "Fit",
     "Graph",
+    "Path",
     "Reduced",
     "SpectralFit",
     "anneal",
+    "baselines",
+    "classify",
     "cut_size",
     "datasets",
     "denoise",
     "metrics",
     "objective",
+    "path",
     "spectral",
 ]
+
+
+def __getattr__(name: str) -> _Module:
+    if name == "estimators":  # it imports scikit-learn, so only on request
+        return _import_module(".estimators", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

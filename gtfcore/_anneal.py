@@ -8,7 +8,7 @@ import numpy as np
 
 from ._data import Data
 from ._fit import Fit, read_init
-from ._input.options import Progress, Seed, read_count, read_number, running
+from ._input.options import Progress, Seed, read_count, read_flag, read_number, running
 from ._solvers import annealing
 
 
@@ -47,7 +47,7 @@ def anneal(
     sweeps : int
         Sweeps at each temperature.
     polish : bool
-        Whether to finish by merging clusters and moving whole regions.
+        Whether to finish by merging clusters and moving regions, whole and in part.
 
     Examples
     --------
@@ -58,8 +58,10 @@ def anneal(
     lam, cap = read_number(lam, "lam"), read_count(max_clusters, "max_clusters")
     cooling = read_number(cooling, "cooling", positive=True)
     if cooling >= 1:
-        raise ValueError(f"cooling must be below 1, or the temperature never falls; it is {cooling}")
-    sweeps = read_count(sweeps, "sweeps", most=2**31 - 1)
+        raise ValueError(
+            f"cooling must be below 1, or the temperature never falls; it is {cooling}"
+        )
+    sweeps, polish = read_count(sweeps, "sweeps", most=2**31 - 1), read_flag(polish, "polish")
     data = Data.read(graph, signal, node_weight)
     problem, start, k = data.problem, read_init(init, data, graph, cap), min(cap, data.problem.n)
     span = _temperatures(t_start, t_end, *annealing.default_range(problem, lam, start is not None))
@@ -70,7 +72,7 @@ def anneal(
         schedule = annealing.Schedule(*span, cooling, sweeps)
         labels = annealing.anneal(problem, start, lam, k, schedule, run)
         if polish:
-            labels = annealing.polish(problem, labels, lam, k)
+            labels = annealing.polish(problem, labels, lam, k, run)
         return Fit._of(data, labels, lam, cap)
 
 

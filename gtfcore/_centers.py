@@ -55,18 +55,14 @@ def means(rows: Floats, q: int) -> Floats:
 
 def _fill_in(data: Data, labels: Labels, centers: Floats) -> None:
     """Replace NaN by the plain mean of weightless data, or else by the nearest cluster's value."""
-    from scipy.sparse.csgraph import dijkstra
-
     problem = data.problem
     if data.node_weight is not None:
         unweighted = Data.of(data.graph, data.form, data.values(), None).problem
         plain = means(unweighted.summarize(labels)[0], unweighted.q)
         np.copyto(centers, plain, where=np.isnan(centers))
-    graph = problem.contract(labels).adjacency()
-    # Steps of about 1, a little shorter along heavier edges.
-    graph.data = 2 - graph.data / (graph.data + problem.mean_weight)
+    clusters = problem.contract(labels)
     for column in centers.T:
         known = np.flatnonzero(~np.isnan(column))
         if 0 < len(known) < len(column):
-            nearest = dijkstra(graph, indices=known, min_only=True, return_predecessors=True)[2]
+            nearest = clusters.nearest(known)
             column[nearest >= 0] = column[nearest[nearest >= 0]]

@@ -81,7 +81,9 @@ class Fit:
         labels, centers, fit = find_centers(data, labels, cap is not None)
         objective = fit + lam * cut_weight(data.problem, labels)
         centers = centers[:, 0] if data.form.scalar else centers
-        return cls(_frozen(labels.astype(np.intp)), _frozen(centers), objective, lam, cap, data, **more)
+        return cls(
+            _frozen(labels.astype(np.intp)), _frozen(centers), objective, lam, cap, data, **more
+        )
 
     @cached_property
     def signal(self) -> Any:
@@ -230,5 +232,5 @@ def load_data(stored: dict[str, Any]) -> Data:
 
 
 def _frozen(array: Array) -> Array:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array

@@ -118,7 +118,9 @@ class Graph:
         >>> Graph.grid((2, 3))
         Graph(n_nodes=6, n_edges=7)
         """
-        listed = shape if isinstance(shape, Iterable) and not isinstance(shape, Integral) else [shape]
+        listed = (
+            shape if isinstance(shape, Iterable) and not isinstance(shape, Integral) else [shape]
+        )
         sides = tuple(read_count(side, "each side in shape") for side in listed)
         if not sides:
             raise ValueError("shape is empty; give at least one side")

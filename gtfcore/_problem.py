@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ._kernels import coarsen, objective
-from ._types import Floats, Labels
+from ._kernels import coarsen, objective, relabel
+from ._types import Floats, Integers, Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,13 @@ class Problem:
         """Number the connected parts on which the values are equal."""
         return coarsen.level_sets(self)[0]
 
+    def nearest(self, sources: Integers) -> Labels:
+        """Return the source fewest steps from each node, or a negative number if none is reached."""
+        steps = self.adjacency()
+        steps.data = 2 - steps.data / (steps.data + self.mean_weight)  # heavier edges win ties
+        search = scipy.sparse.csgraph.dijkstra
+        return search(steps, indices=sources, min_only=True, return_predecessors=True)[2]
+
     def contract(self, groups: Labels) -> Problem:
         """Make each group one node. For labels that keep groups whole, F changes by a constant."""
         arrays = coarsen.contract(self, groups, count(groups))
@@ -100,14 +107,14 @@ def count(labels: Labels) -> int:
 
 def renumber(labels: Labels) -> Labels:
     """Number labels from 0 by first appearance."""
-    return coarsen.renumber(labels, count(labels))[0]
+    return relabel.renumber(labels, count(labels))[0]
 
 
 def by_group(values: Labels, groups: Labels) -> Labels:
     """Return one entry a group, from `values` that are the same throughout each."""
-    return coarsen.by_group(values, groups, count(groups))
+    return relabel.by_group(values, groups, count(groups))
 
 
 def spread(values: Labels, groups: Labels) -> Labels:
     """Give each node its group's entry: the reverse of `by_group`."""
-    return coarsen.spread(values, groups)
+    return relabel.spread(values, groups)

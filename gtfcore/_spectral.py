@@ -55,7 +55,9 @@ def spectral(
     values = filled_values(data)
     objectives: dict[int, float] = {}
     with running(random_state, 1, data.work) as run:
-        for k, labels in zip(ks, partitions(problem, values, data.sizes, lam, ks, run), strict=True):
+        for k, labels in zip(
+            ks, partitions(problem, values, data.sizes, lam, ks, run), strict=True
+        ):
             value = problem.objective(labels, lam)
             if value < min(objectives.values(), default=np.inf):
                 best = labels

@@ -74,7 +74,9 @@ def block_model(
         values = values[: len(sizes)]
     values = real_array(values, "values")
     if values.shape != (len(sizes),):
-        raise ValueError(f"values has shape {values.shape}; give one for each of {len(sizes)} blocks")
+        raise ValueError(
+            f"values has shape {values.shape}; give one for each of {len(sizes)} blocks"
+        )
 
     starts, edges = np.cumsum([0, *sizes]), []
     for a, b in combinations_with_replacement(range(len(sizes)), 2):

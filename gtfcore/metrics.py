@@ -53,7 +53,9 @@ def snr(truth: Any, estimate: Any) -> float:
         truth, estimate = truth.align(estimate)
     true, guess = real_array(truth, "truth"), real_array(estimate, "estimate")
     if true.shape != guess.shape:
-        raise ValueError(f"truth has shape {true.shape} and estimate {guess.shape}; make them alike")
+        raise ValueError(
+            f"truth has shape {true.shape} and estimate {guess.shape}; make them alike"
+        )
     if not (np.isfinite(true).all() and np.isfinite(guess).all()):
         raise ValueError("truth and estimate must be finite, with nothing missing; drop such nodes")
     scale = max(abs(true).max(initial=0), abs(guess).max(initial=0)) or 1
@@ -86,4 +88,6 @@ def boundary_recovery(graph: Any, truth: Any, estimate: Any, *, tol: float = 0) 
     true, cut = cuts(truth, "truth", 0), cuts(estimate, "estimate", read_number(tol, "tol"))
     found, missed, false = (int(mask.sum()) for mask in (true & cut, true & ~cut, cut & ~true))
     recall = found / (found + missed) if found + missed else 1.0
-    return BoundaryRecovery(found, missed, false, recall, false / max(1, len(true) - found - missed))
+    return BoundaryRecovery(
+        found, missed, false, recall, false / max(1, len(true) - found - missed)
+    )

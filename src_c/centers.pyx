@@ -1,4 +1,4 @@
-"""The inner loop of k-means."""
+"""Searches among centres, with the graph ignored."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
-from delta cimport Layout, misfit
+from delta cimport Layout, join_cost, misfit
 
 
 def nearest(const double[:, ::1] rows, Py_ssize_t q, const double[:, ::1] centers):
@@ -28,3 +28,19 @@ def nearest(const double[:, ::1] rows, Py_ssize_t q, const double[:, ::1] center
             labels[i], costs[i] = <index_t>label, best
             poll(&work, centers.shape[0] * at.d)
     return labels_array, costs_array
+
+
+def closest_pair(const double[:, ::1] rows, Py_ssize_t q):
+    """Return the two rows that cost least to join."""
+    cdef Layout at = Layout(q, rows.shape[1] - q, rows.shape[1])
+    cdef Py_ssize_t a, b, first = 0, second = 1
+    cdef double cost, best = INFINITY
+    cdef int64_t work = 0
+    with nogil:
+        for b in range(rows.shape[0]):
+            for a in range(b):
+                cost = join_cost(&rows[a, 0], &rows[b, 0], at)
+                if cost < best:
+                    best, first, second = cost, a, b
+            poll(&work, b * at.d)
+    return first, second

@@ -12,7 +12,7 @@ from flow cimport NONE, SINK, Arc, Network, Vertex, add_edge, add_vertex, minimu
 from partition cimport State, cluster, move, move_cost, open_state
 from problem cimport degree, row, weight
 
-from gtfcore._kernels.coarsen import members
+from gtfcore._kernels.relabel import members
 
 # Node i is offered to a cluster if its fit would rise by less than this share of
 # lam · (its edge weight). 1 would lose nothing; less gives smaller networks.

@@ -63,7 +63,9 @@ cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperat
         for label in range(s.k):
             cost = cost_to_join(s, node, label)
             if cost < best and label != s.labels[node]:
-                best, choice.target, choice.delta = cost, label, cost - stay
+                best, choice.target = cost, label
+        if choice.target >= 0:
+            choice.delta = move_cost(s, node, choice.target, lam)
     return choice
 
 

@@ -32,7 +32,7 @@ def from_matrix(matrix: Any) -> Adjacency:
     shape = matrix.shape if sparse else as_array(matrix, "graph").shape
     _check_square(shape, matrix)
     n = shape[0]
-    check_size(n, matrix.nnz // 2 if sparse else 0)
+    check_size(n)
     if not sparse:
         dense = real_array(matrix, "graph")
         tails, heads = np.nonzero(dense)
@@ -41,6 +41,7 @@ def from_matrix(matrix: Any) -> Adjacency:
         return from_csr(n, matrix.indptr, matrix.indices, matrix.data)
     if matrix.format == "bsr":
         _check_csr(n // matrix.blocksize[0], matrix.indptr, matrix.indices, len(matrix.data))
+        _check_nodes(n // matrix.blocksize[1], matrix.indices)
     entries = matrix.tocoo()
     if not entries.row.shape == entries.col.shape == entries.data.shape:
         raise ValueError("the graph's row, col and data differ in length; rebuild the matrix")
@@ -49,6 +50,7 @@ def from_matrix(matrix: Any) -> Adjacency:
 
 def from_csr(n: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> Adjacency:
     _check_csr(n, indptr, indices, len(data))
+    check_size(n, int(indptr[-1]) // 2)
     indices, weights = indices[: indptr[-1]], real_array(data[: indptr[-1]], "graph")
     _check_nodes(n, indices)
     own = Adjacency(indptr.astype(np.int32), indices.astype(np.int32), _compact(weights))

@@ -50,7 +50,9 @@ def from_pairs(edges: Any, weights: Any, nodes: Any) -> tuple[Adjacency, Names |
     weights = np.broadcast_to(1.0, len(pairs)) if weights is None else weights
     weights = real_array(weights, "edge weights")
     if weights.shape != (len(pairs),):
-        raise ValueError(f"weights has shape {weights.shape}; give one for each of {len(pairs)} edges")
+        raise ValueError(
+            f"weights has shape {weights.shape}; give one for each of {len(pairs)} edges"
+        )
     return adjacency.from_edges(n, pairs[:, 0], pairs[:, 1], weights), names
 
 
@@ -63,7 +65,9 @@ def from_networkx(graph: Any, nodes: Any, weight: str | None) -> tuple[Adjacency
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.intp).reshape(-1, 2)
     weights = [1 if weight is None else data.get(weight, 1) for _, _, data in edges]
     if weight not in (None, "weight") and edges and not any(weight in data for *_, data in edges):
-        raise ValueError(f"no edge has the attribute {weight!r}; pass weight=None to count each as 1")
+        raise ValueError(
+            f"no edge has the attribute {weight!r}; pass weight=None to count each as 1"
+        )
     values = real_array(weights, f"edge attribute {weight!r}")
     return adjacency.from_edges(len(names), ends[:, 0], ends[:, 1], values), names
 
@@ -133,7 +137,9 @@ def _as_pairs(edges: Any) -> np.ndarray:
         if isinstance(edges, str) or not isinstance(edges, Iterable):
             raise TypeError(f"edges must be pairs of nodes, not {type(edges).__name__}")
         rows = list(edges)
-        if any(isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2 for row in rows):
+        if any(
+            isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2 for row in rows
+        ):
             raise ValueError("each edge must be a pair of nodes; pass any weights as weights=")
         edges = np.fromiter((end for row in rows for end in row), object).reshape(-1, 2)
     pairs = np.asarray(edges)
@@ -157,7 +163,9 @@ def _number(pairs: np.ndarray, names: Names | None) -> tuple[np.ndarray, Names]:
     if names is None:
         names = tuple(dict.fromkeys(ends))
         if any(map(is_null, names)):
-            raise ValueError("an edge has a missing end; drop such rows, and list lone nodes in nodes=")
+            raise ValueError(
+                "an edge has a missing end; drop such rows, and list lone nodes in nodes="
+            )
     position = {name: i for i, name in enumerate(names)}
     try:
         return np.array([position[end] for end in ends], np.intp).reshape(-1, 2), names

@@ -52,6 +52,12 @@ def read_count(x: Any, name: str, least: int = 1, most: int | None = None) -> in
     return int(x)
 
 
+def read_flag(x: Any, name: str) -> bool:
+    if not isinstance(x, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {x!r:.60}")
+    return bool(x)
+
+
 def read_choice(x: Any, name: str, choices: Mapping[str, Choice]) -> Choice:
     if not isinstance(x, str) or x not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {x!r:.60}")

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import heatbath, moves
+from .._kernels import heatbath
 from .._problem import Problem
 from .._types import Labels
-from .refine import move_regions
+from .effort import EFFORTS
+from .refine import move_regions, v_cycle
 from .run import Run
 
 STAGES = 20  # progress reports
 MAX_STAGE = 100_000  # temperatures held in memory at once
 COLD = 0.05  # the default last temperature, as a share of what one cut edge adds to H
 SPAN = (1e-4, 1e-2)  # limits on it, as shares of the first
+SETTLED = 1e-6  # a round of polish that gains less than this share is the last
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,14 @@ def anneal(
     return best
 
 
-def polish(problem: Problem, labels: Labels, lam: float, k: int) -> Labels:
-    """Merge clusters and move regions and nodes, until none of that lowers F."""
+def polish(problem: Problem, labels: Labels, lam: float, k: int, run: Run) -> Labels:
+    """Merge clusters, and move regions and parts of them, for as long as that lowers F."""
     value = problem.objective(labels, lam)
     while True:
-        trial = move_regions(problem, labels, lam, k)
-        moves.descend(problem, trial, k, lam)
+        trial = v_cycle(
+            problem, move_regions(problem, labels, lam, k), lam, k, EFFORTS["balanced"], run
+        )
         previous, value = value, problem.objective(trial, lam)
-        if value >= previous:
-            return labels
+        if value >= previous * (1 - SETTLED):
+            return trial if value < previous else labels
         labels = trial

@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-CHEAP_CUTS = 50_000  # CSR entries up to which even a tangled graph affords minimum cuts
+from .._problem import Problem
+
+SMALL = 50_000  # CSR entries up to which even a tangled graph affords every step
+# Limits past that: a band would hold most of the graph, and contraction leaves most of the edges.
+LARGE_AND_TANGLED = {
+    "band": 0,
+    "coarse_band": 0,
+    "rounds": 3,
+    "sweeps": 5,
+    "starts": 4,
+    "swaps": 10,
+}
 
 
 @dataclass(frozen=True)
@@ -18,10 +29,13 @@ class Effort:
     starts: int  # solutions that a graph too small or tangled for tiles begins with
     swaps: int  # times that two labels are re-seeded, under a cap
 
-    def for_tangled(self, entries: int) -> Effort:
-        """Always start from above too. Spare the cuts, as a band would hold most of the graph."""
+    def for_tangled(self, problem: Problem) -> Effort:
+        """Start from above as well as from below, and spare a large graph the dear steps."""
         effort = replace(self, starts=max(2, self.starts))
-        return effort if entries <= CHEAP_CUTS else replace(effort, band=0, coarse_band=0)
+        if len(problem.indices) <= SMALL:
+            return effort
+        lean = {name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()}
+        return replace(effort, **lean)
 
 
 EFFORTS = {

@@ -9,14 +9,13 @@ import scipy
 
 from .._problem import Problem
 from .._types import Floats, Labels
+from .linear import factorise, factorises_well
 from .run import Run
 
 DENSE = 400  # nodes up to which LAPACK beats ARPACK
 TOLERANCE = 1e-6  # ARPACK's; k-means needs no more
 MAX_RESTARTS = 500  # after these, the pairs that have converged must do
 SHIFT = 1e-9  # of the mean degree: makes L invertible, yet lies below the eigenvalues sought
-FEW_CYCLES = 3000  # a tree with this many more edges still factorises at once
-LANCZOS_COST = 200  # of one number in one step across the graph, against one in factorising
 
 
 def lowest_eigenpairs(problem: Problem, k: int, run: Run) -> tuple[Floats, Floats]:
@@ -36,37 +35,14 @@ def lowest_eigenpairs(problem: Problem, k: int, run: Run) -> tuple[Floats, Float
         span = (len(sizes), k - 1)
         values, vectors = scipy.linalg.eigh(laplacian.toarray(), subset_by_index=span)
     else:
-        factorise = _factorises_well(problem, components)
-        step = _shifted_inverse(laplacian) if factorise else lambda x: 2 * x - laplacian @ x
-        vectors = _dominant(step, components, wanted, run)
+        if factorises_well(problem):
+            shift = SHIFT * laplacian.diagonal().mean() * scipy.sparse.eye_array(problem.n)
+            vectors = _dominant(factorise(laplacian + shift), components, wanted, run)
+        else:  # the scaled Laplacian's eigenvalues are at most 2
+            vectors = _dominant(lambda x: 2 * x - laplacian @ x, components, wanted, run)
         values = np.einsum("ij,ij->j", vectors, laplacian @ vectors)
     order = np.argsort(values)
     return np.r_[np.zeros(len(sizes)), scale * values[order]], np.c_[null, vectors[:, order]]
-
-
-def _factorises_well(problem: Problem, components: Labels) -> bool:
-    """Whether a sparse LU is cheaper than plain Lanczos, judged by a breadth-first search.
-
-    Its widest level is a separator, whose cube the factorisation costs. Its depth is about the
-    number of steps that Lanczos needs. Meshes are deep and narrow; networks, shallow and wide.
-    """
-    if len(problem.indices) // 2 - problem.n + components.max() < FEW_CYCLES:
-        return True
-    start = np.argmax(components == np.bincount(components).argmax())
-    hops = scipy.sparse.csgraph.dijkstra(problem.adjacency(), indices=start, unweighted=True)
-    widths = np.bincount(hops[np.isfinite(hops)].astype(np.intp))
-    step = len(problem.indices) + 20 * problem.n  # a product, and 20 vectors to stay normal to
-    return float(widths.max()) ** 3 < LANCZOS_COST * len(widths) * step
-
-
-def _shifted_inverse(laplacian: scipy.sparse.csr_array) -> Callable[[Floats], Floats]:
-    shift = SHIFT * laplacian.diagonal().mean() * scipy.sparse.eye_array(laplacian.shape[0])
-    return scipy.sparse.linalg.splu(
-        (laplacian + shift).tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
-    ).solve
 
 
 def _dominant(step: Callable[[Floats], Floats], components: Labels, k: int, run: Run) -> Floats:

@@ -35,7 +35,11 @@ def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes
     cells = problem.singletons()
     while True:
         regions = problem.regions(labels)
-        cells, problem, sizes = regions[cells], problem.contract(regions), np.bincount(regions, sizes)
+        cells, problem, sizes = (
+            regions[cells],
+            problem.contract(regions),
+            np.bincount(regions, sizes),
+        )
         labels = problem.singletons() if cap is None else renumber(by_group(labels, regions))
         small = np.flatnonzero((sizes < 1 - 1e-12) & (np.diff(problem.indptr) > 0))
         if not len(small):

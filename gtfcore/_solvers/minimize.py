@@ -20,10 +20,12 @@ def minimize(
     effort: Effort,
     run: Run,
     init: Labels | None = None,
+    warm: bool = False,
 ) -> Labels:
     """Return labels that are no worse than `init`, one cluster or (uncapped) the signal itself.
 
-    With no cap they are regions.
+    With no cap they are regions. `warm` says that `init` solves a nearby problem, so that a fresh
+    start may be spared.
     """
     if cap == 1:
         return problem.constant()
@@ -39,7 +41,7 @@ def minimize(
         tiles, rank = tiles.reordered(run), tiles.rank
         problem = tiles.problem
     search = Search(lam, cap, effort)
-    labels = search.solve(problem, tiles, run, init)
+    labels = search.solve(problem, tiles, run, init, warm)
     if (plain := _plainly_better(problem, labels, lam, cap, init)) is not None:
         labels = move_regions(problem, plain, lam, cap)
     return labels if rank is None else spread(labels, rank)

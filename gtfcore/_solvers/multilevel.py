@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from .._kernels import moves
 from .._problem import Problem, count, renumber, spread
 from .._types import Labels
 from . import top_down
@@ -32,26 +33,47 @@ class Search:
     effort: Effort
 
     def solve(
-        self, problem: Problem, tiles: Tiles | None, run: Run, init: Labels | None = None
+        self,
+        problem: Problem,
+        tiles: Tiles | None,
+        run: Run,
+        init: Labels | None = None,
+        warm: bool = False,
     ) -> Labels:
-        early = run.part(0, START_SHARE)
-        if tiles:
-            labels = self._start_by_tiles(tiles, early)
-        else:
-            if top_down.is_tangled(problem):
-                self = replace(self, effort=self.effort.for_tangled(len(problem.indices)))
-            labels = self._start_whole(problem, early)
+        early, late = run.part(0, START_SHARE), run.part(START_SHARE, 1)
+        tangled = not tiles and top_down.is_tangled(problem)
+        search = replace(self, effort=self.effort.for_tangled(problem)) if tangled else self
+        if warm and init is not None and not tangled:
+            return search._refine(problem, self._merge_gently(problem, init, run), tiles, late)
+        labels = (
+            search._start_by_tiles(tiles, early) if tiles else search._start_whole(problem, early)
+        )
         if init is not None:
-            labels = self._cross(problem, [labels, self._polish(problem, init.copy(), run)], run)
-        return self.refine(problem, labels, run.part(START_SHARE, 1), tiles)
+            labels = search._cross(
+                problem, [labels, search._polish(problem, init.copy(), run)], run
+            )
+        return search._refine(problem, labels, tiles, late, lenient=init is None)
 
-    def refine(self, problem: Problem, labels: Labels, run: Run, tiles: Tiles | None) -> Labels:
-        rounds = self.effort.rounds
+    def _merge_gently(self, problem: Problem, labels: Labels, run: Run) -> Labels:
+        """Merge regions as the penalty rises, which is less rash than all at once."""
+        if self.cap is not None:
+            return labels
+        regions = problem.regions(labels)
+        coarse = problem.contract(regions)
+        merged = grow_cells(coarse, self.lam, run)
+        moves.descend(coarse, merged, None, self.lam)
+        return spread(merged, regions)
+
+    def _refine(
+        self, problem: Problem, labels: Labels, tiles: Tiles | None, run: Run, lenient: bool = False
+    ) -> Labels:
+        # Shared centres settle slowly, as each tile moves only its part of them.
+        rounds = self.effort.rounds * (2 if tiles and self.cap else 1)
         labels = renumber(labels)
         for done in range(rounds):
             part = run.part(done / rounds, (done + 1) / rounds)
-            lenient = tiles and done == 0 and rounds > 1 and self.cap is None
-            search = replace(self, lam=self.lam * LENIENCE) if lenient else self
+            early = lenient and tiles and done == 0 and rounds > 1 and self.cap is None
+            search = replace(self, lam=self.lam * LENIENCE) if early else self
             if tiles:
                 tiles = (done and Tiles.of(problem, run.seed())) or tiles
                 # Two tiles must not each spend the same free label.
@@ -92,7 +114,7 @@ class Search:
             return self._polish(problem, reseed(problem, labels, self.cap, run), run)
 
         for _ in range(self.effort.swaps):
-            labels = self.best(problem, [labels, *run.quiet().map(swap, [labels, labels])])
+            labels = self._best(problem, [labels, *run.quiet().map(swap, [labels, labels])])
         return labels
 
     def _start(self, problem: Problem, turn: int, run: Run) -> Labels:
@@ -106,7 +128,7 @@ class Search:
             if cap is not None:
                 cells = problem.regions(labels)
                 labels = top_down.from_values(problem.contract(cells), lam, cap, run)[cells]
-        labels = self.tidy(problem, labels)
+        labels = self._tidy(problem, labels)
         return self._polish(problem, labels, run) if self.effort.starts > 1 or cap else labels
 
     def _round(self, problem: Problem, labels: Labels, run: Run) -> Labels:
@@ -136,8 +158,8 @@ class Search:
             labels = v_cycle(problem, labels, self.lam, self.cap, self.effort, run, other)
         return labels
 
-    def tidy(self, problem: Problem, labels: Labels) -> Labels:
+    def _tidy(self, problem: Problem, labels: Labels) -> Labels:
         return problem.regions(labels) if self.cap is None else renumber(labels)
 
-    def best(self, problem: Problem, found: list[Labels]) -> Labels:
+    def _best(self, problem: Problem, found: list[Labels]) -> Labels:
         return min(found, key=lambda labels: problem.objective(labels, self.lam))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import coarsen, objective, tiling
+from .._kernels import objective, relabel, tiling
 from .._problem import Problem, renumber, spread
 from .._types import Floats, Labels
 from .run import Run
@@ -50,7 +50,7 @@ class Tiles:
             return None
         if np.count_nonzero(abs(tails - heads) > NEAR) > SCATTERED * PROBES:
             return cls(problem, order, rank, bounds, scattered=True)
-        order = coarsen.members(rank // size, len(bounds) - 1)[0]  # the given order is a good one
+        order = relabel.members(rank // size, len(bounds) - 1)[0]  # the given order is a good one
         return cls(problem, order, tiling.invert(order), bounds)
 
     def reordered(self, run: Run) -> Tiles:
@@ -118,7 +118,7 @@ class Tiles:
         else:
             pinned = np.union1d(beyond, own[np.searchsorted(indptr, outward, "right") - 1])
         indices[outward] = n + np.searchsorted(pinned, beyond)
-        labels, k = coarsen.renumber(np.concatenate([own, pinned]), len(clusters))
+        labels, k = relabel.renumber(np.concatenate([own, pinned]), len(clusters))
         inside = objective.summarize(Problem.without_edges(rows, q), labels, k)[0]
         outside = clusters[pinned]
         tiling.take_away(outside, inside[labels[n:]], q)
@@ -131,6 +131,14 @@ class Tiles:
 
     def _gather(self, pieces: list[Labels]) -> Labels:
         return renumber(spread(np.concatenate(pieces), self.rank))
+
+
+def localize(problem: Problem, run: Run) -> tuple[Problem, Labels, Labels]:
+    """Return the problem in an order that suits the cache, that order, and its inverse."""
+    tiles = Tiles.of(problem)
+    if tiles and tiles.scattered:
+        return tiles.reordered(run).problem, tiles.order, tiles.rank
+    return problem, problem.singletons(), problem.singletons()
 
 
 def _tile_size(problem: Problem) -> int:

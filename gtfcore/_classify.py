@@ -1,0 +1,223 @@
+"""`classify` and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Literal
+
+import numpy as np
+
+from ._graph import Graph, as_graph
+from ._input.basics import MAX_WEIGHT, real_array, warn
+from ._input.labels import Coded, read_labels
+from ._input.options import (
+    Seed,
+    read_choice,
+    read_count,
+    read_flag,
+    read_lam,
+    read_number,
+    running,
+)
+from ._input.per_node import read_per_node
+from ._problem import Problem
+from ._solvers.absorption import SOLVERS, by_linear_solve
+from ._solvers.tiles import localize
+from ._solvers.transduction import Transduction
+from ._stored import public, stamp, unstamp
+from ._types import Floats, Labels
+
+
+@public
+@dataclass(frozen=True, eq=False, repr=False)
+class Classification:
+    """What `classify` returns. It is frozen.
+
+    Attributes
+    ----------
+    labels : ndarray or Series
+        Each node's class, in node order and the shape of the input; a Series if a Series was
+        given. A node that no label reaches has -1 if the classes are integers, NaN if they are
+        floats, and else None.
+    probabilities : ndarray or DataFrame
+        A row for each node, which sums to 1, and a column for each of `classes`.
+    classes : ndarray
+        The class names, sorted.
+    lam : float
+        The penalty that was given or chosen.
+    gap : float or None
+        The duality gap: the relaxed objective is within this of its minimum. None if `relax=False`.
+    converged : bool
+        Whether the gap fell below the tolerance.
+    """
+
+    labels: Any
+    probabilities: Any
+    classes: np.ndarray
+    lam: float
+    gap: float | None
+    converged: bool
+
+    def __repr__(self) -> str:
+        return (
+            f"Classification(n_nodes={len(self.probabilities)}, n_classes={len(self.classes)}, "
+            f"lam={self.lam:.4g}, converged={self.converged})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamp(**vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamp(state))
+
+
+def classify(
+    graph: Any,
+    labels: Any,
+    lam: float | Literal["auto"] = "auto",
+    *,
+    eps: float = 0.01,
+    prior: Any = None,
+    relax: bool = True,
+    solver: Literal["auto", "cg", "frank-wolfe"] = "auto",
+    balance: bool | Literal["auto"] = "auto",
+    noisy: bool = False,
+    tol: float = 1e-6,
+    max_iter: int = 20_000,
+    random_state: Seed = 0,
+    n_threads: int | None = None,
+) -> Classification:
+    """Label every node from a few known labels: the modified absorption problem.
+
+    With M marking the labelled nodes, Y their one-hot rows and R the prior, this minimises
+    ½‖M(Y − X)‖² + eps ‖R − X‖² + (lam / 2) tr(XᵀLX) over class probabilities X. Memory is linear
+    in the edges and in nodes × classes.
+
+    Parameters
+    ----------
+    graph, random_state, n_threads
+        As for `denoise`.
+    labels : array, Series, dict or NetworkX attribute name
+        Class names of any type. The number -1, None, NaN and a missing key mean unknown.
+    lam : float or "auto"
+        "auto" starts from a rule of thumb, and departs from it where cross-validation on the
+        known labels clearly says so. With one label a class, the rule of thumb stands.
+    eps : float
+        The pull towards the prior.
+    prior : (n_classes,) or (n, n_classes) array, DataFrame or dict of rows, optional
+        Uniform by default, and for nodes with no row. Rows are scaled to sum to 1. Columns follow
+        the sorted classes, or a DataFrame's names.
+    relax : bool
+        False puts lam · (edges cut) in the place of the Laplacian term, and solves that as
+        `denoise` does. It tends to classify worse.
+    solver : "auto", "cg" or "frank-wolfe"
+        They find the same minimiser. "auto" takes conjugate gradients, which are quicker.
+    balance : bool or "auto"
+        Whether to rescale each class's evidence to its share of the labels, which helps much
+        when labels are few. "auto" does so where lam is "auto" and `relax` is true; so with a
+        given lam, `probabilities` is the minimiser itself.
+    noisy : bool
+        Whether known labels may be overruled.
+    tol : float
+        The duality gap at which to stop, for each known label.
+    max_iter : int
+        Running out of steps gives a warning.
+
+    Examples
+    --------
+    >>> import gtfcore as gtf
+    >>> gtf.classify(gtf.Graph.grid(4), ["cat", None, None, "dog"]).labels
+    array(['cat', 'cat', 'dog', 'dog'], dtype=object)
+    """
+    given, relax, noisy = read_lam(lam), read_flag(relax, "relax"), read_flag(noisy, "noisy")
+    method = read_choice(solver, "solver", SOLVERS)
+    balanced = given is None and relax if balance == "auto" else read_flag(balance, "balance")
+    if not relax and (balanced or solver != "auto"):
+        raise ValueError(
+            "balance and solver belong to the relaxed problem; drop them or relax=False"
+        )
+    if given is not None:
+        read_number(given, "lam", most=MAX_WEIGHT)
+    eps, tol = read_number(eps, "eps", most=MAX_WEIGHT), read_number(tol, "tol", positive=True)
+    max_iter = read_count(max_iter, "max_iter")
+    checked = as_graph(graph)
+    coded = read_labels(labels, checked, graph, "labels")
+    if not len(coded.classes):
+        raise ValueError("labels has no known label; give the class of at least one node")
+    priors = None if prior is None else _read_prior(prior, checked, graph, coded)
+
+    work = checked.n_edges + checked.n_nodes * len(coded.classes)
+    with running(random_state, n_threads, work) as run:
+        edges, order, rank = localize(Problem(*checked._csr, np.ones((checked.n_nodes, 1))), run)
+        codes, priors = coded.codes[order], None if priors is None else priors[order]
+        options = edges, len(coded.classes), eps, priors, balanced
+        task = Transduction(*options, method if relax else None, tol, max_iter)
+        if given is None:
+            scout = Transduction(*options, by_linear_solve, tol, max_iter) if relax else task
+            given = scout.choose_lam(codes, run)
+        x, gap, converged = task.solve(codes, given, run)
+    if not converged:
+        warn(
+            f"classify did not converge: the duality gap is still {gap:.3g}; raise max_iter or tol",
+            RuntimeWarning,
+        )
+    choice = task.decide(x, codes)
+    if not noisy:
+        choice = np.where(codes >= 0, codes, choice)
+    _forget_unreached(edges, codes, choice)
+    named = _in_form(choice[rank], x[rank], coded)
+    return Classification(*named, coded.classes, given, gap if relax else None, converged)
+
+
+def _read_prior(prior: Any, graph: Graph, source: Any, coded: Coded) -> Floats:
+    names, k = coded.classes.tolist(), len(coded.classes)
+    titles = list(getattr(prior, "columns", getattr(prior, "keys", list)()))
+    if len(titles) == k and set(titles) == set(names) and np.ndim(prior[names[0]]) == 0:
+        prior = [prior[name] for name in names]  # one number for each class, by name
+    elif hasattr(prior, "columns"):
+        if len(titles) != k or set(titles) != set(names):
+            raise ValueError(
+                f"prior has the columns {titles}; name them after the classes, {names}"
+            )
+        prior = prior[names]
+    if isinstance(prior, list | tuple | np.ndarray) and real_array(prior, "prior").shape == (k,):
+        rows = np.tile(real_array(prior, "prior"), (graph.n_nodes, 1))
+    else:
+        rows = read_per_node(prior, graph, source, "prior", real_array, absent=1.0)[0]
+    if rows.shape[1] != k:
+        raise ValueError(f"prior has {rows.shape[1]} columns; give one for each of {k} classes")
+    if not ((rows >= 0) & (rows <= MAX_WEIGHT)).all() or not rows.any(axis=1).all():
+        raise ValueError("prior must be finite and not negative, with a positive entry in each row")
+    return rows / rows.sum(axis=1, keepdims=True)
+
+
+def _forget_unreached(edges: Problem, codes: Labels, choice: Labels) -> None:
+    components = edges.regions(edges.constant())
+    unreached = (np.bincount(components, codes >= 0) == 0)[components]
+    if unreached.any():
+        choice[unreached] = -1
+        warn(
+            f"{unreached.sum()} of {edges.n} nodes lie in components with no label, and are left "
+            "unknown"
+        )
+
+
+def _in_form(choice: Labels, x: Floats, coded: Coded) -> tuple[Any, Any]:
+    """Return the class names and the probabilities, in the form that the labels came in."""
+    classes, form = coded.classes, coded.form
+    labels = classes[choice]
+    if (choice < 0).any():
+        kind = classes.dtype.kind
+        labels = labels.astype(
+            {"u": np.int64, "i": labels.dtype, "f": labels.dtype}.get(kind, object)
+        )
+        labels[choice < 0] = {"u": -1, "i": -1, "f": np.nan}.get(kind)
+    if form.kind not in ("series", "frame") or form.shape[0] != len(x):
+        return labels.reshape(form.shape), x
+    pandas = import_module("pandas")
+    name = form.columns if form.kind == "series" else form.columns[0]
+    return (
+        pandas.Series(form.in_row_order(labels), form.index, name=name),
+        pandas.DataFrame(form.in_row_order(x), form.index, classes),
+    )

@@ -1,0 +1,6 @@
+from .._types import Floats, Labels
+
+def is_canonical(indptr: Labels, indices: Labels, weights: Floats) -> bool: ...
+def from_edges(
+    n: int, tails: Labels, heads: Labels, weights: Floats
+) -> tuple[Labels, Labels, Floats]: ...

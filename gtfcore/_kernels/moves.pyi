@@ -1,0 +1,18 @@
+from collections.abc import Iterable
+
+from .._problem import Problem
+from .._types import Labels
+
+def descend(
+    problem: Problem,
+    labels: Labels,
+    cap: int | None,
+    lam: float,
+    temperatures: Iterable[float] = (),
+    seed: int = 0,
+) -> float: ...
+def adopt(
+    problem: Problem, labels: Labels, cap: int | None, lam: float, proposal: Labels
+) -> float: ...
+def absorb(problem: Problem, labels: Labels, lam: float, order: Labels) -> None: ...
+def move_costs(problem: Problem, labels: Labels, k: int, lam: float, node: int) -> list[float]: ...

@@ -1,0 +1,6 @@
+from .._problem import Problem
+from .._types import Floats, Labels
+
+def label_cost(
+    problem: Problem, labels: Labels, k: int, rank: Labels | None, beta: float, gamma: float
+) -> tuple[float, Floats, Floats]: ...

@@ -1,0 +1,52 @@
+"""Solving at a rising series of lams, each from the answer before."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from .._kernels import moves
+from .._kernels.objective import cut_weight
+from .._problem import Problem
+from .._types import Labels
+from .choose import FIRST, STEP
+from .effort import Effort
+from .minimize import minimize
+from .noise import Noise
+from .run import Run
+
+MAX_FITS = 80
+NEXT_TO_NOTHING = 1e-9  # the first lam for a noiseless signal, as a share of the usual
+USUAL_FITS = 25  # only the progress bar depends on this
+
+
+def at_lams(
+    problem: Problem, lams: Sequence[float], cap: int | None, effort: Effort, run: Run
+) -> Iterator[tuple[float, Labels]]:
+    labels = None
+    for done, lam in enumerate(lams):
+        part = run.part(done / len(lams), (done + 1) / len(lams))
+        labels = minimize(problem, lam, cap, effort, part, labels, warm=True)
+        yield lam, labels
+
+
+def until_flat(
+    problem: Problem, noise: Noise, cap: int | None, effort: Effort, run: Run
+) -> Iterator[tuple[float, Labels]]:
+    """Go from a lam that keeps some noise to one that cuts nothing, passing over idle stretches."""
+    lam, labels = noise.typical_lam(problem) * STEP ** (FIRST - (1 if cap is None else 5)), None
+    if noise.is_absent:
+        lam *= NEXT_TO_NOTHING
+    for done in range(MAX_FITS):
+        labels = minimize(problem, lam, cap, effort, run.quiet(), labels, warm=True)
+        yield lam, labels
+        run.report(1 - (1 - 1 / USUAL_FITS) ** (2 * done + 2))
+        if not cut_weight(problem, labels):
+            return
+        regions = problem.contract(problem.regions(labels))
+        lam *= STEP
+        while cap is None and lam < 1e200 and not _would_merge(regions, lam):
+            lam *= STEP
+
+
+def _would_merge(regions: Problem, lam: float) -> bool:
+    return moves.descend(regions, regions.singletons(), None, lam) < 0

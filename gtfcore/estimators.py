@@ -1,0 +1,226 @@
+"""scikit-learn estimators. This module needs scikit-learn."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from ._classify import classify
+from ._denoise import denoise
+from ._fit import Fit
+from ._graph import Graph, as_graph
+from ._input.options import Seed, optional, read_count
+from ._path import path
+from ._types import Floats
+
+optional("sklearn", "gtfcore.estimators", "scikit-learn")
+
+from sklearn.base import BaseEstimator, ClassifierMixin, ClusterMixin  # noqa: E402
+from sklearn.neighbors import NearestNeighbors  # noqa: E402
+from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["TrendFilterClassifier", "TrendFilterClustering"]
+
+
+class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """Cluster samples by `denoise`, with the features as the signal.
+
+    Parameters
+    ----------
+    lam : float or "auto"
+        As for `denoise`. But in a graph made from the features, neighbours are alike by
+        construction and say nothing of the noise; there "auto" takes the fit along `path` with
+        the best BIC as a mixture of round Gaussians.
+    max_clusters, effort, min_size, random_state, n_threads
+        As for `denoise`.
+    connectivity : matrix, Graph or callable, optional
+        The graph over the samples, or a function that makes it from X, as in
+        `AgglomerativeClustering`. Its entries are the edges' weights.
+    n_neighbors : int
+        For the neighbour graph that is built if there is no `connectivity`.
+
+    Attributes
+    ----------
+    labels_ : (n_samples,) ndarray
+    cluster_centers_ : (n_clusters_, n_features) ndarray
+    n_clusters_ : int
+    lam_ : float
+        The penalty that was given or chosen.
+    objective_ : float
+    """
+
+    def __init__(
+        self,
+        lam: float | Literal["auto"] = "auto",
+        *,
+        max_clusters: int | None = None,
+        connectivity: Any = None,
+        n_neighbors: int = 10,
+        effort: Literal["fast", "balanced", "thorough"] = "balanced",
+        min_size: float | None = None,
+        random_state: Seed = 0,
+        n_threads: int | None = None,
+    ) -> None:
+        self.lam = lam
+        self.max_clusters = max_clusters
+        self.connectivity = connectivity
+        self.n_neighbors = n_neighbors
+        self.effort = effort
+        self.min_size = min_size
+        self.random_state = random_state
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the rows of X. y is ignored."""
+        X = validate_data(self, X, dtype=np.float64)
+        graph = _graph(X, self.connectivity, self.n_neighbors, self.n_threads)
+        options: dict[str, Any] = {
+            "max_clusters": self.max_clusters,
+            "effort": self.effort,
+            "min_size": self.min_size,
+            "random_state": self.random_state,
+            "n_threads": self.n_threads,
+        }
+        if self.lam == "auto" and (self.connectivity is None or _mirrors(graph, X)):
+            fit = min(path(graph, X, **options), key=lambda fit: _mixture_bic(fit, X))
+        else:
+            fit = denoise(graph, X, self.lam, **options)
+        self.labels_, self.cluster_centers_ = fit.labels.copy(), fit.centers.copy()
+        self.n_clusters_, self.lam_, self.objective_ = fit.n_clusters, fit.lam, fit.objective
+        return self
+
+
+class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Semi-supervised classification by `classify`, in the place of `LabelSpreading`.
+
+    Parameters
+    ----------
+    lam, eps, balance, noisy, tol, random_state, n_threads
+        As for `classify`.
+    n_neighbors : int
+        For the graph, and for placing new points among the training points.
+
+    Attributes
+    ----------
+    classes_ : (n_classes,) ndarray
+    transduction_ : (n_samples,) ndarray
+        The class of each training point.
+    label_distributions_ : (n_samples, n_classes) ndarray
+    X_ : (n_samples, n_features) ndarray
+    lam_ : float
+        The penalty that was given or chosen.
+    """
+
+    def __init__(
+        self,
+        lam: float | Literal["auto"] = "auto",
+        *,
+        n_neighbors: int = 7,
+        eps: float = 0.01,
+        balance: bool | Literal["auto"] = "auto",
+        noisy: bool = False,
+        tol: float = 1e-6,
+        random_state: Seed = 0,
+        n_threads: int | None = None,
+    ) -> None:
+        self.lam = lam
+        self.n_neighbors = n_neighbors
+        self.eps = eps
+        self.balance = balance
+        self.noisy = noisy
+        self.tol = tol
+        self.random_state = random_state
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Label every row of X, where y is -1 for the unlabelled ones."""
+        X, y = validate_data(self, X, y, dtype=np.float64)
+        known = np.array([label != -1 for label in y.tolist()])
+        if not known.any():
+            raise ValueError("y is -1 throughout; give the class of at least one sample")
+        check_classification_targets(y[known])
+        codes = np.full(len(y), -1)
+        self.classes_, codes[known] = np.unique(y[known], return_inverse=True)
+        result = classify(
+            _reaching_labels(_graph(X, None, self.n_neighbors, self.n_threads), X, known),
+            codes,
+            self.lam,
+            eps=self.eps,
+            balance=self.balance,
+            noisy=self.noisy,
+            tol=self.tol,
+            random_state=self.random_state,
+            n_threads=self.n_threads,
+        )
+        self.X_, self.lam_ = X.copy(), result.lam
+        self.transduction_ = self.classes_[result.labels]
+        self.label_distributions_ = result.probabilities
+        # Far from every label the probabilities tie; a trace of each node's class breaks that.
+        self.label_distributions_[np.arange(len(X)), result.labels] += 1e-12
+        self._neighbors = NearestNeighbors(n_neighbors=min(self.n_neighbors, len(X))).fit(self.X_)
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the mean probabilities of each point's nearest training points."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        nearest = self._neighbors.kneighbors(X, return_distance=False)
+        totals = sum(self.label_distributions_[column] for column in nearest.T)
+        return totals / np.sum(totals, axis=1, keepdims=True)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return each point's likeliest class."""
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+
+def _graph(X: Floats, connectivity: Any, n_neighbors: int, n_threads: int | None) -> Graph:
+    k = min(read_count(n_neighbors, "n_neighbors"), len(X) - 1)
+    if connectivity is None:
+        return Graph.knn(X, k, n_threads=n_threads) if k else Graph.grid(1)
+    graph = as_graph(connectivity(X) if callable(connectivity) else connectivity)
+    if graph.n_nodes != len(X):
+        raise ValueError(
+            f"connectivity has {graph.n_nodes} nodes, but X has {len(X)} samples; to fit subsets, "
+            "as cross-validation does, pass a function that builds it from X"
+        )
+    return graph
+
+
+def _mirrors(graph: Graph, X: Floats) -> bool:
+    """Whether the graph's edges mostly join samples that are nearest neighbours in X."""
+    if not graph.n_edges:
+        return False
+    tails, heads = graph.edges[:: 1 + graph.n_edges // 500].T
+    k = min(len(X), 2 + 2 * graph.n_edges // len(X))
+    reach = NearestNeighbors(n_neighbors=k).fit(X).kneighbors(X[tails])[0][:, -1]
+    lengths = np.linalg.norm(X[tails] - X[heads], axis=1)
+    return bool(np.mean((lengths <= reach) & (reach > 0)) > 0.5)
+
+
+def _mixture_bic(fit: Fit, X: Floats) -> float:
+    (n, d), sizes = X.shape, np.bincount(fit.labels)
+    if 2 * len(sizes) > n:  # so many clusters would fit anything
+        return np.inf
+    variance = max(np.sum((X - fit.signal) ** 2) / (n - len(sizes)), np.finfo(float).tiny)
+    return (
+        n * d * np.log(variance) - 2 * sizes @ np.log(sizes / n) + len(sizes) * (d + 1) * np.log(n)
+    )
+
+
+def _reaching_labels(graph: Graph, X: Floats, known: np.ndarray) -> Graph:
+    """Join each component that has no label to the nearest point of one that has."""
+    from scipy.sparse.csgraph import connected_components
+
+    components = connected_components(graph.to_scipy(), directed=False)[1]
+    reached = np.isin(components, components[known])
+    if reached.all():
+        return graph
+    inside, outside = np.flatnonzero(reached), np.flatnonzero(~reached)
+    distances, nearest = NearestNeighbors(n_neighbors=1).fit(X[inside]).kneighbors(X[outside])
+    order = np.argsort(distances[:, 0], kind="stable")
+    closest = order[np.unique(components[outside][order], return_index=True)[1]]
+    bridges = np.column_stack([outside[closest], inside[nearest[closest, 0]]])
+    return Graph.from_edges(np.vstack([graph.edges, bridges]), nodes=len(X))

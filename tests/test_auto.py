@@ -1,0 +1,102 @@
+"""`lam="auto"` and `path`."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import gtfcore as gtf
+from gtfcore.datasets import block_model, piecewise_constant
+from gtfcore.metrics import snr
+
+GRAPHS = {
+    "chain": gtf.Graph.grid(1500),
+    "image": gtf.Graph.grid((60, 60)),
+    "cloud": gtf.Graph.knn(np.random.default_rng(0).random((1000, 2)), 7),
+    "network": block_model().graph,
+}
+graphs = pytest.mark.parametrize("graph", GRAPHS.values(), ids=GRAPHS)
+
+
+@graphs
+@pytest.mark.parametrize("d", [1, 5])
+def test_pure_noise_gives_one_cluster(graph, d):
+    noise = np.random.default_rng(d).normal(size=(graph.n_nodes, d))
+    assert gtf.denoise(graph, noise).n_clusters == 1
+
+
+@graphs
+@pytest.mark.parametrize("k", [1, 3])
+def test_a_noiseless_signal_is_unchanged(graph, k):
+    truth = (
+        block_model().truth if graph is GRAPHS["network"] else piecewise_constant(graph, k).truth
+    )
+    assert (gtf.denoise(graph, 0.3 * truth + 7).signal == 0.3 * truth + 7).all()
+
+
+def test_flipped_bits_are_noise_although_most_neighbours_are_equal():
+    data = piecewise_constant(GRAPHS["image"], 2)
+    flipped = (data.truth > 0) ^ (np.random.default_rng(0).random((60, 60)) < 0.1)
+    assert np.mean((gtf.denoise(data.graph, flipped).signal > 0.5) == (data.truth > 0)) > 0.98
+
+
+@pytest.mark.parametrize(("p", "q"), [(0.2, 0.05), (0.05, 0.01)])
+def test_chooses_the_number_of_clusters(p, q):
+    data = block_model(p=p, q=q, noise=0.4)
+    fit = gtf.denoise(data.graph, data.signal)
+    assert (fit.labels == data.labels).all()
+    assert fit.max_clusters == 3
+    assert fit.objective == approx(gtf.objective(data.graph, data.signal, fit.signal, fit.lam))
+    assert gtf.denoise(data.graph, data.signal, max_clusters=2).n_clusters == 2
+    assert gtf.denoise(data.graph, data.signal, max_clusters=9).n_clusters == 3
+
+
+@pytest.mark.parametrize("kind", ["regions", "smooth"])
+def test_is_near_the_best_lam(kind):
+    rng = np.random.default_rng(0)
+    if kind == "regions":
+        graph = gtf.Graph.knn(rng.random((8000, 2)), 8)
+        truth = piecewise_constant(graph, 80, d=3).truth
+    else:
+        graph, (x, y) = gtf.Graph.grid((80, 80)), np.indices((80, 80)) / 10
+        truth = 3 * np.sin(x) * np.cos(y) + 4 * (x > y)
+    signal = truth + rng.normal(0, 0.5, truth.shape)
+    tuned = max(
+        snr(truth, gtf.denoise(graph, signal, lam).signal) for lam in np.geomspace(0.1, 1.6, 9)
+    )
+    assert snr(truth, gtf.denoise(graph, signal).signal) > tuned - 1
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(1e6, 1), (0, 1e-6), (-3, 1e6)])
+def test_units_and_offset_do_not_matter(offset, scale):
+    data = piecewise_constant(GRAPHS["cloud"], 5, d=2)
+    fit, moved = (gtf.denoise(data.graph, y) for y in (data.signal, scale * data.signal + offset))
+    assert (fit.labels == moved.labels).all()
+    assert moved.lam == approx(fit.lam * scale**2, rel=1e-4)
+
+
+@pytest.mark.parametrize("cap", [None, 2])
+def test_auto_on_next_to_nothing(cap):
+    assert gtf.denoise([[0]], [3], max_clusters=cap).signal.tolist() == [3]
+    assert gtf.denoise(np.zeros((3, 3)), [1, 1, 9], max_clusters=cap).signal.tolist() == [1, 1, 9]
+    assert gtf.denoise(gtf.Graph.grid(2), [0, 1], max_clusters=cap).signal.mean() == 0.5
+
+
+def test_default_path_runs_from_noise_to_flat():
+    data = piecewise_constant(GRAPHS["image"], 6, d=2, noise=0.4)
+    path = gtf.path(data.graph, data.signal)
+    assert (np.diff(path.lams) > 0).all()
+    assert path[0].n_regions > 30
+    assert path[-1].n_regions == 1
+    assert path.nearest(6).n_regions == 6
+    assert path.best is path[path.scores.argmin()]
+    assert snr(data.truth, path.best.signal) > max(snr(data.truth, fit.signal) for fit in path) - 1
+    for fit in path[::3]:
+        assert fit.objective <= 1.02 * gtf.denoise(data.graph, data.signal, fit.lam).objective
+
+
+def test_path_keeps_the_order_and_options_given():
+    data = piecewise_constant(GRAPHS["cloud"], 6)
+    path = gtf.path(data.graph, data.signal, [1, 0, 0.1, 1], max_clusters=4, min_size=5)
+    assert path.lams.tolist() == [1, 0, 0.1, 1]
+    assert np.isfinite(path.scores).all()
+    assert all(fit.n_clusters <= 4 and np.bincount(fit.regions).min() >= 5 for fit in path)

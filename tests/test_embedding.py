@@ -1,0 +1,193 @@
+"""Living in someone else's process: imports, threads, fork, signals and memory."""
+
+import _thread
+import gc
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gtfcore as gtf
+from gtfcore._input.options import read_threads
+from gtfcore._solvers.run import Run
+
+DATA = gtf.datasets.piecewise_constant(gtf.Graph.grid((24, 24)), 4)
+SEEN = np.where(np.arange(24 * 24) % 9 == 0, DATA.labels, -1)
+CALLS = [
+    lambda graph, y: gtf.denoise(graph, y).signal,
+    lambda graph, y: gtf.denoise(graph, y, 0.3, max_clusters=3, min_size=3).signal,
+    lambda graph, y: gtf.path(graph, y, [0.3, 1]).scores,
+    lambda graph, y: gtf.anneal(graph, y, 0.3, cooling=0.7).signal,
+    lambda graph, y: gtf.spectral(graph, y, 0.3, max_clusters=3).signal,
+    lambda graph, y: gtf.classify(graph, SEEN, 0.3).probabilities,
+    lambda graph, y: gtf.baselines.trend_filter(graph, y, 0.3, tol=1e-3).signal,
+]
+
+
+def python(code, cwd=None):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=cwd, timeout=300
+    )
+
+
+def test_import_and_use_need_no_optional_package():
+    done = python(
+        "import sys, gtfcore as gtf\n"
+        "assert 'scipy.sparse' not in sys.modules\n"
+        "gtf.denoise(gtf.Graph.grid((2, 2)), [[0, 1], [2, 9]]), gtf.classify([[0]], [1])\n"
+        "optional = {'pandas', 'networkx', 'matplotlib', 'sklearn', 'tqdm'}\n"
+        "print(sorted(optional & set(sys.modules)))"
+    )
+    assert (done.stdout.strip(), done.stderr) == ("[]", "")
+
+
+def test_a_missing_extra_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        gtf.denoise([[0]], [0]).plot()
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    compiled = shutil.ignore_patterns("*.so", "*.pyd")
+    shutil.copytree(Path(gtf.__file__).parent, tmp_path / "gtfcore", ignore=compiled)
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", "import gtfcore"], capture_output=True, cwd=tmp_path
+    )
+    assert b"pip install -e ." in done.stderr
+
+
+def test_nothing_prints_and_no_global_state_changes(capfd):
+    def state():
+        legacy = np.random.get_state()  # noqa: NPY002
+        return (
+            legacy[1].tolist(),
+            legacy[2],
+            np.geterr(),
+            dict(os.environ),
+            threading.active_count(),
+        )
+
+    before = state()
+    for call in CALLS:
+        call(DATA.graph, DATA.signal)
+    gtf.denoise(gtf.Graph.grid((300, 300)), np.eye(300), 1, random_state=None, n_threads=2)
+    assert state() == before
+    assert capfd.readouterr() == ("", "")
+
+
+def test_concurrent_calls_on_one_graph_give_the_serial_results():
+    serial = [call(DATA.graph, DATA.signal) for call in CALLS]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda call: call(DATA.graph, DATA.signal), CALLS * 2))
+    assert all(map(np.array_equal, serial * 2, together))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_call_works_after_fork():
+    done = python(
+        "import os, gtfcore as gtf\n"
+        "data = gtf.datasets.piecewise_constant(gtf.Graph.grid((300, 300)))\n"
+        "solve = lambda: gtf.denoise(data.graph, data.signal, 1, effort='fast', n_threads=2)\n"
+        "first = solve().objective\n"
+        "if os.fork() == 0: os._exit(7 * (solve().objective == first))\n"
+        "print(os.waitstatus_to_exitcode(os.wait()[1]))"
+    )
+    assert done.stdout.strip() == "7"
+
+
+def test_read_only_memory_mapped_input(tmp_path):
+    def mapped(name, array):
+        np.save(tmp_path / name, array)
+        return np.load(tmp_path / f"{name}.npy", mmap_mode="r")
+
+    matrix = DATA.graph.to_scipy()
+    for name in ("data", "indices", "indptr"):
+        setattr(matrix, name, mapped(name, getattr(matrix, name)))
+    signal = mapped("signal", DATA.signal.ravel())
+    for call in CALLS:
+        assert np.array_equal(call(matrix, signal).ravel(), call(DATA.graph, DATA.signal).ravel())
+
+
+def test_thread_count_honours_omp_num_threads(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert (read_threads(None, 10**9), read_threads(3, 10**9), read_threads(3, 10)) == (1, 3, 1)
+
+
+def test_an_error_on_a_helper_thread_reaches_the_caller():
+    both = threading.Barrier(2)
+
+    def task(item, run):
+        both.wait(60)
+        if threading.current_thread() is not threading.main_thread():
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        Run(np.random.default_rng(0), 2).map(task, range(2))
+
+
+@pytest.mark.parametrize(
+    "endless",
+    [
+        lambda: gtf.anneal(DATA.graph, DATA.signal, 1, sweeps=10**9),
+        lambda: gtf.path(
+            gtf.Graph.grid((300, 300)), np.eye(300), np.linspace(1, 2, 10**5), n_threads=2
+        ),
+    ],
+)
+def test_ctrl_c_ends_a_call_and_its_threads(endless):
+    threads, timer = threading.active_count(), threading.Timer(1, _thread.interrupt_main)
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        endless()
+    timer.join()
+    assert threading.active_count() == threads
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs a limit on address space, which AddressSanitizer cannot live with",
+)
+def test_out_of_memory_is_a_memory_error():
+    done = python(
+        "import resource, numpy as np, scipy.sparse, gtfcore as gtf\n"
+        "graph, y = gtf.Graph.grid((500, 500)), np.random.default_rng(0).normal(size=(500, 500))\n"
+        "for megabytes in [*range(0, 60, 3), 2000]:\n"
+        "    used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()\n"
+        "    hard = resource.getrlimit(resource.RLIMIT_AS)[1]\n"
+        "    resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, hard))\n"
+        "    try: outcome = gtf.denoise(graph, y, 0.3, effort='fast') and 'solved'\n"
+        "    except MemoryError: outcome = 'refused'\n"
+        "    resource.setrlimit(resource.RLIMIT_AS, (hard, hard))\n"
+        "    print(outcome)"
+    )
+    assert done.returncode == 0, done.stderr
+    assert set(done.stdout.split()) == {"refused", "solved"}
+
+
+def test_a_thousand_calls_leak_nothing():
+    """The kernels allocate only through Python and NumPy, so tracemalloc sees everything."""
+    graph, signal = gtf.Graph.grid((4, 4)), DATA.signal[:4, :4]
+
+    def traced_after(calls):
+        for turn in range(calls // 4):
+            gtf.denoise(graph.to_scipy(), signal.ravel(), 0.05, effort="fast", random_state=turn)
+            gtf.denoise(graph, signal, 0.05, max_clusters=2, effort="fast", min_size=2).boundary  # noqa: B018
+            gtf.denoise(gtf.Graph.grid(16), signal.ravel(), 0.05)
+            gtf.anneal(graph, signal, 0.05, cooling=0.1, polish=False)
+        gc.collect()
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        warm = traced_after(200)
+        assert traced_after(1000) - warm < 16_000  # less than the smallest object a call
+    finally:
+        tracemalloc.stop()

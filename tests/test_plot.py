@@ -1,0 +1,76 @@
+"""`Fit.plot` and `Path.plot`."""
+
+import numpy as np
+import pytest
+
+import gtfcore as gtf
+from gtfcore.datasets import piecewise_constant
+
+plt = pytest.importorskip("matplotlib.pyplot")
+
+POINTS = np.random.default_rng(0).random((200, 3))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def fitted(graph, d=1):
+    signal = piecewise_constant(graph, 3, d=d, noise=0.05).signal
+    signal.flat[1] = np.nan
+    return gtf.denoise(graph, signal, 0.05)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.parametrize(
+    "graph",
+    [
+        gtf.Graph.grid(50),
+        gtf.Graph.grid((1, 50)),
+        gtf.Graph.grid((12, 15)),
+        gtf.Graph.knn(POINTS[:, :2], 5),
+        gtf.Graph.knn(POINTS, 5),
+        gtf.Graph.from_edges(gtf.Graph.knn(POINTS[:60], 3).edges, nodes=63),
+    ],
+    ids=["chain", "row", "image", "plane", "space", "network"],
+)
+def test_draws_each_boundary_edge_on_the_axes_given(graph, d):
+    fit, (figure, given) = fitted(graph, d), plt.subplots(1, 2)
+    axes = fit.plot(given)
+    figure.canvas.draw()
+    assert list(axes) == list(given)
+    assert len(axes[1].collections[-1].get_segments()) == len(fit.boundary) > 0
+
+
+def test_an_image_boundary_runs_between_the_pixels():
+    axes = gtf.denoise(gtf.Graph.grid((2, 3)), [[0, 0, 9], [0, 0, 9]], 1).plot()
+    segments = np.array(axes[1].collections[-1].get_segments())
+    assert segments.tolist() == [[[1.5, -0.5], [1.5, 0.5]], [[1.5, 0.5], [1.5, 1.5]]]
+
+
+def test_a_volume_shows_its_middle_slice():
+    fit = fitted(gtf.Graph.grid((5, 6, 7)))
+    assert (fit.plot()[1].images[0].get_array() == fit.signal[2]).all()
+
+
+def test_positions_and_columns():
+    pd = pytest.importorskip("pandas")
+    graph = gtf.Graph(np.ones((3, 3)), nodes=list("abc"))
+    fit = gtf.denoise(graph, pd.DataFrame({"x": [0, 0, 0], "y": [3, 2, 1]}, list("cba")), 0)
+    dots = fit.plot(positions={"c": (5, 6), "a": (1, 2), "b": (3, 4)}, column="y")[0].collections[
+        -1
+    ]
+    assert dots.get_offsets().tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert dots.get_array().tolist() == [1, 2, 3]
+    with pytest.raises(ValueError, match="no column 'z'"):
+        fit.plot(column="z")
+    with pytest.raises(ValueError, match="must be a pair"):
+        fit.plot(plt.gca())
+
+
+def test_path():
+    path, ax = gtf.path(gtf.Graph.grid(6), [0, 0, 1, 1, 9, 9], [0.1, 2, 100]), plt.gca()
+    assert path.plot(ax) is ax
+    assert ax.lines[0].get_xydata().tolist() == [[0.1, 3], [2, 2], [100, 1]]

@@ -1,0 +1,82 @@
+"""Pickles: today's round trip, and every format that has been released.
+
+To release a new format, raise FORMAT, add its migration, and run this file as a script to write
+its sample. The older samples never change.
+"""
+
+import copy
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gtfcore as gtf
+from gtfcore._stored import FORMAT
+
+SAMPLES = Path(__file__).parent / "stored"
+
+
+def sample():
+    graph = gtf.Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")], [1, 2, 3])
+    signal = {"a": 1e9, "b": 1e9 + 2, "c": 1e9 + 20}
+    return {
+        "graph": graph,
+        "cloud": gtf.Graph.knn([[0, 0], [0, 1], [5, 5]], 1),
+        "fit": gtf.denoise(graph, signal, 2, node_weight=[1, 1, 2, 1]),
+        "spectral": gtf.spectral(gtf.Graph.grid((2, 2)), [[0, 0], [4, 4]], 1, max_clusters=2),
+        "path": gtf.path(graph, signal, [0.1, 2, 500]),
+        "classification": gtf.classify(graph, {"a": "x", "d": "y"}, 0.1),
+        "reduced": gtf.denoise(graph, signal, 2).reduced(),
+    }
+
+
+def check(stored):
+    graph, fit = stored["graph"], stored["fit"]
+    assert (graph.nodes, graph.weights.tolist()) == (tuple("abcd"), [1, 2, 3])
+    assert stored["cloud"]._points.tolist() == [[0, 0], [0, 1], [5, 5]]
+    assert fit.signal == {"a": 1e9 + 1, "b": 1e9 + 1, "c": 1e9 + 20, "d": 1e9 + 20}
+    assert (fit.objective, fit.lam, fit.boundary.tolist()) == (5, 2, [[1, 2]])
+    assert fit.reduced().node_weight.tolist() == [2, 2]
+    assert gtf.denoise(graph, fit.signal, 2, init=fit).n_regions == 2
+    assert stored["spectral"].signal.tolist() == [[0, 0], [4, 4]]
+    assert stored["spectral"].objectives == {1: 8, 2: 2}
+    assert [fit.n_regions for fit in stored["path"]] == [3, 2, 1]
+    assert stored["path"].scores.min() == 0
+    assert stored["classification"].labels[[0, 2, 3]].tolist() == ["x", "y", "y"]
+    assert stored["classification"].probabilities.shape == (4, 2)
+    assert stored["reduced"].graph.weights.tolist() == [2]
+
+
+def test_round_trip():
+    check(pickle.loads(pickle.dumps(sample())))
+    check(copy.deepcopy(sample()))
+
+
+def test_pickles_name_no_private_module():
+    assert b"gtfcore._" not in pickle.dumps(sample())
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_every_released_format_opens(version):
+    check(pickle.loads((SAMPLES / f"format-{version}.pickle").read_bytes()))
+
+
+def test_a_table_survives():
+    pd = pytest.importorskip("pandas")
+    table = pd.DataFrame({"x": [1.0, 5.0]}, ["q", "p"])
+    fit = gtf.denoise(gtf.Graph.from_edges([("p", "q")]), table, 0.1)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).signal, table)
+
+
+def test_newer_or_damaged_states_are_refused():
+    graph = gtf.Graph.grid(3)
+    with pytest.raises(ValueError, match="newer gtfcore"):
+        graph.__setstate__(graph.__getstate__() | {"format": FORMAT + 1})
+    with pytest.raises(ValueError, match="out of range"):
+        graph.__setstate__(graph.__getstate__() | {"indices": np.array([1, 0, 9, 1])})
+
+
+if __name__ == "__main__":
+    with (SAMPLES / f"format-{FORMAT}.pickle").open("xb") as file:
+        pickle.dump(sample(), file, protocol=4)

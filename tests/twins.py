@@ -1,0 +1,107 @@
+"""Slow, plain versions of the kernels, and small random problems to try them on."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+import gtfcore as gtf
+from gtfcore._data import Data
+
+
+class Case(NamedTuple):
+    graph: gtf.Graph
+    signal: np.ndarray
+    node_weight: np.ndarray
+    lam: float
+
+    @property
+    def problem(self):
+        return Data.read(self.graph, self.signal, self.node_weight).problem
+
+    def solve(self, solver=gtf.denoise, **options):
+        return solver(self.graph, self.signal, self.lam, node_weight=self.node_weight, **options)
+
+    def objective(self, labels):
+        """F, straight from its definition."""
+        labels, total = np.asarray(labels), 0.0
+        for label in set(labels.tolist()):
+            for column in self.signal.T:
+                used = (labels == label) & ~np.isnan(column) & (self.node_weight > 0)
+                if used.any():
+                    y, m = column[used], self.node_weight[used]
+                    total += 0.5 * m @ (y - np.average(y, weights=m)) ** 2
+        ends = labels[self.graph.edges]
+        return total + self.lam * self.graph.weights[ends[:, 0] != ends[:, 1]].sum()
+
+    def optimum(self, cap=None):
+        """The least F over every partition."""
+        n = len(self.signal)
+        labels = partitions(n)
+        labels = labels[labels.max(axis=1) < (cap or n)]
+        member = labels[:, None, :] == np.arange(n)[:, None]
+        mass = self.node_weight[:, None] * ~np.isnan(self.signal)
+        y = np.nan_to_num(self.signal)
+        totals = member @ mass
+        explained = ((member @ (mass * y)) ** 2 / np.where(totals > 0, totals, 1)).sum(axis=(1, 2))
+        tails, heads = self.graph.edges.T
+        cut = (labels[:, tails] != labels[:, heads]) @ self.graph.weights
+        return (0.5 * ((mass * y**2).sum() - explained) + self.lam * cut).min()
+
+
+@functools.cache
+def partitions(n):
+    rows = [[0]]
+    for _ in range(n - 1):
+        rows = [[*row, label] for row in rows for label in range(max(row) + 2)]
+    return np.array(rows)
+
+
+def random_case(seed, n=8, density=0.45, gaps=0.0, chain=False):
+    rng = np.random.default_rng(seed)
+    pairs = [pair for pair in itertools.combinations(range(n), 2) if rng.random() < density]
+    if chain:
+        pairs = list(itertools.pairwise(rng.permutation(n)))
+    graph = gtf.Graph.from_edges(pairs, rng.uniform(0.2, 2, len(pairs)), nodes=n)
+    signal = rng.normal(size=(n, rng.integers(1, 4)))
+    signal[rng.random(signal.shape) < gaps] = np.nan
+    return Case(graph, signal, rng.uniform(0.2, 3, n), float(rng.choice([0.05, 0.2, 0.5, 1.2])))
+
+
+def random_labels(seed, n, k):
+    return np.random.default_rng(seed).integers(k, size=n, dtype=np.int32)
+
+
+def regions(graph, labels):
+    """Flood fill, numbering by first appearance."""
+    neighbours = graph.to_scipy().tolil().rows
+    found = [-1] * graph.n_nodes
+    for start in range(graph.n_nodes):
+        stack, number = [start] * (found[start] < 0), max(found) + 1
+        while stack:
+            node = stack.pop()
+            found[node] = number
+            stack += [j for j in neighbours[node] if found[j] < 0 and labels[j] == labels[node]]
+    return found
+
+
+def chain_optimum(signal, prices):
+    """The quadratic dynamic programme, with no pruning."""
+    n = len(signal)
+    sums = np.vstack([np.zeros(signal.shape[1]), np.cumsum(signal, axis=0)])
+    entry = np.zeros(n + 1)
+    for t in range(1, n + 1):
+        explained = ((sums[t] - sums[:t]) ** 2).sum(axis=1) / (t - np.arange(t))
+        entry[t] = (entry[:t] - explained / 2).min() + (prices[t - 1] if t < n else 0)
+    return entry[n] + (signal**2).sum() / 2
+
+
+def label_cost(graph, labels, k, rank, beta, gamma):
+    dense, total = graph.to_scipy().toarray(), 0.0
+    for i, own in enumerate(labels):
+        known = dense[i] if rank is None else dense[i] * (rank < rank[i])
+        link = np.bincount(labels, known, minlength=k)
+        odds = np.exp(np.where(link > 0, beta * link, gamma))
+        total -= np.log(odds[own] / odds.sum())
+    return total
