@@ -13,10 +13,10 @@ def report(name: str, data: gtf.datasets.Dataset, solve: Callable[..., gtf.Fit])
     fit = solve(data.graph, data.signal)
     seconds = time.perf_counter() - start
     edges = gtf.metrics.boundary_recovery(data.graph, data.truth, fit.signal)
+    snr = gtf.metrics.snr(data.truth, fit.signal)
     print(
-        f"  {name:22} {fit.n_clusters} clusters, SNR {gtf.metrics.snr(data.truth, fit.signal):4.1f} dB, "
-        f"{edges.found} of {edges.found + edges.missed} boundary edges and {edges.false} others, "
-        f"{seconds:.3f} s"
+        f"  {name:22} {fit.n_clusters} clusters, SNR {snr:4.1f} dB, {edges.found} of "
+        f"{edges.found + edges.missed} boundary edges and {edges.false} others, {seconds:.3f} s"
     )
     return fit
 

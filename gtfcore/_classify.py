@@ -28,6 +28,9 @@ from ._solvers.transduction import Transduction
 from ._stored import public, stamp, unstamp
 from ._types import Floats, Labels
 
+# The dtype of the labels and the mark for an unknown one, by the kind of the classes.
+UNKNOWN = {"i": ("int64", -1), "u": ("int64", -1), "f": ("float64", np.nan)}
+
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
@@ -208,11 +211,9 @@ def _in_form(choice: Labels, x: Floats, coded: Coded) -> tuple[Any, Any]:
     classes, form = coded.classes, coded.form
     labels = classes[choice]
     if (choice < 0).any():
-        kind = classes.dtype.kind
-        labels = labels.astype(
-            {"u": np.int64, "i": labels.dtype, "f": labels.dtype}.get(kind, object)
-        )
-        labels[choice < 0] = {"u": -1, "i": -1, "f": np.nan}.get(kind)
+        dtype, unknown = UNKNOWN.get(classes.dtype.kind, ("object", None))
+        labels = labels.astype(dtype)
+        labels[choice < 0] = unknown
     if form.kind not in ("series", "frame") or form.shape[0] != len(x):
         return labels.reshape(form.shape), x
     pandas = import_module("pandas")

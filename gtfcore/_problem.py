@@ -88,7 +88,7 @@ class Problem:
         return coarsen.level_sets(self)[0]
 
     def nearest(self, sources: Integers) -> Labels:
-        """Return the source fewest steps from each node, or a negative number if none is reached."""
+        """Return the source fewest steps from each node; negative where none is reached."""
         steps = self.adjacency()
         steps.data = 2 - steps.data / (steps.data + self.mean_weight)  # heavier edges win ties
         search = scipy.sparse.csgraph.dijkstra

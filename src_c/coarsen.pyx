@@ -47,11 +47,13 @@ def connected_parts(problem, const index_t[::1] labels):
     cdef index_t[::1] parts = result
     cdef index_t* parent = &parts[0]
     cdef index_t top, label
+    cdef int64_t work = 0
     cdef Py_ssize_t i, j, e, count
     with nogil:
         for i in range(p.n):
             top = parent[i] = <index_t>i
             label = labels[i]
+            poll(&work, degree(&p, i))
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
                 if (j < i) & (labels[j] == label) and parent[j] != top:

@@ -28,7 +28,11 @@ cdef inline double share(double part, double whole) noexcept nogil:
     return part / whole if whole > 0 else 0
 
 
-cdef inline double remainder(double whole, double part) noexcept nogil:
+cdef inline double reduced_mass(double a, double b) noexcept nogil:
+    return a * share(b, a + b)
+
+
+cdef inline double rest_of(double whole, double part) noexcept nogil:
     """whole − part, or 0 where only rounding error is left."""
     return whole - part if whole - part > 1e-13 * whole else 0
 
@@ -38,9 +42,9 @@ cdef inline double join_cost(const double* a, const double* b, Layout at) noexce
     cdef double total = 0
     cdef Py_ssize_t c
     if at.q == 1:
-        return 0.5 * a[0] * share(b[0], a[0] + b[0]) * distance2(a + 1, b + 1, at.d)
+        return 0.5 * reduced_mass(a[0], b[0]) * distance2(a + 1, b + 1, at.d)
     for c in range(at.d):
-        total += a[c] * share(b[c], a[c] + b[c]) * distance2(a + at.q + c, b + at.q + c, 1)
+        total += reduced_mass(a[c], b[c]) * distance2(a + at.q + c, b + at.q + c, 1)
     return 0.5 * total
 
 
@@ -49,10 +53,10 @@ cdef inline double leave_gain(const double* a, const double* whole, Layout at) n
     cdef double total = 0
     cdef Py_ssize_t c
     if at.q == 1:
-        total = a[0] * share(whole[0], remainder(whole[0], a[0]))
+        total = a[0] * share(whole[0], rest_of(whole[0], a[0]))
         return 0.5 * total * distance2(a + 1, whole + 1, at.d)
     for c in range(at.d):
-        total += (a[c] * share(whole[c], remainder(whole[c], a[c]))
+        total += (a[c] * share(whole[c], rest_of(whole[c], a[c]))
                   * distance2(a + at.q + c, whole + at.q + c, 1))
     return 0.5 * total
 
@@ -89,7 +93,7 @@ cdef inline void leave(double* whole, const double* a, Layout at) noexcept nogil
     cdef Py_ssize_t c
     for c in range(at.d):
         if c < at.q:
-            whole[c] = remainder(whole[c], a[c])
+            whole[c] = rest_of(whole[c], a[c])
             step = share(a[c], whole[c])
         whole[at.q + c] -= step * (a[at.q + c] - whole[at.q + c])
 

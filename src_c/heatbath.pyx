@@ -6,32 +6,83 @@ from libc.math cimport INFINITY, exp
 from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, poll
-from partition cimport State, cost_to_join, gain_to_leave, move, open_state
-from problem cimport degree, weight
+from delta cimport reduced_mass
+from partition cimport State, cluster, cost_to_join, gain_to_leave, move, open_state
+from problem cimport degree, row, weight
 from rng cimport random_unit, shuffle
 
-# exp(−37) is less than the spacing of the random numbers, so such a label is never drawn.
-cdef double NEGLIGIBLE = 37
+cdef enum:
+    NEGLIGIBLE = 37  # exp(−37) is less than the spacing of the random numbers, and counts as 0
+    LANES = 8  # centres whose distances are summed together
+    STEPS = 32  # table entries for each unit of the exponent
+
+cdef double[NEGLIGIBLE * STEPS + 1] DECAY
+for _step in range(NEGLIGIBLE * STEPS):
+    DECAY[_step] = exp(-(_step / <double>STEPS))
 
 
-cdef inline Py_ssize_t draw(State* s, Py_ssize_t node, double lam, double beta, double* cost,
-                            double* odds, uint64_t* rng) noexcept nogil:
-    """Draw a label for the node. `cost` is left holding F at each label, less a constant."""
-    cdef Py_ssize_t t, e, own = s.labels[node], label = 0
-    cdef double least = INFINITY, total = 0, excess
+cdef inline double decay(double x) noexcept nogil:
+    """exp(−x) to 9 digits, for x ≥ 0: a table and a Taylor series, with no call and no branch."""
+    cdef double most = NEGLIGIBLE
+    x = x if x < most else most
+    cdef int step = <int>(x * STEPS)
+    cdef double r = x - step / <double>STEPS
+    return DECAY[step] * ((1 - r) + r * r * ((0.5 - r * (1.0 / 6)) + r * r * (1.0 / 24)))
+
+
+cdef struct Scratch:
+    double* cost  # of each label
+    double* odds  # running totals
+    double* across  # the centres transposed, d × k, with LANES to spare
+
+
+cdef inline void lay_across(State* s, Py_ssize_t label, double* across) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(s.p.at.d):
+        across[c * s.k + label] = cluster(s, label)[s.p.at.q + c]
+
+
+cdef inline void join_costs(State* s, Py_ssize_t node, Scratch scratch) noexcept nogil:
+    """`cost_to_join` for every label, several at a time so that the sums fill vector registers."""
+    cdef const double* y = row(&s.p, node)
+    cdef const double* centers
+    cdef double[LANES] sums
+    cdef Py_ssize_t block, c, t
+    if s.p.at.q > 1:
+        for t in range(s.k):
+            scratch.cost[t] = cost_to_join(s, node, t)
+        return
+    for block in range((s.k + LANES - 1) // LANES):
+        centers = scratch.across + block * LANES
+        for t in range(LANES):
+            sums[t] = 0
+        for c in range(1, s.p.at.width):
+            for t in range(LANES):
+                sums[t] += (centers[t] - y[c]) * (centers[t] - y[c])
+            centers += s.k
+        for t in range(LANES):
+            scratch.cost[block * LANES + t] = sums[t]
+    for t in range(s.k):
+        scratch.cost[t] *= 0.5 * reduced_mass(y[0], cluster(s, t)[0])
+
+
+cdef inline Py_ssize_t draw(State* s, Py_ssize_t node, double lam, double beta, Scratch scratch,
+                            uint64_t* rng) noexcept nogil:
+    """Draw a label for the node. `scratch.cost` is left holding F at each label, less a constant."""
+    cdef Py_ssize_t t, e, label = 0
+    cdef double least = INFINITY, total = 0
+    cdef double* cost = scratch.cost
+    cdef double* odds = scratch.odds
     for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
         s.link[s.labels[s.p.indices[e]]] += weight(&s.p, e)
-    for t in range(s.k):
-        cost[t] = cost_to_join(s, node, t)
-    cost[own] = gain_to_leave(s, node)
+    join_costs(s, node, scratch)
+    cost[s.labels[node]] = gain_to_leave(s, node)
     for t in range(s.k):
         cost[t] -= lam * s.link[t]
         s.link[t] = 0
         least = min(least, cost[t])
     for t in range(s.k):
-        excess = beta * (cost[t] - least)
-        if excess < NEGLIGIBLE:
-            total += exp(-excess) if excess > 0 else 1
+        total += decay(beta * (cost[t] - least))
         odds[t] = total
     total *= random_unit(rng)
     for t in range(s.k - 1):
@@ -53,23 +104,30 @@ def anneal(problem, labels, Py_ssize_t k, double lam, const double[::1] temperat
     # The nodes moved since `best` was the state: bringing it up to date costs O(1) a move.
     cdef index_t[::1] moved = np.empty(n + 1, np.int32)
     cdef unsigned char[::1] has_moved = np.zeros(n, np.uint8)
-    cdef double[::1] cost = np.empty(k), odds = np.empty(k)
-    cdef Py_ssize_t step, t, i, label, n_moved = 0
+    cdef double[::1] cost = np.empty(k + LANES), odds = np.empty(k)
+    cdef double[::1] across = np.zeros(k * s.p.at.d + LANES)
+    cdef Scratch scratch = Scratch(&cost[0], &odds[0], &across[0])
+    cdef Py_ssize_t step, t, i, source, label, n_moved = 0
     cdef double beta, change = 0, lowest = 0
     cdef int64_t work = 0
     with nogil:
+        for label in range(k):
+            lay_across(&s, label, scratch.across)
         for step in range(temperatures.shape[0]):
             beta = min(2 / temperatures[step], 1e300)
             for _ in range(sweeps):
                 shuffle(&seed, &order[0], n)
                 for t in range(n):
                     i = order[t]
-                    label = draw(&s, i, lam, beta, &cost[0], &odds[0], &seed)
+                    label = draw(&s, i, lam, beta, scratch, &seed)
                     poll(&work, degree(&s.p, i) + k * (s.p.at.d + 4))
-                    if label == s.labels[i]:
+                    source = s.labels[i]
+                    if label == source:
                         continue
-                    change += cost[label] - cost[s.labels[i]]
+                    change += cost[label] - cost[source]
                     move(&s, i, label)
+                    lay_across(&s, source, scratch.across)
+                    lay_across(&s, label, scratch.across)
                     moved[n_moved] = <index_t>i
                     n_moved += not has_moved[i]
                     has_moved[i] = True

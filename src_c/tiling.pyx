@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from base cimport index_t, prefetch
+from libc.stdint cimport int64_t
+
+from base cimport index_t, poll, prefetch
 from delta cimport Layout, copy_row, leave
 from problem cimport View, degree, row, view, weight
 
@@ -20,6 +22,7 @@ def tile_order(problem, Py_ssize_t size, Py_ssize_t start):
     cdef index_t[::1] order = result
     cdef unsigned char[::1] placed = np.zeros(p.n, np.uint8)
     cdef Py_ssize_t i, j, e, end = size, head = 0, tail = 1, oldest = 0, entry = 0, lowest = 0
+    cdef int64_t work = 0
     with nogil:
         order[0], placed[start] = <index_t>start, True
         while tail < p.n:
@@ -48,6 +51,7 @@ def tile_order(problem, Py_ssize_t size, Py_ssize_t start):
                 prefetch(&p.indices[p.indptr[order[head + AHEAD]]])
             i = order[head]
             head += 1
+            poll(&work, degree(&p, i))
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
                 order[tail] = <index_t>j

@@ -68,8 +68,8 @@ def from_edges(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats) ->
     real = (tails != heads) & (weights > 0)
     if not real.all():
         tails, heads, weights = tails[real], heads[real], weights[real]
-    ends = (np.array(end, np.int32) for end in (tails, heads))
-    indptr, indices, merged = csr.from_edges(n, *ends, _compact(weights))
+    tails, heads = np.array(tails, np.int32), np.array(heads, np.int32)
+    indptr, indices, merged = csr.from_edges(n, tails, heads, _compact(weights))
     return Adjacency(indptr, indices, _compact(merged))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,10 +56,8 @@ def _code_objects(values: list[Any], name: str) -> tuple[Labels, np.ndarray]:
         distinct = [value for value in dict.fromkeys(values) if not is_null(value) and value != -1]
     except TypeError:
         raise TypeError(f"{name} must be hashable, such as numbers or strings") from None
-    try:
+    with suppress(TypeError):  # mixed types stay in order of appearance
         distinct = sorted(distinct)
-    except TypeError:
-        pass  # mixed types stay in order of appearance
     position = {value: code for code, value in enumerate(distinct)}
     codes = np.array([position.get(value, -1) for value in values], np.int32)
     if all(isinstance(value, int | float | np.number) for value in distinct):

@@ -18,7 +18,7 @@ Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
 Progress: TypeAlias = "bool | Callable[[float], object]"
 Choice = TypeVar("Choice")
 
-WORK_PER_THREAD = 10_000  # edges and values; with less, threads cost more than they save
+WORK_PER_THREAD = 20_000  # edges and values; with less, threads cost more than they save
 
 
 def read_number(x: Any, name: str, *, positive: bool = False, most: float = MAX_LAM) -> float:

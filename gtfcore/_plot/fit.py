@@ -34,6 +34,7 @@ def plot_fit(fit: Fit, axes: Any, positions: Any, column: Any) -> Any:
     colour = len(grid) > 1 and data.problem.d == 3 and column is None
     shown = slice(None) if colour else _column(fit, column)
     panels = data.values()[:, shown], fit._values()[:, shown]
+    points: Floats | None
     if positions is not None:
         points = read_per_node(positions, graph, None, "positions", real_array)[0]
     elif (points := graph._points) is None and len(grid) < 2 and not _is_chain(fit):

@@ -16,11 +16,10 @@ import numpy as np
 import scipy
 
 from .._types import Floats
-from .linear import conjugate_gradients
+from .linear import ConjugateGradients
 from .run import Run
 
-COLUMNS_PER_TASK = 6  # more share one pass over the matrix; fewer keep more threads busy
-SMALL = 20_000  # nodes below which all columns are one task
+SMALL = 10_000  # nodes up to which all columns go together; past it, each alone stays in cache
 REFRESH = 50  # Frank-Wolfe steps between exact gradients, which clear the rounding drift
 CG_PASSES = 3  # each tighter than the last, should clipping to the simplex widen the gap
 
@@ -96,13 +95,14 @@ def frank_wolfe(problem: Absorption, target: float, max_iter: int, run: Run) -> 
 def by_linear_solve(problem: Absorption, target: float, max_iter: int, run: Run) -> Solution:
     """Solve AX = B by conjugate gradients, until the same gap is below `target`."""
     n, k = problem.rhs.shape
-    groups = np.array_split(np.arange(k), 1 if n < SMALL else 2 * -(-k // (2 * COLUMNS_PER_TASK)))
+    groups = np.array_split(np.arange(k), 1 if n <= SMALL else k)
+    solver = ConjugateGradients(problem.matrix)
     solution = Solution(problem.start, np.inf, False)
     target = enough = problem.attainable(target)
 
     def solve(columns: np.ndarray, run: Run) -> Floats:
         rhs, start = problem.rhs.take(columns, axis=1), solution.x.take(columns, axis=1)
-        return conjugate_gradients(problem.matrix, rhs, start, enough / len(groups), max_iter, run)
+        return solver.solve(rhs, start, enough / len(groups), max_iter, run)
 
     for _ in range(CG_PASSES):
         solution = _finish(problem, np.hstack(run.map(solve, groups)), target)

@@ -74,7 +74,7 @@ class TotalVariation:
         return max_iter, False
 
     def flattened(self) -> Floats:
-        """Return b, averaged over each set of nodes that z holds together, so that they are equal."""
+        """Return b, made exactly equal on each set of nodes that z holds together."""
         flat, n = ~self.z.any(axis=1), self.problem.n
         links = scipy.sparse.coo_array((flat[flat], (self.tails[flat], self.heads[flat])), (n, n))
         parts = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
@@ -93,9 +93,8 @@ class TotalVariation:
         if self.direct:
             solve = linear.factorise(matrix)
             return lambda rhs: solve(rhs[:, columns])
-        return lambda rhs: linear.conjugate_gradients(
-            matrix, rhs[:, columns], self.b[:, columns], 0, CG_STEPS, self.run
-        )
+        step = linear.ConjugateGradients(matrix).solve
+        return lambda rhs: step(rhs[:, columns], self.b[:, columns], 0, CG_STEPS, self.run)
 
 
 def row_norms(rows: Floats) -> Floats:

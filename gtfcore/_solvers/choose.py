@@ -82,7 +82,7 @@ class _Chooser:
         """Return uncapped fits in order of lam, which reach past the best on either side."""
         fits = [self._solve(self.typical * STEP**FIRST, None)]
         while len(fits) < MAX_STEPS and count(fits[-1].labels) > 1:
-            shortest = np.argmin([fit.score.strict + 1e-6 * at for at, fit in enumerate(fits)])
+            shortest = min(range(len(fits)), key=lambda at: fits[at].score.strict + 1e-6 * at)
             if len(fits) > max(shortest + PATIENCE, 2 - FIRST):
                 break
             fits.append(self._solve(fits[-1].lam * STEP, None, fits[-1].labels))
@@ -93,6 +93,7 @@ class _Chooser:
     def _search_caps(self, uncapped: list[Candidate]) -> list[Candidate]:
         """Return fits at several lams, with the number of clusters that describes the data best."""
         problem, most = self.problem, min(self.cap or MAX_CAP, self.problem.n)
+        fit: Callable[[float, int], Candidate]
         if problem.n <= SMALL:
             lams = self.typical * np.array(CAPPED_LAMS["small"])
             fit = self._solve

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .._problem import Problem
 
@@ -34,7 +35,9 @@ class Effort:
         effort = replace(self, starts=max(2, self.starts))
         if len(problem.indices) <= SMALL:
             return effort
-        lean = {name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()}
+        lean: dict[str, Any] = {
+            name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()
+        }
         return replace(effort, **lean)
 
 

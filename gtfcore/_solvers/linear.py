@@ -40,36 +40,33 @@ def factorise(matrix: scipy.sparse.csr_array) -> Callable[[Floats], Floats]:
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
 
 
-def conjugate_gradients(
-    matrix: scipy.sparse.csr_array,
-    rhs: Floats,
-    start: Floats,
-    enough: float,
-    max_iter: int,
-    run: Run,
-) -> Floats:
-    """Solve for all columns at once, until the residuals' absolute values sum to `enough`.
+class ConjugateGradients:
+    """A solver for one matrix, scaled to a unit diagonal: Jacobi's preconditioner, for free."""
 
-    The matrix is scaled to a unit diagonal, which is Jacobi's preconditioner at no cost a step.
-    """
-    root = np.sqrt(matrix.diagonal())
-    root[root == 0] = 1
-    scaled = matrix.copy()
-    scaled.data /= root[matrix.indices] * np.repeat(root, np.diff(matrix.indptr))
-    x, residual = start * root[:, None], (rhs - matrix @ start) / root[:, None]
-    direction, size = residual.copy(), _column_dots(residual, residual)
-    for done in range(max_iter):
-        if done % CHECK_EVERY == 0 and np.einsum("i,ij->", root, abs(residual)) <= enough:
-            break
-        run.check()
-        image = scaled @ direction
-        length = _ratios(size, _column_dots(direction, image))
-        residual -= np.multiply(image, length, out=image)
-        x += np.multiply(direction, length, out=image)
-        previous, size = size, _column_dots(residual, residual)
-        direction *= _ratios(size, previous)
-        direction += residual
-    return x / root[:, None]
+    def __init__(self, matrix: scipy.sparse.csr_array) -> None:
+        root = np.sqrt(matrix.diagonal())
+        root[root == 0] = 1
+        values = matrix.data / root[matrix.indices] / np.repeat(root, np.diff(matrix.indptr))
+        self.scaled = scipy.sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        self.root = root[:, None]
+
+    def solve(self, rhs: Floats, start: Floats, enough: float, max_iter: int, run: Run) -> Floats:
+        """Solve for all columns at once, until the residuals' absolute values sum to `enough`."""
+        x = start * self.root
+        residual = rhs / self.root - self.scaled @ x
+        direction, size = residual.copy(), _column_dots(residual, residual)
+        for done in range(max_iter):
+            if done % CHECK_EVERY == 0 and np.sum(self.root * abs(residual)) <= enough:
+                break
+            run.check()
+            image = self.scaled @ direction
+            length = _ratios(size, _column_dots(direction, image))
+            residual -= np.multiply(image, length, out=image)
+            x += np.multiply(direction, length, out=image)
+            previous, size = size, _column_dots(residual, residual)
+            direction *= _ratios(size, previous)
+            direction += residual
+        return x / self.root
 
 
 def _column_dots(a: Floats, b: Floats) -> Floats:

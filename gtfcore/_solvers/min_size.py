@@ -38,7 +38,7 @@ def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes
         cells, problem, sizes = (
             regions[cells],
             problem.contract(regions),
-            np.bincount(regions, sizes),
+            np.bincount(regions, sizes).astype(float),
         )
         labels = problem.singletons() if cap is None else renumber(by_group(labels, regions))
         small = np.flatnonzero((sizes < 1 - 1e-12) & (np.diff(problem.indptr) > 0))

@@ -42,7 +42,7 @@ def minimize(
         problem = tiles.problem
     search = Search(lam, cap, effort)
     labels = search.solve(problem, tiles, run, init, warm)
-    if (plain := _plainly_better(problem, labels, lam, cap, init)) is not None:
+    if (plain := _plainly_better(problem, labels, lam, cap, init, run)) is not None:
         labels = move_regions(problem, plain, lam, cap)
     return labels if rank is None else spread(labels, rank)
 
@@ -59,11 +59,12 @@ def solve_exactly(problem: Problem, lam: float) -> Labels | None:
 
 
 def _plainly_better(
-    problem: Problem, labels: Labels, lam: float, cap: int | None, init: Labels | None
+    problem: Problem, labels: Labels, lam: float, cap: int | None, init: Labels | None, run: Run
 ) -> Labels | None:
     """Return the best of one cluster, `init` and the signal itself, if it beats `labels`."""
-    clusters, fit = problem.summarize(labels)
-    lowest, better = fit + lam * cut_weight(problem, labels), None
+    summary, cut = run.both(lambda: problem.summarize(labels), lambda: cut_weight(problem, labels))
+    clusters, fit = summary
+    lowest, better = fit + lam * cut, None
     pooled = Problem.without_edges(clusters, problem.q)
     if (value := fit + pooled.objective(pooled.constant(), 0)) < lowest:
         lowest, better = value, problem.constant()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from .._kernels import moves
 from .._problem import Problem, count, renumber, spread
@@ -75,13 +76,17 @@ class Search:
             early = lenient and tiles and done == 0 and rounds > 1 and self.cap is None
             search = replace(self, lam=self.lam * LENIENCE) if early else self
             if tiles:
-                tiles = (done and Tiles.of(problem, run.seed())) or tiles
                 # Two tiles must not each spend the same free label.
                 within = replace(search, cap=self.cap and count(labels))
                 labels = tiles.improve(labels, self.cap is not None, within._round, part)
             else:
                 labels = search._round(problem, labels, part)
-            labels = move_regions(problem, labels, search.lam, self.cap)
+            unite = partial(move_regions, problem, labels, search.lam, self.cap)
+            if tiles and done + 1 < rounds:
+                labels, shifted = run.both(unite, partial(Tiles.of, problem, run.seed()))
+                tiles = shifted or tiles
+            else:
+                labels = unite()
             part.report(1)
         return labels
 

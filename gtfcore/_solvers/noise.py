@@ -49,7 +49,7 @@ class Noise:
 
     def typical_lam(self, problem: Problem) -> float:
         """Return about the lam at which noise alone no longer pays for a node to stand apart."""
-        degree = 2 * problem.total_weight / max(1, np.count_nonzero(np.diff(problem.indptr)))
+        degree = 2 * problem.total_weight / (np.count_nonzero(np.diff(problem.indptr)) or 1)
         return float(np.clip(7 * problem.d**0.4 * self.variance / (degree or 1), 1e-290, 1e200))
 
 
@@ -65,7 +65,7 @@ def _sample(problem: Problem) -> tuple[Labels, Labels]:
 
 
 def _is_piecewise_constant(tails: Labels, equal: np.ndarray) -> bool:
-    """Whether nearly every node with a few neighbours has exactly the value of a quarter of them."""
+    """Whether nearly every node with a few neighbours equals a quarter or more of them."""
     _, node, degrees = np.unique(tails, return_inverse=True, return_counts=True)
     judged = degrees >= min(3, np.median(degrees))
     strays = judged & (4 * np.bincount(node, equal) < degrees)

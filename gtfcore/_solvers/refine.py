@@ -76,10 +76,7 @@ def move_regions(problem: Problem, labels: Labels, lam: float, cap: int | None) 
     coarse = problem.contract(regions)
     start = coarse.singletons() if cap is None else by_group(labels, regions)
     moves.descend(coarse, start, cap, lam)
-    if cap is None:
-        start = coarse.regions(start)
-    else:
-        start = _merge_clusters(coarse, renumber(start), lam)
+    start = coarse.regions(start) if cap is None else _merge_clusters(coarse, renumber(start), lam)
     if count(coarse.regions(start)) < coarse.n:
         start = move_regions(coarse, start, lam, cap)
     return spread(renumber(start), regions)

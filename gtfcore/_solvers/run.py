@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 # Seconds between looks at Ctrl-C while threads work: on Windows it cannot break an endless wait.
 PATIENCE = 0.1
@@ -85,6 +86,14 @@ class Run:
             raise failures[0]
         self.report(1)
         return [results[index] for index in range(len(jobs))]
+
+    def both(
+        self, first: Callable[[], Result], second: Callable[[], Other]
+    ) -> tuple[Result, Other]:
+        """Make two unrelated calls side by side."""
+        calls: list[Callable[[], Any]] = [first, second]
+        one, other = self.quiet().map(lambda call, run: call(), calls)
+        return one, other
 
 
 def _start(target: Callable[[], None], count: int) -> list[threading.Thread]:

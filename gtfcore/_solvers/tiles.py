@@ -88,8 +88,9 @@ class Tiles:
 
         With no cap, `labels` must be regions.
         """
-        clusters = self.problem.summarize(labels)[0]
-        ranked = spread(labels, self.order)
+        clusters, ranked = run.both(
+            lambda: self.problem.summarize(labels)[0], lambda: spread(labels, self.order)
+        )
 
         def task(tile: int, run: Run) -> Labels:
             problem, start, pinned = self._pin(tile, ranked, clusters, capped)

@@ -44,7 +44,7 @@ class Transduction:
     def solve(self, codes: Labels, lam: float, run: Run, shares: Floats | None = None) -> Solution:
         """Return the probabilities, given each node's class or -1."""
         k, known = self.n_classes, codes >= 0
-        mass = known + 2 * self.eps
+        mass = known.astype(float) + 2 * self.eps
         told = np.divide(known, mass, out=np.zeros_like(mass), where=known)[:, None]
         seen = told * (codes[:, None] == np.arange(k))
         if self.balance:  # the prior's part stays apart, in further columns
@@ -74,7 +74,7 @@ class Transduction:
         return choice
 
     def choose_lam(self, codes: Labels, run: Run) -> float:
-        """Return a rule of thumb, or a multiple of it that clearly predicts held-out labels better."""
+        """Return a rule of thumb, or a multiple that clearly predicts held-out labels better."""
         lams = self._rule_of_thumb(codes) * np.array(FACTORS)
         folds = _folds(codes, run)
         if count(folds) < 2:
@@ -86,7 +86,7 @@ class Transduction:
             guess = quick.decide(quick.solve(training, lam, run, shares).x, training)
             return (guess != codes)[folds == fold]
 
-        used = range(min(count(folds), 1 + FOLDS * ENOUGH_HELD_OUT // np.count_nonzero(folds >= 0)))
+        used = range(min(count(folds), 1 + FOLDS * ENOUGH_HELD_OUT // int(np.sum(folds >= 0))))
         wrong = np.array([np.hstack([mistakes(lam, fold) for fold in used]) for lam in lams], int)
         saved = wrong[0] - wrong
         return float(
@@ -109,7 +109,7 @@ class Transduction:
         degrees = self._laplacian.diagonal() / self.graph.mean_weight
         totals = np.einsum("i,ij->j", np.where(degrees > 0, degrees, 1), evidence)
         density = evidence / totals
-        # What every class has throughout a component says nothing, yet the shares would multiply it.
+        # What all classes have throughout a component says nothing, yet shares would multiply it.
         components = self.graph.regions(self.graph.constant())
         common = np.full(count(components), np.inf)
         np.minimum.at(common, components, density.min(axis=1))
