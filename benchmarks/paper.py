@@ -1,7 +1,6 @@
 """Reproduce the paper's experiments. Writes docs/paper.md and its figures."""
 
 import argparse
-import itertools
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -20,7 +19,7 @@ from gtfcore.metrics import boundary_recovery, snr
 
 RIVALS = {"ℓ1": "l1", "SCAD": "scad", "MCP": "mcp"}
 GRAPHS = {"G1": (0.2, 0.05), "G2": (0.05, 0.01)}
-TOL = 1e-4  # the rivals'; a tighter one changes no figure shown
+TOL = 1e-4  # the rivals'
 EPS = 0.01
 Method = Callable[[Dataset, float], np.ndarray]
 
@@ -159,7 +158,7 @@ def absorb(penalty: str, graph: gtf.Graph, shown: np.ndarray, lam: float) -> np.
     """Classify with a rival penalty: the same objective, as a weighted trend filter."""
     k, mass = shown.max() + 1, (shown >= 0) + 2 * EPS
     target = ((shown[:, None] == np.arange(k)) + 2 * EPS / k) / mass[:, None]
-    guess = trend_filter(graph, target, lam, penalty, node_weight=mass, tol=TOL).signal.argmax(
+    guess = trend_filter(graph, target, lam, penalty, node_weight=mass, tol=10 * TOL).signal.argmax(
         axis=1
     )
     return np.where(shown >= 0, shown, guess)
@@ -173,13 +172,14 @@ def uci(folder: Path | None) -> None:
     ) -> np.ndarray:
         return gtf.classify(graph, shown, lam, **options).labels
 
-    small = (0.001, 0.003, 0.01, 0.03, 0.1)
+    small, large = (0.003, 0.01, 0.03, 0.1), (0.01, 0.1, 1)
     contestants = {
-        name: (partial(absorb, penalty), small, 5) for name, penalty in RIVALS.items()
+        name: (partial(absorb, penalty), small, 10) for name, penalty in RIVALS.items()
     } | {
-        "relaxed": (by_classify, (0.01, 0.1, 1), 100),
-        "discrete": (partial(by_classify, relax=False), small, 20),
-        "no parameters": (by_classify, ["auto"], 100),
+        "relaxed": (by_classify, large, 10),
+        "discrete": (partial(by_classify, relax=False), small, 10),
+        "relaxed, 100 draws": (by_classify, large, 100),
+        "no parameters, 100 draws": (by_classify, ["auto"], 100),
     }
     rows = []
     for name, paper in PAPER_ERRORS.items():
@@ -197,7 +197,7 @@ def uci(folder: Path | None) -> None:
         ]
         cells = [
             f"{error:.3f} ({theirs:.3f})" if theirs else f"{error:.3f}"
-            for error, theirs in itertools.zip_longest(errors, paper)
+            for error, theirs in zip(errors, [*paper[:3], None, None, paper[3], None], strict=True)
         ]
         # Known labels are kept, so every mistake falls on an unlabelled node.
         rows.append([name, *cells, f"{errors[-1] / np.mean(draws[0] < 0):.3f}"])

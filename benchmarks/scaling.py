@@ -91,6 +91,7 @@ def awkward() -> None:
         ("chain of 1,000,000, 3 jumps", chain, steps + rng.normal(size=(n, 1)), 30),
         ("the same with d = 8", chain, steps + rng.normal(size=(n, 8)), 30),
         ("chain of 1,000,000, a ramp", chain, np.linspace(0, 5, n) + rng.normal(size=n), 3000),
+        ("the same with no noise", chain, np.linspace(0, 5, n), 3000),
     ]:
         fit, took = timed(partial(gtf.denoise, graph, signal, lam))
         rows.append([name, f"{fit.n_regions:,}", seconds(took)])

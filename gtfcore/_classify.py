@@ -10,7 +10,7 @@ import numpy as np
 
 from ._graph import Graph, as_graph
 from ._input.basics import MAX_WEIGHT, real_array, warn
-from ._input.labels import Coded, read_labels
+from ._input.labels import Coded, check_class_names, read_labels
 from ._input.options import (
     Seed,
     read_choice,
@@ -40,9 +40,9 @@ class Classification:
     Attributes
     ----------
     labels : ndarray or Series
-        Each node's class, in node order and the shape of the input; a Series if a Series was
-        given. A node that no label reaches has -1 if the classes are integers, NaN if they are
-        floats, and else None.
+        Each node's class, in node order and the shape of the input. Given a Series, this and
+        `probabilities` are indexed as `Fit.signal` would be. A node that no label reaches has -1
+        if the classes are integers, NaN if they are floats, and else None.
     probabilities : ndarray or DataFrame
         A row for each node, which sums to 1, and a column for each of `classes`.
     classes : ndarray
@@ -108,7 +108,8 @@ def classify(
         known labels clearly says so. With one label a class, the rule of thumb stands.
     eps : float
         The pull towards the prior.
-    prior : (n_classes,) or (n, n_classes) array, DataFrame or dict of rows, optional
+    prior : array, DataFrame, Series or dict, optional
+        One number a class, as an array or by class name; or a row of them for each node.
         Uniform by default, and for nodes with no row. Rows are scaled to sum to 1. Columns follow
         the sorted classes, or a DataFrame's names.
     relax : bool
@@ -148,6 +149,7 @@ def classify(
     coded = read_labels(labels, checked, graph, "labels")
     if not len(coded.classes):
         raise ValueError("labels has no known label; give the class of at least one node")
+    check_class_names(coded.classes)
     priors = None if prior is None else _read_prior(prior, checked, graph, coded)
 
     work = checked.n_edges + checked.n_nodes * len(coded.classes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._graph import Graph, as_graph
 from ._input.basics import MAX_VALUE, MIN_SPREAD, check_weights, real_array, warn
-from ._input.per_node import Form, read_per_node
+from ._input.per_node import Form, read_beside, read_per_node
 from ._kernels.rows import column_ranges, pack_rows
 from ._problem import Problem
 from ._types import Floats, Mask
@@ -95,14 +95,9 @@ def _offset(low: Floats, high: Floats) -> Floats:
 
 
 def _read_node_weight(x: Any, graph: Graph, source: Any, values: Floats, signal: Form) -> Floats:
-    table, form = read_per_node(x, graph, source, "node_weight", real_array)
+    table = read_beside(signal, x, graph, source, "node_weight")[0]
     if table.shape[1] != 1:
         raise ValueError(f"node_weight must have one number a node, not {table.shape[1]}")
-    if signal.nodes is not None and form.kind == "array":
-        raise ValueError(
-            "node_weight is ambiguous: the signal's rows are not in node order, and a plain array "
-            "could follow either; pass a Series or dict, which is matched by name"
-        )
     weights = np.array(table[:, 0])
     weights[np.isnan(weights) & np.isnan(values).all(axis=1)] = 0
     check_weights(weights, "node_weight")

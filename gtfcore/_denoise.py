@@ -53,8 +53,8 @@ def denoise(
     min_size : float, optional
         The least node weight of a region. A smaller component stays whole.
     init : Fit or one label a node, optional
-        A partition to start from as well. With no `min_size`, the result is no worse. "auto"
-        passes it over if it has more clusters than were chosen.
+        A partition to start from as well; an array is in node order. With no `min_size`, the
+        result is no worse. "auto" passes it over if it has more clusters than were chosen.
     random_state : int, NumPy generator or None
         One seed gives one result, at any number of threads.
     n_threads : int, optional

@@ -12,6 +12,7 @@ from ._centers import find_centers, means
 from ._data import Data
 from ._graph import Graph
 from ._input import adjacency
+from ._input.basics import in_order_of, is_pandas
 from ._input.labels import read_partition
 from ._input.per_node import Form
 from ._kernels.objective import cut_edges, cut_weight
@@ -206,6 +207,8 @@ def read_init(init: Any, data: Data, source: Any, cap: int | None) -> Labels | N
     if init is None:
         return None
     if not isinstance(init, Fit):
+        if data.form.index is not None and is_pandas(init):
+            init = in_order_of(data.form.index, init)
         labels = read_partition(init, data.graph, source, "init")
     elif init._data.graph._has_nodes_of(data.graph):
         labels = init._labels()

@@ -27,9 +27,9 @@ class Graph:
     Parameters
     ----------
     x : sparse or dense square matrix, NetworkX graph or Graph
-        A square DataFrame also gives the nodes' names.
+        A DataFrame's index and columns name the nodes.
     nodes : sequence, optional
-        A name for each row of a matrix, or the order of a NetworkX graph's nodes.
+        A name for each row of a matrix; or, if the nodes have these names already, their order.
     weight : str or None
         The NetworkX edge attribute that holds weights. None gives every edge weight 1.
 
@@ -53,17 +53,23 @@ class Graph:
             return
         if isinstance(x, Graph):
             vars(self).update(vars(x))
-        elif is_from("pandas", x, "DataFrame") and len(x.index) == len(x.columns):
-            if set(x.index) == set(x.columns):
-                self._names = builders.read_names(x.index)
-                x = x[x.index]
-            self._csr = adjacency.from_matrix(x)
         else:
+            if is_from("pandas", x, "DataFrame"):
+                x, self._names = builders.square_table(x)
             self._csr = adjacency.from_matrix(x)
         if weight is None:
             self._csr = self._csr._replace(weights=np.ones(1))
         if nodes is not None:
-            self._names, self._jumbled = builders.read_names(nodes, self.n_nodes), False
+            self._name(builders.read_names(nodes, self.n_nodes))
+
+    def _name(self, names: builders.Names) -> None:
+        """Give the nodes these names, or, if they have them already, this order."""
+        if self._names is not None and self._names != names and set(self._names) == set(names):
+            position = {name: i for i, name in enumerate(self._names)}
+            order = np.array([position[name] for name in names])
+            self._csr = adjacency.from_matrix(self.to_scipy()[order][:, order])
+            self._shape, self._points = None, None if self._points is None else self._points[order]
+        self._names, self._jumbled = names, False
 
     @classmethod
     def from_edges(cls, edges: Any, weights: Any = None, nodes: Any = None) -> Graph:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ._data import Data
 from ._graph import as_graph
-from ._input.basics import MAX_VALUE, real_array
+from ._input.basics import MAX_VALUE
 from ._input.labels import read_partition
 from ._input.options import read_number
-from ._input.per_node import read_per_node
+from ._input.per_node import read_beside
 from ._kernels.objective import cut_weight, fit_term, uneven_weight
 from ._problem import Problem
 
@@ -39,7 +39,7 @@ def objective(
     lam = read_number(lam, "lam")
     data = Data.read(graph, signal, node_weight)
     problem = data.problem
-    values = read_per_node(estimate, data.graph, graph, "estimate", real_array)[0]
+    values = read_beside(data.form, estimate, data.graph, graph, "estimate")[0]
     if values.shape[1] != problem.d:
         raise ValueError(f"estimate has {values.shape[1]} columns, but signal has {problem.d}")
     titles = data.form.columns if data.form.kind == "frame" else ()

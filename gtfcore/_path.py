@@ -9,9 +9,10 @@ import numpy as np
 
 from ._fit import Fit, load_data, store_data
 from ._input.options import Progress, Seed, read_count, read_number, running
+from ._problem import renumber
 from ._request import Request
 from ._solvers import sweep
-from ._solvers.noise import Noise
+from ._solvers.noise import Noise, around_data
 from ._solvers.score import Scorer, rank
 from ._stored import public, stamp, unstamp
 from ._types import Floats
@@ -113,16 +114,19 @@ def path(
     given = None if lams is None else _read_lams(lams)
     request = Request.read(graph, signal, node_weight, max_clusters, effort, min_size)
     problem, cap = request.data.problem, request.cap
-    noise = Noise.of(problem)
+    judged, _, nodes = around_data(problem)
+    noise = Noise.of(judged)
     with running(random_state, n_threads, request.data.work, progress) as run:
         if given is None:
-            solutions = sweep.until_flat(problem, noise, cap, request.effort, run)
+            solutions = sweep.until_flat(
+                problem, sweep.first_lam(judged, noise, cap), cap, request.effort, run
+            )
         else:
             solutions = sweep.at_lams(problem, sorted(set(given)), cap, request.effort, run)
         by_lam = {lam: request.finish(labels, lam, cap, run) for lam, labels in solutions}
         fits = [by_lam[lam] for lam in given or by_lam]
-        scorer = Scorer(problem, noise)
-        scores = rank([scorer(fit._labels(), run) for fit in fits])
+        scorer = Scorer(judged, noise)
+        scores = rank([scorer(renumber(fit._labels()[nodes]), run) for fit in fits])
     return Path(fits, scores - scores.min())
 
 

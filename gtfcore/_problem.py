@@ -54,6 +54,14 @@ class Problem:
         return float(self.weights.mean()) if len(self.indices) else 1.0
 
     @property
+    def typical_weight(self) -> float:
+        """The mean edge weight, with the heaviest few cut down so that they cannot rule it."""
+        if not len(self.indices):
+            return 1.0
+        sample = self.weights[:: 1 + len(self.weights) // 10_000]
+        return float(np.minimum(sample, np.quantile(sample, 0.98)).mean())
+
+    @property
     def total_weight(self) -> float:
         return self.mean_weight * len(self.indices) / 2
 

@@ -10,6 +10,7 @@ from ._classify import classify
 from ._denoise import denoise
 from ._fit import Fit
 from ._graph import Graph, as_graph
+from ._input.labels import check_class_names
 from ._input.options import Seed, optional, read_count
 from ._path import path
 from ._types import Floats
@@ -37,7 +38,7 @@ class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         As for `denoise`.
     connectivity : matrix, Graph or callable, optional
         The graph over the samples, or a function that makes it from X, as in
-        `AgglomerativeClustering`. Its entries are the edges' weights.
+        `AgglomerativeClustering`. Its entries are the edges' weights, and node i is row i.
     n_neighbors : int
         For the neighbour graph that is built if there is no `connectivity`.
 
@@ -136,11 +137,14 @@ class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[mis
 
     def fit(self, X: Any, y: Any) -> Self:
         """Label every row of X, where y is -1 for the unlabelled ones."""
+        if isinstance(y, list | tuple) and any(isinstance(label, str) for label in y):
+            y = np.array(y, object)  # or -1 would become text
         X, y = validate_data(self, X, y, dtype=np.float64)
         known = np.array([label != -1 for label in y.tolist()])
         if not known.any():
             raise ValueError("y is -1 throughout; give the class of at least one sample")
         check_classification_targets(y[known])
+        check_class_names(y[known])
         codes = np.full(len(y), -1)
         self.classes_, codes[known] = np.unique(y[known], return_inverse=True)
         result = classify(

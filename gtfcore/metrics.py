@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._graph import as_graph
-from ._input.basics import is_pandas, real_array
+from ._input.basics import in_order_of, is_pandas, real_array
 from ._input.options import read_number
 from ._input.per_node import read_per_node
 from ._types import Mask
@@ -42,7 +43,7 @@ def snr(truth: Any, estimate: Any) -> float:
     Parameters
     ----------
     truth, estimate : arrays of one shape
-        Two pandas objects are matched by their labels.
+        Two dicts or two pandas objects are matched by their labels.
 
     Examples
     --------
@@ -51,6 +52,10 @@ def snr(truth: Any, estimate: Any) -> float:
     """
     if is_pandas(truth) and is_pandas(estimate):
         truth, estimate = truth.align(estimate)
+    if isinstance(truth, Mapping) and isinstance(estimate, Mapping):
+        if truth.keys() != estimate.keys():
+            raise ValueError("truth and estimate have different keys; give both the same nodes")
+        truth, estimate = list(truth.values()), [estimate[node] for node in truth]
     true, guess = real_array(truth, "truth"), real_array(estimate, "estimate")
     if true.shape != guess.shape:
         raise ValueError(
@@ -78,6 +83,8 @@ def boundary_recovery(graph: Any, truth: Any, estimate: Any, *, tol: float = 0) 
     """
     checked = as_graph(graph)
     tails, heads = checked.edges.T
+    if is_pandas(truth) and is_pandas(estimate):
+        estimate = in_order_of(truth.index, estimate)
 
     def cuts(x: Any, name: str, tol: float) -> Mask:
         values = read_per_node(x, checked, graph, name, real_array)[0]

@@ -6,8 +6,9 @@ passes that of starting afresh can never win again, and is dropped (Killick, Fea
 
 That rule drops nothing between jumps, so long segments would take quadratic time. Here the worse
 candidates sleep in blocks. As  fit(s..t) ≥ fit(s..u) + fit(u..t),  a block put to sleep at u is
-bounded below by one running value, and wakes only when that bound undercuts the best. Blocks form
-a stack, each about half the size of the one beneath, with the worst candidates deepest.
+bounded below by one running value, and wakes only when that bound undercuts the best. On a trend
+that alone is loose, so the least cost of joining the two stretches is added, from a box round the
+members' rows. Blocks form a stack, each about half the size of the one beneath, worst deepest.
 """
 
 import numpy as np
@@ -16,12 +17,15 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
-from delta cimport Layout, clear, join, join_cost
+from delta cimport Layout, clear, copy_row, join, join_cost
 from problem cimport View, degree, row, view, weight
 
 cdef enum:
     AWAKE = 4  # candidates left awake; up to twice as many gather before more are put to sleep
     MAX_BLOCKS = 128  # from one block down to the next the count above grows by 4/3 or more
+
+# A box's reach, as a share of the price. Less keeps boxes tight; more lets them serve for longer.
+cdef double REACH = 0.1
 
 
 cdef struct Candidate:
@@ -32,6 +36,7 @@ cdef struct Candidate:
 cdef struct Block:
     Py_ssize_t first  # its first candidate; the next block's first ends it
     double least  # its members' least value when it went to sleep
+    double reach  # members worse than that by more are left out of its box
     double fit  # of the nodes since then
 
 
@@ -43,6 +48,8 @@ cdef struct Search:
     double* segments  # for each start, the row of the nodes from there on (until it slept)
     Block* blocks
     double* tails  # for each block, the row of the nodes since it went to sleep
+    double* boxes  # for each block, two rows: the least and the greatest entries of its members'
+    double* corner  # a row to work in
     Py_ssize_t n_blocks
 
 
@@ -73,16 +80,40 @@ cdef void split_at(Candidate* items, Py_ssize_t low, Py_ssize_t high,
             high = j
 
 
-cdef void put_to_sleep(Search* s) noexcept nogil:
+cdef void enclose(Search* s, Block* block, Py_ssize_t end, double* box) noexcept nogil:
+    """Find the block's least value, and the box round the members within reach of it."""
+    cdef Py_ssize_t m, c, width = s.at.width
+    cdef const double* member
+    for m in range(block.first, end):
+        block.least = min(block.least, s.candidates[m].value)
+    for c in range(width):
+        box[c], box[width + c] = INFINITY, -INFINITY
+    for m in range(block.first, end):
+        if s.candidates[m].value <= block.least + block.reach:
+            member = s.segments + s.candidates[m].start * width
+            for c in range(width):
+                box[c], box[width + c] = min(box[c], member[c]), max(box[width + c], member[c])
+
+
+cdef inline double least_join(Search* s, Py_ssize_t block) noexcept nogil:
+    """What the block's tail would cost to join the lightest, nearest row in its box."""
+    cdef const double* low = s.boxes + 2 * block * s.at.width
+    cdef const double* tail = s.tails + block * s.at.width
+    cdef Py_ssize_t c
+    copy_row(s.corner, low, s.at)
+    for c in range(s.at.q, s.at.width):
+        s.corner[c] = min(max(tail[c], low[c]), low[s.at.width + c])
+    return join_cost(s.corner, tail, s.at)
+
+
+cdef void put_to_sleep(Search* s, double price) noexcept nogil:
     """Put the worse half of those awake to sleep, and so on until few are left."""
-    cdef Py_ssize_t c, middle
-    cdef double least
+    cdef Py_ssize_t middle
     while s.count - s.first_awake > AWAKE and s.n_blocks < MAX_BLOCKS:
-        middle, least = (s.first_awake + s.count) // 2, INFINITY
+        middle = (s.first_awake + s.count) // 2
         split_at(s.candidates, s.first_awake, s.count - 1, middle)
-        for c in range(s.first_awake, middle):
-            least = min(least, s.candidates[c].value)
-        s.blocks[s.n_blocks] = Block(s.first_awake, least, 0)
+        s.blocks[s.n_blocks] = Block(s.first_awake, INFINITY, REACH * price, 0)
+        enclose(s, &s.blocks[s.n_blocks], middle, s.boxes + 2 * s.n_blocks * s.at.width)
         clear(s.tails + s.n_blocks * s.at.width, s.at)
         s.n_blocks, s.first_awake = s.n_blocks + 1, middle
 
@@ -112,6 +143,8 @@ cdef Candidate advance(Search* s, const double* node, double price) noexcept nog
     for b in range(s.n_blocks - 1, -1, -1):
         s.blocks[b].fit += extend(s.tails + b * s.at.width, node, s.at)
         bound = s.blocks[b].least + s.blocks[b].fit
+        if bound < best.value:
+            bound += min(least_join(s, b), s.blocks[b].reach)
         # Wake a block that may hold the best, or is all dead, or is small beside those above.
         if (bound < best.value or bound >= best.value + price
                 or s.count - end > 3 * (end - s.blocks[b].first) + 2 * AWAKE):
@@ -158,11 +191,12 @@ def segment(problem, const index_t[::1] order, const double[::1] prices):
     cdef View p = view(problem)
     result = np.empty(p.n, np.int32)
     cdef index_t[::1] labels = result, last_start = np.empty(p.n, np.int32)
-    cdef double[:, ::1] rows = np.zeros((p.n + MAX_BLOCKS, p.at.width))
+    cdef double[:, ::1] rows = np.zeros((p.n + 3 * MAX_BLOCKS + 1, p.at.width))
     cdef double[::1] memory = np.empty(p.n * sizeof(Candidate) // sizeof(double) + 1)
     cdef Block[MAX_BLOCKS] blocks
     cdef Search s = Search(p.at, <Candidate*>&memory[0], 0, 0, &rows[0, 0], &blocks[0],
-                           &rows[p.n, 0], 0)
+                           &rows[p.n, 0], &rows[p.n + MAX_BLOCKS, 0],
+                           &rows[p.n + 3 * MAX_BLOCKS, 0], 0)
     cdef Candidate best
     cdef Py_ssize_t t, start
     cdef double fresh = 0
@@ -177,7 +211,7 @@ def segment(problem, const index_t[::1] order, const double[::1] prices):
             if s.count == 0:
                 fresh = 0  # nothing is left to compare with, and small numbers round less
             elif s.count - s.first_awake > 2 * AWAKE:
-                put_to_sleep(&s)
+                put_to_sleep(&s, prices[t])
         start = p.n
         for t in range(p.n - 1, -1, -1):
             if t < start:

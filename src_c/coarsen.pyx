@@ -69,10 +69,12 @@ def level_sets(problem):
     cdef index_t[::1] parts = result
     cdef index_t* parent = &parts[0]
     cdef index_t top
+    cdef int64_t work = 0
     cdef Py_ssize_t i, j, e, count
     with nogil:
         for i in range(p.n):
             top = parent[i] = <index_t>i
+            poll(&work, degree(&p, i))
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
                 if j < i and same_values(row(&p, i), row(&p, j), p.at):

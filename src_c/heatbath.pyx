@@ -68,7 +68,7 @@ cdef inline void join_costs(State* s, Py_ssize_t node, Scratch scratch) noexcept
 
 cdef inline Py_ssize_t draw(State* s, Py_ssize_t node, double lam, double beta, Scratch scratch,
                             uint64_t* rng) noexcept nogil:
-    """Draw a label for the node. `scratch.cost` is left holding F at each label, less a constant."""
+    """Draw the node's label. `scratch.cost` is left holding F at each label, less a constant."""
     cdef Py_ssize_t t, e, label = 0
     cdef double least = INFINITY, total = 0
     cdef double* cost = scratch.cost

@@ -16,6 +16,8 @@ from rng cimport random_bits
 cdef double TOLERANCE = 1e-12
 # A node whose best move costs this many temperatures rests until a neighbour moves.
 cdef double FROZEN = 4
+# Among more labels than this, a node does not search those that it does not touch.
+cdef Py_ssize_t MAX_SCANNED = 256
 # The descent stops after the work of this many sweeps, should it still be creeping.
 cdef int64_t MAX_SWEEPS = 60
 
@@ -58,6 +60,8 @@ cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperat
         label = empty_label(s)
         if label >= 0:
             choice.target, choice.delta = label, -stay
+            return choice
+        if s.k > MAX_SCANNED:
             return choice
         choice.work += s.k * s.p.at.d
         for label in range(s.k):
@@ -186,7 +190,7 @@ def absorb(problem, labels, double lam, const index_t[::1] order):
 
 
 def move_costs(problem, labels, Py_ssize_t k, double lam, Py_ssize_t node):
-    """Return ΔF of moving one node to each of k clusters."""
+    """Return ΔF of moving one node to each of k clusters, so that tests can see the formula."""
     cdef State s
     _memory = open_state(&s, problem, labels, k)
     return [0.0 if t == s.labels[node] else move_cost(&s, node, t, lam) for t in range(k)]

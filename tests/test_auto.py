@@ -100,3 +100,33 @@ def test_path_keeps_the_order_and_options_given():
     assert path.lams.tolist() == [1, 0, 0.1, 1]
     assert np.isfinite(path.scores).all()
     assert all(fit.n_clusters <= 4 and np.bincount(fit.regions).min() >= 5 for fit in path)
+
+
+@pytest.mark.parametrize("solve", [gtf.denoise, lambda *data: gtf.path(*data).best])
+@pytest.mark.parametrize("pattern", ["chequered", "a tenth"])
+def test_sparse_data(solve, pattern):
+    data, (i, j) = piecewise_constant(GRAPHS["image"], 3, noise=0.3), np.indices((60, 60))
+    seen = (i + j) % 2 if pattern == "chequered" else np.random.default_rng(0).random(i.shape) < 0.1
+    fit = solve(data.graph, np.where(seen, data.signal, np.nan))
+    assert np.mean(abs(fit.signal - data.truth) < 0.2) > 0.9
+
+
+def test_one_heavy_edge_does_not_set_the_scale():
+    data = piecewise_constant(GRAPHS["image"], 2, noise=0.3)
+    weights = np.r_[1e6, np.ones(data.graph.n_edges - 1)]
+    graph = gtf.Graph.from_edges(data.graph.edges, weights)
+    assert gtf.denoise(graph, data.signal.ravel()).n_regions == 2
+
+
+def test_a_quiet_column_does_not_buy_a_loud_ones_noise():
+    data = piecewise_constant(GRAPHS["image"], 6, noise=0.05)
+    loud = np.random.default_rng(0).normal(0, 30, (60, 60))
+    assert gtf.denoise(data.graph, np.dstack([data.signal, loud])).signal[..., 1].std() < 3
+
+
+def test_a_capped_path_on_a_noiseless_signal_ends_flat():
+    data = piecewise_constant(GRAPHS["image"], 2)
+    path = gtf.path(data.graph, data.truth, max_clusters=3, effort="fast")
+    assert (path[0].signal == data.truth).all()
+    assert path[-1].n_regions == 1
+    assert len(path) < 20

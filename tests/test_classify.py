@@ -175,3 +175,8 @@ def test_a_large_scattered_graph_at_any_thread_count():
 def test_errors_name_the_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         gtf.classify(**{"graph": CHAIN, "labels": [0, -1, -1, 1], **arguments})
+
+
+def test_an_unknown_mark_turned_to_text_gets_a_warning():
+    with pytest.warns(UserWarning, match="'-1' is taken as a class"):
+        gtf.classify(CHAIN, np.array(["x", -1, -1, "y"]))

@@ -69,14 +69,15 @@ def test_chains_are_exact_in_any_node_order(seed):
 
 @pytest.mark.parametrize("d", [1, 4])
 @pytest.mark.parametrize("lam", [0.5, 4, 12, 300])
-@pytest.mark.parametrize("trend", ["steps", "ramp", "walk", "flat"])
+@pytest.mark.parametrize("trend", ["steps", "ramp", "clean ramp", "walk", "flat"])
 def test_long_chains_are_exact(trend, lam, d):
     rng, n = np.random.default_rng(d), 1500
     signal = (
-        rng.normal(size=(n, d))
+        rng.normal(size=(n, d)) * (trend != "clean ramp")
         + {
             "steps": np.repeat(rng.normal(size=(5, d)), n // 5, axis=0),
             "ramp": np.linspace(0, 8, n)[:, None],
+            "clean ramp": np.linspace(0, 8, n)[:, None],
             "walk": np.cumsum(rng.normal(0, 0.2, (n, d)), axis=0),
             "flat": 0,
         }[trend]
@@ -131,6 +132,16 @@ def test_a_hub_is_no_trouble(cap):
     assert fit.objective <= gtf.objective(
         graph, signal, np.sign(signal) * (abs(signal) > 1.2) * 1.7, 0.5
     )
+
+
+@pytest.mark.parametrize("cap", [300, 5000])
+def test_a_cap_in_the_hundreds_or_more(cap):
+    case = plain(cloud(0), 0.025)
+    free, fit = case.solve(), case.solve(max_clusters=cap)
+    assert 300 < free.n_clusters < 5000
+    assert fit.n_clusters == min(cap, free.n_clusters)
+    assert fit.objective == approx(case.objective(fit.labels))
+    assert fit.objective < case.solve(max_clusters=200, effort="fast").objective
 
 
 def test_no_penalty_returns_the_signal():

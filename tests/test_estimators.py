@@ -79,7 +79,7 @@ def test_classifier_labels_old_and_new_points():
 
 def test_classifier_reaches_components_with_no_label():
     X = np.r_[0:10, 30:40, 100:110][:, None]
-    seen = np.full(30, -1, object)
+    seen = [-1] * 30
     seen[0], seen[-1] = "near", "far"
     model = TrendFilterClassifier(n_neighbors=3).fit(X, seen)
     assert model.transduction_.tolist() == ["near"] * 20 + ["far"] * 10

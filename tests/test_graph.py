@@ -123,3 +123,17 @@ def test_a_graph_holds_its_own_copy():
 def test_errors_name_the_cause(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+def test_labels_in_tables_are_never_ignored():
+    pd = pytest.importorskip("pandas")
+    from_file = pd.DataFrame([[0, 0, 1], [0, 0, 0], [0, 0, 0]], [30, 10, 20], ["20", "30", "10"])
+    assert (Graph(from_file).nodes, Graph(from_file).edges.tolist()) == ((30, 10, 20), [[0, 1]])
+    assert Graph(from_file, nodes=[10, 20, 30]).edges.tolist() == [[0, 2]]
+    with pytest.raises(ValueError, match="different nodes"):
+        Graph(pd.crosstab(pd.Series(list("abc")), pd.Series(list("bcd"))))
+    table = pd.DataFrame({"source": [0, 1], "target": [1, 2], "Weight": [5, 7]})
+    assert Graph.from_edges(table).weights.tolist() == [5, 7]
+    assert Graph.from_edges(table, table.Weight[::-1]).weights.tolist() == [5, 7]
+    with pytest.raises(ValueError, match="one type"):
+        Graph.from_edges([(10, "20"), (20, "30")])

@@ -150,3 +150,22 @@ def test_errors_name_the_cause(arguments, message):
 def test_errors_of_the_other_functions(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_tables_that_go_together_are_paired_by_label(pd):
+    y, weight = pd.Series([0, 2, 10, 12], list("abcd")), pd.Series([1, 1, 1, 0], list("dcba"))
+    assert gtf.denoise(CHAIN, y, 5, node_weight=weight).centers.tolist() == [2, 11]
+    assert gtf.objective(CHAIN, y, y[::-1], 0) == 0
+    assert gtf.metrics.snr(y.to_dict(), y[::-1].to_dict()) == np.inf
+    assert gtf.metrics.boundary_recovery(CHAIN, y > 1, (y > 1)[::-1]).missed == 0
+    with pytest.raises(ValueError, match="estimate is ambiguous"):
+        gtf.objective(NAMED, y[::-1], y[::-1].to_numpy(), 0)
+    with pytest.raises(TypeError, match="DataFrame"):
+        gtf.denoise(NAMED, {"a": y, "b": y[::-1]}, 1)
+
+
+def test_nodes_numbered_from_one(pd):
+    edges, y = [(1, 2), (2, 3), (3, 4)], pd.Series([0, 0, 9, 9, 5], [1, 2, 3, 4, 5])
+    with pytest.raises(ValueError, match="start at 1"):
+        gtf.denoise(gtf.Graph.from_edges(edges), y, 0.1)
+    assert gtf.denoise(gtf.Graph.from_edges(edges, nodes=y.index), y, 0.1).objective == 0.1

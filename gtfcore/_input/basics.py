@@ -32,6 +32,13 @@ def is_pandas(x: object) -> bool:
     return is_from("pandas", x, "Series", "DataFrame")
 
 
+def in_order_of(index: Any, table: Any) -> Any:
+    """Return the table with its rows in the order of `index`, if they have the same labels."""
+    if table.index.equals(index) or len(index) != len(table) or not index.is_unique:
+        return table
+    return table.reindex(index) if index.isin(table.index).all() else table
+
+
 def is_null(x: Any) -> bool:
     """Whether x is None, NaN or one of pandas's missing values."""
     try:

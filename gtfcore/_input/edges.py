@@ -13,7 +13,7 @@ import numpy as np
 from .._types import Floats
 from . import adjacency
 from .adjacency import Adjacency
-from .basics import MAX_VALUE, check_size, is_from, is_null, real_array
+from .basics import MAX_VALUE, check_size, in_order_of, is_from, is_null, real_array
 from .options import read_count, read_threads
 
 Names = tuple[Hashable, ...]
@@ -72,6 +72,23 @@ def from_networkx(graph: Any, nodes: Any, weight: str | None) -> tuple[Adjacency
     return adjacency.from_edges(len(names), ends[:, 0], ends[:, 1], values), names
 
 
+def square_table(table: Any) -> tuple[Any, Names | None]:
+    """Return an adjacency table with its columns in the order of its rows, and the names."""
+    rows, columns = table.index.tolist(), table.columns.tolist()
+    plain = list(range(len(rows)))
+    if len(rows) != len(columns) or rows == columns == plain:
+        return table, None
+    position = {str(name): i for i, name in enumerate(columns)}  # read from a file, they are text
+    if set(position) == set(map(str, rows)):
+        return table.iloc[:, [position[str(name)] for name in rows]], read_names(rows)
+    if plain in (rows, columns):
+        return table, read_names(columns if rows == plain else rows)
+    raise ValueError(
+        "the graph's index and columns name different nodes; reindex both to all the nodes, or "
+        "use Graph.from_edges for an edge list"
+    )
+
+
 def from_grid(shape: tuple[int, ...]) -> Adjacency:
     n = math.prod(shape)
     check_size(n, sum(n - n // side for side in shape))
@@ -115,8 +132,10 @@ def from_points(points: Floats, k: int, n_threads: int | None) -> Adjacency:
 
 def _split_table(table: Any, weights: Any) -> tuple[Any, Any]:
     named_ends = "source" in table and "target" in table
-    if weights is None and named_ends and "weight" in table:
-        weights = "weight"
+    if weights is None and named_ends:
+        weights = next((title for title in table if str(title).lower() == "weight"), None)
+    if is_from("pandas", weights, "Series"):
+        weights = in_order_of(table.index, weights)
     if isinstance(weights, str | Integral):
         if weights not in table:
             raise ValueError(f"the edges have no column {weights!r}, only {list(table)}")
@@ -166,6 +185,8 @@ def _number(pairs: np.ndarray, names: Names | None) -> tuple[np.ndarray, Names]:
             raise ValueError(
                 "an edge has a missing end; drop such rows, and list lone nodes in nodes="
             )
+        if len(set(map(str, names))) < len(names):
+            raise ValueError("some node is named both by a number and by text; convert to one type")
     position = {name: i for i, name in enumerate(names)}
     try:
         return np.array([position[end] for end in ends], np.intp).reshape(-1, 2), names

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._graph import Graph
 from .._types import Labels
-from .basics import is_null, is_pandas
+from .basics import is_null, is_pandas, warn
 from .per_node import Form, read_per_node
 
 
@@ -39,6 +39,14 @@ def read_partition(x: Any, graph: Graph, source: Any, name: str) -> Labels:
     """Read one label a node, numbered from 0, where "unknown" is a label like any other."""
     codes = read_labels(x, graph, source, name).codes
     return codes - codes.min()
+
+
+def check_class_names(names: np.ndarray) -> None:
+    """Warn of a mark for "unknown" that NumPy or a file has turned into text."""
+    if marks := {"-1", "nan", ""}.intersection(names.tolist()):
+        warn(
+            f"the text {min(marks)!r} is taken as a class; if it means unknown, replace it by None"
+        )
 
 
 def _label_array(x: Any, name: str) -> np.ndarray:

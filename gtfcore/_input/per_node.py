@@ -12,7 +12,7 @@ import numpy as np
 
 from .._graph import Graph
 from .._types import Floats, Integers
-from .basics import is_from, is_pandas, warn
+from .basics import in_order_of, is_from, is_pandas, real_array, warn
 
 Converter = Callable[[Any, str], np.ndarray]
 
@@ -72,12 +72,27 @@ def read_per_node(
     return _columns(array, graph, name), Form(kind, array.shape, _is_scalar(array, graph))
 
 
+def read_beside(
+    signal: Form, x: Any, graph: Graph, source: Any, name: str
+) -> tuple[np.ndarray, Form]:
+    """Read numbers that go with a signal, whose rows they must not be paired with wrongly."""
+    if graph._names is None and signal.index is not None and is_pandas(x):
+        x = in_order_of(signal.index, x)
+    table, form = read_per_node(x, graph, source, name, real_array)
+    if signal.nodes is not None and form.kind in ("array", "masked"):
+        raise ValueError(
+            f"{name} is ambiguous: the signal's rows are not in node order, and a plain array "
+            "could follow either; pass a table or dict, which is matched by name"
+        )
+    return table, form
+
+
 def _from_table(
     x: Any, array: np.ndarray, graph: Graph, name: str, absent: Any
 ) -> tuple[np.ndarray, Form]:
     index, nodes = x.index, None
     if graph._names is None:
-        _check_unshuffled(index, graph, name)
+        _check_positions(index, graph, name)
     elif not index.is_unique:
         raise ValueError(
             f"{name}'s index has {index[index.duplicated()].tolist()[0]!r} repeated; keep one row "
@@ -97,8 +112,20 @@ def _from_table(
     return _columns(array, graph, name), form
 
 
-def _check_unshuffled(index: Any, graph: Graph, name: str) -> None:
-    if len(index) != graph.n_nodes or index.dtype.kind not in "iu" or index.is_monotonic_increasing:
+def _check_positions(index: Any, graph: Graph, name: str) -> None:
+    """Refuse an index that looks like node numbers, but disagrees with the rows' positions."""
+    if index.dtype.kind not in "iu" or not len(index):
+        return
+    if (
+        index.min() == 1
+        and index.max() <= graph.n_nodes
+        and graph.n_edges > graph._csr.indptr[1] == 0
+    ):
+        raise ValueError(
+            f"{name} is ambiguous: its index and the graph's edges start at 1, but rows go by "
+            "position from node 0. Name the nodes, as in Graph.from_edges(edges, nodes=index)"
+        )
+    if len(index) != graph.n_nodes or index.is_monotonic_increasing:
         return
     if np.array_equal(np.sort(index), np.arange(len(index))):
         raise ValueError(
@@ -123,6 +150,8 @@ def _attribute(source: Any, attribute: str, name: str) -> dict[Hashable, Any]:
 def _items(mapping: Mapping[Hashable, Any]) -> list[Any]:
     """Return the values. Among rows of numbers, None or NaN stands for a whole missing row."""
     items = list(mapping.values())
+    if any(is_pandas(item) or isinstance(item, Mapping) for item in items):
+        raise TypeError('for rows with named entries, pass pd.DataFrame.from_dict(rows, "index")')
     width = next((len(item) for item in items if isinstance(item, list | np.ndarray)), None)
     if width is None:
         return items

@@ -19,7 +19,7 @@ from .._types import Floats
 from .linear import ConjugateGradients
 from .run import Run
 
-SMALL = 10_000  # nodes up to which all columns go together; past it, each alone stays in cache
+TOGETHER = 10_000  # nodes up to which all columns go together; past it, each alone stays in cache
 REFRESH = 50  # Frank-Wolfe steps between exact gradients, which clear the rounding drift
 CG_PASSES = 3  # each tighter than the last, should clipping to the simplex widen the gap
 
@@ -95,7 +95,7 @@ def frank_wolfe(problem: Absorption, target: float, max_iter: int, run: Run) -> 
 def by_linear_solve(problem: Absorption, target: float, max_iter: int, run: Run) -> Solution:
     """Solve AX = B by conjugate gradients, until the same gap is below `target`."""
     n, k = problem.rhs.shape
-    groups = np.array_split(np.arange(k), 1 if n <= SMALL else k)
+    groups = np.array_split(np.arange(k), 1 if n <= TOGETHER else k)
     solver = ConjugateGradients(problem.matrix)
     solution = Solution(problem.start, np.inf, False)
     target = enough = problem.attainable(target)

@@ -14,7 +14,7 @@ from .._types import Labels
 from . import top_down
 from .effort import EFFORTS
 from .minimize import minimize
-from .noise import Noise
+from .noise import Noise, around_data
 from .run import Run
 from .score import Score, Scorer, rank
 from .tiles import localize
@@ -24,7 +24,7 @@ FIRST = -3  # steps from the typical lam to the first one tried
 MAX_STEPS = 60
 PATIENCE = 2  # steps up in lam or in clusters with no better score, before giving up
 MAX_CAP = 48  # past this many clusters, sharing values between regions gains next to nothing
-SMALL = 3000  # nodes up to which every cap is solved in full, at several lams
+SOLVED_IN_FULL = 3000  # nodes up to which every cap is solved in full, at several lams
 CAPPED_LAMS = {"small": (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1), "tangled": (1 / 8, 1 / 3)}  # × typical
 
 
@@ -43,14 +43,14 @@ class Choice(NamedTuple):
 
 def choose(problem: Problem, cap: int | None, run: Run) -> Choice:
     """Return the best of many quick fits, with at most `cap` clusters."""
+    problem, cells, _ = around_data(problem)
     problem, _, places = localize(problem, run)
     noise = Noise.of(problem)
-    if not len(problem.indices) or not noise.variance:
-        return Choice(problem.constant(), 0.0, cap)
-    if noise.is_absent and (cap is None or _distinct(problem) <= cap):
-        return Choice(problem.constant(), 0.0, cap)
+    exact = noise.is_absent and (cap is None or _distinct(problem) <= cap)
+    if exact or not len(problem.indices) or not noise.variance:
+        return Choice(np.zeros_like(cells), 0.0, cap)
     best = _Chooser(problem, noise, cap, run).best()
-    return best._replace(labels=spread(best.labels, places))
+    return best._replace(labels=spread(spread(best.labels, places), cells))
 
 
 class _Chooser:
@@ -94,7 +94,7 @@ class _Chooser:
         """Return fits at several lams, with the number of clusters that describes the data best."""
         problem, most = self.problem, min(self.cap or MAX_CAP, self.problem.n)
         fit: Callable[[float, int], Candidate]
-        if problem.n <= SMALL:
+        if problem.n <= SOLVED_IN_FULL:
             lams = self.typical * np.array(CAPPED_LAMS["small"])
             fit = self._solve
         elif top_down.is_tangled(problem):
@@ -115,7 +115,7 @@ class _Chooser:
                 break
             fits.append(shortest := merged)
         k = count(shortest.labels)
-        steps = (-2, -1, 1, 2) if problem.n <= SMALL else (-1, 0, 1)
+        steps = (-2, -1, 1, 2) if problem.n <= SOLVED_IN_FULL else (-1, 0, 1)
         fits += [self._solve(shortest.lam * STEP**j, k, shortest.labels) for j in steps]
         return [fit for fit in fits if count(fit.labels) == k]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._problem import Problem
 
-SMALL = 50_000  # CSR entries up to which even a tangled graph affords every step
+AFFORDABLE = 50_000  # CSR entries up to which even a tangled graph affords every step
 # Limits past that: a band would hold most of the graph, and contraction leaves most of the edges.
 LARGE_AND_TANGLED = {
     "band": 0,
@@ -33,7 +33,7 @@ class Effort:
     def for_tangled(self, problem: Problem) -> Effort:
         """Start from above as well as from below, and spare a large graph the dear steps."""
         effort = replace(self, starts=max(2, self.starts))
-        if len(problem.indices) <= SMALL:
+        if len(problem.indices) <= AFFORDABLE:
             return effort
         lean: dict[str, Any] = {
             name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()

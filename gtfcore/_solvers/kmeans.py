@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from .._kernels import centers as kernel
 from .._problem import Problem
@@ -12,6 +13,10 @@ from .run import Run
 SAMPLE = 4000  # rows that the centres are fitted to; more give steadier centres, slowly
 STEPS = 15  # Lloyd steps at most
 SETTLED = 1e-3  # a step that gains less than this share is the last
+MANY, TREE_COLUMNS = (
+    200,
+    8,
+)  # with so many centres and no more columns, a k-d tree finds them faster
 SEEDING_ROUNDS = 64  # more centres than this are seeded several at a time
 
 
@@ -34,7 +39,10 @@ def kmeans(problem: Problem, k: int, run: Run, tries: int = 1) -> Labels:
 
 def assign(problem: Problem, centers: Floats) -> tuple[Labels, Floats]:
     """Return each node's nearest centre, and its misfit there."""
-    return kernel.nearest(problem.rows, problem.q, centers)
+    if len(centers) < MANY or problem.q > 1 or problem.d > TREE_COLUMNS:
+        return kernel.nearest(problem.rows, problem.q, centers)
+    distances, labels = scipy.spatial.KDTree(centers[:, 1:]).query(problem.values)
+    return labels.astype(np.int32), 0.5 * problem.mass[:, 0] * distances**2
 
 
 def lloyd(problem: Problem, centers: Floats, run: Run) -> tuple[Floats, float]:

@@ -7,10 +7,13 @@ from .._kernels.objective import cut_weight, uneven_weight
 from .._problem import Problem, count, renumber, spread
 from .._types import Labels
 from .effort import Effort
+from .kmeans import kmeans
 from .multilevel import Search
 from .refine import move_regions
 from .run import Run
 from .tiles import Tiles
+
+LOOSE_CAP = 200  # past this many clusters, the capped search's restarts cost much and gain little
 
 
 def minimize(
@@ -31,9 +34,12 @@ def minimize(
         return problem.constant()
     if cap is not None and cap >= problem.n:
         cap = None
-    exact = solve_exactly(problem, lam)
+    exact = _solve_exactly(problem, lam)
     if exact is not None and (cap is None or count(exact) <= cap):
         return exact
+
+    if cap is not None and cap > LOOSE_CAP:
+        return _under_loose_cap(problem, lam, cap, effort, run, init)
 
     tiles, rank = Tiles.of(problem), None
     if tiles and tiles.scattered:
@@ -47,7 +53,7 @@ def minimize(
     return labels if rank is None else spread(labels, rank)
 
 
-def solve_exactly(problem: Problem, lam: float) -> Labels | None:
+def _solve_exactly(problem: Problem, lam: float) -> Labels | None:
     """Return the best regions with no cap, if there is a quick way to them."""
     if lam == 0 or not len(problem.indices):
         return problem.singletons()
@@ -56,6 +62,20 @@ def solve_exactly(problem: Problem, lam: float) -> Labels | None:
         return None
     order, weights = path
     return renumber(chain.segment(problem, order, lam * weights))
+
+
+def _under_loose_cap(
+    problem: Problem, lam: float, cap: int, effort: Effort, run: Run, init: Labels | None
+) -> Labels:
+    """Solve with no cap, and only if that gives too many regions, have them share values."""
+    regions = minimize(problem, lam, None, effort, run.part(0, 0.5), init)
+    if count(regions) <= cap:
+        return regions
+    labels = spread(kmeans(problem.contract(regions), cap, run), regions)
+    search = Search(lam, cap, effort)
+    labels = search.refine(problem, labels, Tiles.of(problem), run.part(0.5, 1))
+    better = _plainly_better(problem, labels, lam, cap, init, run)
+    return labels if better is None else better
 
 
 def _plainly_better(

@@ -45,7 +45,7 @@ class Search:
         tangled = not tiles and top_down.is_tangled(problem)
         search = replace(self, effort=self.effort.for_tangled(problem)) if tangled else self
         if warm and init is not None and not tangled:
-            return search._refine(problem, self._merge_gently(problem, init, run), tiles, late)
+            return search.refine(problem, self._merge_gently(problem, init, run), tiles, late)
         labels = (
             search._start_by_tiles(tiles, early) if tiles else search._start_whole(problem, early)
         )
@@ -53,7 +53,7 @@ class Search:
             labels = search._cross(
                 problem, [labels, search._polish(problem, init.copy(), run)], run
             )
-        return search._refine(problem, labels, tiles, late, lenient=init is None)
+        return search.refine(problem, labels, tiles, late, lenient=init is None)
 
     def _merge_gently(self, problem: Problem, labels: Labels, run: Run) -> Labels:
         """Merge regions as the penalty rises, which is less rash than all at once."""
@@ -65,7 +65,7 @@ class Search:
         moves.descend(coarse, merged, None, self.lam)
         return spread(merged, regions)
 
-    def _refine(
+    def refine(
         self, problem: Problem, labels: Labels, tiles: Tiles | None, run: Run, lenient: bool = False
     ) -> Labels:
         # Shared centres settle slowly, as each tile moves only its part of them.
@@ -119,7 +119,7 @@ class Search:
             return self._polish(problem, reseed(problem, labels, self.cap, run), run)
 
         for _ in range(self.effort.swaps):
-            labels = self._best(problem, [labels, *run.quiet().map(swap, [labels, labels])])
+            labels = self._ranked(problem, [labels, *run.quiet().map(swap, [labels, labels])])[0]
         return labels
 
     def _start(self, problem: Problem, turn: int, run: Run) -> Labels:
@@ -158,7 +158,7 @@ class Search:
 
     def _cross(self, problem: Problem, found: list[Labels], run: Run) -> Labels:
         """Return the best of the solutions, improved with the shapes of each of the others."""
-        labels, *others = sorted(found, key=lambda labels: problem.objective(labels, self.lam))
+        labels, *others = self._ranked(problem, found)
         for other in others if self.effort.cycles else ():
             labels = v_cycle(problem, labels, self.lam, self.cap, self.effort, run, other)
         return labels
@@ -166,5 +166,5 @@ class Search:
     def _tidy(self, problem: Problem, labels: Labels) -> Labels:
         return problem.regions(labels) if self.cap is None else renumber(labels)
 
-    def _best(self, problem: Problem, found: list[Labels]) -> Labels:
-        return min(found, key=lambda labels: problem.objective(labels, self.lam))
+    def _ranked(self, problem: Problem, found: list[Labels]) -> list[Labels]:
+        return sorted(found, key=lambda labels: problem.objective(labels, self.lam))

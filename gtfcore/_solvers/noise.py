@@ -7,18 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .._problem import Problem
+from .._problem import Problem, by_group, renumber
 from .._types import Floats, Labels
 
 SAMPLE = 200_000  # numbers compared at most
 QUANTILE = 0.3  # of the differences; lower than the median, as edges across boundaries inflate it
+SPARSE = 0.6  # share of nodes with data, below which the rest are merged into them
+QUIET = 0.1  # a column is quiet if its squared differences are below this share of the mean
 STRAYS = 0.03  # share of nodes unlike their neighbours that a signal may have and be noiseless
 
 
 @dataclass(frozen=True)
 class Noise:
     variance: float  # at unit node weight, averaged over columns
-    floor: Floats  # the least variance that each column's rounding allows
+    floor: Floats  # the least variance that each column is credited with
     is_absent: bool
     sample: Labels  # (2, m): the ends of the edges that were looked at
 
@@ -45,12 +47,36 @@ class Noise:
         absent = bool(len(tails)) and _is_piecewise_constant(tails, squares == 0)
         if absent:
             floor = floor * 1e-12
+        else:
+            # F weighs columns alike, so a fit fine enough to serve a quiet column would keep the
+            # noise of the loud ones.
+            loudness = (mass * jumps**2).sum(axis=0)
+            floor = np.where(loudness < QUIET * loudness.mean(), np.maximum(floor, variance), floor)
         return cls(float(variance), np.maximum(floor, 1e-12 * variance), absent, sample)
 
     def typical_lam(self, problem: Problem) -> float:
         """Return about the lam at which noise alone no longer pays for a node to stand apart."""
-        degree = 2 * problem.total_weight / (np.count_nonzero(np.diff(problem.indptr)) or 1)
+        degree = (
+            problem.typical_weight
+            * len(problem.indices)
+            / (np.count_nonzero(np.diff(problem.indptr)) or 1)
+        )
         return float(np.clip(7 * problem.d**0.4 * self.variance / (degree or 1), 1e-290, 1e200))
+
+
+def around_data(problem: Problem) -> tuple[Problem, Labels, Labels]:
+    """Where many nodes have no data, merge each into the nearest that has.
+
+    Else few edges would say anything of the noise, and boundaries would be charged for detail
+    that nothing determines. Return the problem, each node's cell, and each cell's node with data.
+    """
+    nodes, observed = problem.singletons(), np.flatnonzero(problem.mass.any(axis=1))
+    if not 0 < len(observed) < SPARSE * problem.n:
+        return problem, nodes, nodes
+    nearest = problem.nearest(observed)
+    owners = np.where(nearest >= 0, nearest, nodes).astype(np.int32)
+    cells = renumber(owners)
+    return problem.contract(cells), cells, by_group(owners, cells)
 
 
 def _sample(problem: Problem) -> tuple[Labels, Labels]:

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 Other = TypeVar("Other")
 
 # Seconds between looks at Ctrl-C while threads work: on Windows it cannot break an endless wait.
-PATIENCE = 0.1
+WAIT = 0.1
 
 
 def _ignore(done: float) -> None:
@@ -76,7 +76,7 @@ class Run:
             work(self.report)
             for helper in helpers:
                 while helper.is_alive():
-                    helper.join(PATIENCE)
+                    helper.join(WAIT)
         except BaseException:
             self.stop.set()
             for helper in helpers:

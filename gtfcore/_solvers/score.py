@@ -120,7 +120,7 @@ class Scorer:
     def _label_cost(self, labels: Labels, k: int, order: Labels | None, run: Run) -> float:
         """Minimise the cost, which is convex, by Newton's method. Only the code varies gamma."""
         problem = self.problem
-        units = np.array([1 / problem.mean_weight, order is not None])
+        units = np.array([1 / problem.typical_weight, order is not None])
         degree = max(1, len(problem.indices) / problem.n)
         growth = math.log(k) * np.array([1 / degree, -1])  # how the parameters drift with k
         at = growth + self.fitted.get(order is None, np.array([min(4, 8 / degree), 0]))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from .._kernels import moves
 from .._kernels.objective import cut_weight
-from .._problem import Problem
+from .._problem import Problem, renumber
 from .._types import Labels
 from .choose import FIRST, STEP
 from .effort import Effort
@@ -29,22 +29,28 @@ def at_lams(
         yield lam, labels
 
 
+def first_lam(problem: Problem, noise: Noise, cap: int | None) -> float:
+    """Return a lam that keeps some noise. A cap removes much by itself, and so starts lower."""
+    lam = noise.typical_lam(problem) * STEP ** (FIRST - (1 if cap is None else 5))
+    return lam * NEXT_TO_NOTHING if noise.is_absent else lam
+
+
 def until_flat(
-    problem: Problem, noise: Noise, cap: int | None, effort: Effort, run: Run
+    problem: Problem, lam: float, cap: int | None, effort: Effort, run: Run
 ) -> Iterator[tuple[float, Labels]]:
-    """Go from a lam that keeps some noise to one that cuts nothing, passing over idle stretches."""
-    lam, labels = noise.typical_lam(problem) * STEP ** (FIRST - (1 if cap is None else 5)), None
-    if noise.is_absent:
-        lam *= NEXT_TO_NOTHING
+    """Go from `lam` up to one that cuts nothing, passing over stretches that merge nothing."""
+    before = None
     for done in range(MAX_FITS):
-        labels = minimize(problem, lam, cap, effort, run.quiet(), labels, warm=True)
-        yield lam, labels
+        labels = renumber(minimize(problem, lam, cap, effort, run.quiet(), before, warm=True))
+        idle = before is not None and (labels == before).all()
+        if not idle:
+            yield lam, labels
         run.report(1 - (1 - 1 / USUAL_FITS) ** (2 * done + 2))
         if not cut_weight(problem, labels):
             return
         regions = problem.contract(problem.regions(labels))
-        lam *= STEP
-        while cap is None and lam < 1e200 and not _would_merge(regions, lam):
+        lam, before = lam * STEP, labels
+        while (cap is None or idle) and lam < 1e200 and not _would_merge(regions, lam):
             lam *= STEP
 
 

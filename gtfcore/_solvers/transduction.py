@@ -95,9 +95,9 @@ class Transduction:
 
     def _rule_of_thumb(self, codes: Labels) -> float:
         if self.solver is None:  # a label is worth about ½, and must outweigh a node's edges
-            return 0.1 * self.graph.n / (2 * self.graph.total_weight or 1)
+            return 0.1 * self.graph.n / (len(self.graph.indices) or 1) / self.graph.typical_weight
         # The fewer the labels, the further each must reach.
-        return min(2.0, 0.03 / np.mean(codes >= 0)) / self.graph.mean_weight
+        return min(2.0, 0.03 / np.mean(codes >= 0)) / self.graph.typical_weight
 
     def _shares(self, codes: Labels) -> Floats:
         counts = np.bincount(codes[codes >= 0], minlength=self.n_classes)
@@ -106,8 +106,8 @@ class Transduction:
 
     def _balanced(self, evidence: Floats, shares: Floats) -> Floats:
         """Rescale each class to hold its share of the evidence, weighing nodes by degree."""
-        degrees = self._laplacian.diagonal() / self.graph.mean_weight
-        totals = np.einsum("i,ij->j", np.where(degrees > 0, degrees, 1), evidence)
+        degrees = np.diff(self.graph.indptr)
+        totals = np.einsum("i,ij->j", np.maximum(degrees, 1.0), evidence)
         density = evidence / totals
         # What all classes have throughout a component says nothing, yet shares would multiply it.
         components = self.graph.regions(self.graph.constant())
