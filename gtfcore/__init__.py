@@ -21,7 +21,8 @@ except ModuleNotFoundError as error:
 
 from . import baselines, datasets, metrics
 from ._anneal import anneal
-from ._classify import Classification, classify
+from ._classification import Classification
+from ._classify import classify
 from ._denoise import denoise
 from ._fit import Fit, Reduced, SpectralFit
 from ._graph import Graph

@@ -1,16 +1,15 @@
-"""`classify` and its result."""
+"""`classify`."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
 
-from ._graph import Graph, as_graph
-from ._input.basics import MAX_WEIGHT, real_array, warn
-from ._input.labels import Coded, check_class_names, read_labels
+from ._classification import Classification, in_form
+from ._graph import as_graph
+from ._input.basics import MAX_WEIGHT, warn
+from ._input.labels import check_class_names, read_labels
 from ._input.options import (
     Seed,
     read_choice,
@@ -20,59 +19,12 @@ from ._input.options import (
     read_number,
     running,
 )
-from ._input.per_node import read_per_node
+from ._input.prior import read_prior
 from ._problem import Problem
 from ._solvers.absorption import SOLVERS, by_linear_solve
 from ._solvers.tiles import localize
 from ._solvers.transduction import Transduction
-from ._stored import public, stamp, unstamp
-from ._types import Floats, Labels
-
-# The dtype of the labels and the mark for an unknown one, by the kind of the classes.
-UNKNOWN = {"i": ("int64", -1), "u": ("int64", -1), "f": ("float64", np.nan)}
-
-
-@public
-@dataclass(frozen=True, eq=False, repr=False)
-class Classification:
-    """What `classify` returns. It is frozen.
-
-    Attributes
-    ----------
-    labels : ndarray or Series
-        Each node's class, in node order and the shape of the input. Given a Series, this and
-        `probabilities` are indexed as `Fit.signal` would be. A node that no label reaches has -1
-        if the classes are integers, NaN if they are floats, and else None.
-    probabilities : ndarray or DataFrame
-        A row for each node, which sums to 1, and a column for each of `classes`.
-    classes : ndarray
-        The class names, sorted.
-    lam : float
-        The penalty that was given or chosen.
-    gap : float or None
-        The duality gap: the relaxed objective is within this of its minimum. None if `relax=False`.
-    converged : bool
-        Whether the gap fell below the tolerance.
-    """
-
-    labels: Any
-    probabilities: Any
-    classes: np.ndarray
-    lam: float
-    gap: float | None
-    converged: bool
-
-    def __repr__(self) -> str:
-        return (
-            f"Classification(n_nodes={len(self.probabilities)}, n_classes={len(self.classes)}, "
-            f"lam={self.lam:.4g}, converged={self.converged})"
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamp(**vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamp(state))
+from ._types import Labels
 
 
 def classify(
@@ -150,7 +102,7 @@ def classify(
     if not len(coded.classes):
         raise ValueError("labels has no known label; give the class of at least one node")
     check_class_names(coded.classes)
-    priors = None if prior is None else _read_prior(prior, checked, graph, coded)
+    priors = None if prior is None else read_prior(prior, checked, graph, coded)
 
     work = checked.n_edges + checked.n_nodes * len(coded.classes)
     with running(random_state, n_threads, work) as run:
@@ -171,30 +123,8 @@ def classify(
     if not noisy:
         choice = np.where(codes >= 0, codes, choice)
     _forget_unreached(edges, codes, choice)
-    named = _in_form(choice[rank], x[rank], coded)
+    named = in_form(choice[rank], x[rank], coded)
     return Classification(*named, coded.classes, given, gap if relax else None, converged)
-
-
-def _read_prior(prior: Any, graph: Graph, source: Any, coded: Coded) -> Floats:
-    names, k = coded.classes.tolist(), len(coded.classes)
-    titles = list(getattr(prior, "columns", getattr(prior, "keys", list)()))
-    if len(titles) == k and set(titles) == set(names) and np.ndim(prior[names[0]]) == 0:
-        prior = [prior[name] for name in names]  # one number for each class, by name
-    elif hasattr(prior, "columns"):
-        if len(titles) != k or set(titles) != set(names):
-            raise ValueError(
-                f"prior has the columns {titles}; name them after the classes, {names}"
-            )
-        prior = prior[names]
-    if isinstance(prior, list | tuple | np.ndarray) and real_array(prior, "prior").shape == (k,):
-        rows = np.tile(real_array(prior, "prior"), (graph.n_nodes, 1))
-    else:
-        rows = read_per_node(prior, graph, source, "prior", real_array, absent=1.0)[0]
-    if rows.shape[1] != k:
-        raise ValueError(f"prior has {rows.shape[1]} columns; give one for each of {k} classes")
-    if not ((rows >= 0) & (rows <= MAX_WEIGHT)).all() or not rows.any(axis=1).all():
-        raise ValueError("prior must be finite and not negative, with a positive entry in each row")
-    return rows / rows.sum(axis=1, keepdims=True)
 
 
 def _forget_unreached(edges: Problem, codes: Labels, choice: Labels) -> None:
@@ -206,21 +136,3 @@ def _forget_unreached(edges: Problem, codes: Labels, choice: Labels) -> None:
             f"{unreached.sum()} of {edges.n} nodes lie in components with no label, and are left "
             "unknown"
         )
-
-
-def _in_form(choice: Labels, x: Floats, coded: Coded) -> tuple[Any, Any]:
-    """Return the class names and the probabilities, in the form that the labels came in."""
-    classes, form = coded.classes, coded.form
-    labels = classes[choice]
-    if (choice < 0).any():
-        dtype, unknown = UNKNOWN.get(classes.dtype.kind, ("object", None))
-        labels = labels.astype(dtype)
-        labels[choice < 0] = unknown
-    if form.kind not in ("series", "frame") or form.shape[0] != len(x):
-        return labels.reshape(form.shape), x
-    pandas = import_module("pandas")
-    name = form.columns if form.kind == "series" else form.columns[0]
-    return (
-        pandas.Series(form.in_row_order(labels), form.index, name=name),
-        pandas.DataFrame(form.in_row_order(x), form.index, classes),
-    )

@@ -15,7 +15,9 @@ import numpy as np
 import pytest
 
 import gtfcore as gtf
+from gtfcore._data import Data
 from gtfcore._input.options import read_threads
+from gtfcore._kernels import heatbath
 from gtfcore._solvers.run import Run
 
 DATA = gtf.datasets.piecewise_constant(gtf.Graph.grid((24, 24)), 4)
@@ -148,6 +150,19 @@ def test_ctrl_c_ends_a_call_and_its_threads(endless):
         endless()
     timer.join()
     assert threading.active_count() == threads
+
+
+def test_an_interrupt_ends_a_kernel_on_a_helper_thread():
+    problem, both = Data.read(DATA.graph, DATA.signal).problem, threading.Barrier(2)
+
+    def task(item, run):
+        both.wait(60)
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        heatbath.anneal(problem, problem.constant(), 3, 1.0, np.ones(1), 10**9, 0)
+
+    with pytest.raises(KeyboardInterrupt):
+        Run(np.random.default_rng(0), 2).map(task, range(2))
 
 
 @pytest.mark.skipif(

@@ -22,7 +22,7 @@ LARGE_AND_TANGLED = {
 @dataclass(frozen=True)
 class Effort:
     rounds: int  # passes over the whole graph; each ends with moves of whole regions
-    cycles: int  # V-cycles a round; with none, a round works on single nodes only
+    cycles: bool  # whether a round is a V-cycle, or works on the graph itself only
     band: int  # how many edges deep a minimum cut looks on the graph itself
     coarse_band: int  # and on its contractions
     sweeps: int  # noisy sweeps at each level of a V-cycle
@@ -43,12 +43,12 @@ class Effort:
 
 EFFORTS = {
     "fast": Effort(
-        rounds=1, cycles=0, band=2, coarse_band=2, sweeps=0, rivals=False, starts=1, swaps=1
+        rounds=1, cycles=False, band=2, coarse_band=2, sweeps=0, rivals=False, starts=1, swaps=1
     ),
     "balanced": Effort(
-        rounds=2, cycles=1, band=4, coarse_band=2, sweeps=0, rivals=False, starts=2, swaps=4
+        rounds=2, cycles=True, band=4, coarse_band=2, sweeps=0, rivals=False, starts=2, swaps=4
     ),
     "thorough": Effort(
-        rounds=8, cycles=1, band=6, coarse_band=3, sweeps=10, rivals=True, starts=12, swaps=30
+        rounds=8, cycles=True, band=6, coarse_band=3, sweeps=10, rivals=True, starts=12, swaps=30
     ),
 }

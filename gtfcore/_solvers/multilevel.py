@@ -41,18 +41,19 @@ class Search:
         init: Labels | None = None,
         warm: bool = False,
     ) -> Labels:
+        """Find a start, cross it with any `init`, and refine. A warm `init` is start enough."""
         early, late = run.part(0, START_SHARE), run.part(START_SHARE, 1)
         tangled = not tiles and top_down.is_tangled(problem)
         search = replace(self, effort=self.effort.for_tangled(problem)) if tangled else self
         if warm and init is not None and not tangled:
             return search.refine(problem, self._merge_gently(problem, init, run), tiles, late)
-        labels = (
-            search._start_by_tiles(tiles, early) if tiles else search._start_whole(problem, early)
-        )
+        if tiles:
+            labels = search._start_by_tiles(tiles, early)
+        else:
+            labels = search._start_whole(problem, early)
         if init is not None:
-            labels = search._cross(
-                problem, [labels, search._polish(problem, init.copy(), run)], run
-            )
+            polished = search._polish(problem, init.copy(), run)
+            labels = search._cross(problem, [labels, polished], run)
         return search.refine(problem, labels, tiles, late, lenient=init is None)
 
     def _merge_gently(self, problem: Problem, labels: Labels, run: Run) -> Labels:
@@ -68,6 +69,7 @@ class Search:
     def refine(
         self, problem: Problem, labels: Labels, tiles: Tiles | None, run: Run, lenient: bool = False
     ) -> Labels:
+        """Improve the labels in rounds, tile by tile if there are tiles."""
         # Shared centres settle slowly, as each tile moves only its part of them.
         rounds = self.effort.rounds * (2 if tiles and self.cap else 1)
         labels = renumber(labels)
@@ -102,7 +104,7 @@ class Search:
             return self.solve(coarse, Tiles.of(coarse), run.quiet())[cells]
         if coarse.n > 2 * fewest * len(tiles):
             return cells  # they stopped growing by themselves, so little is left to decide
-        brief = replace(self.effort, cycles=1, rivals=False)
+        brief = replace(self.effort, cycles=True, rivals=False)
         labels = Search(lam, None, brief)._polish(coarse, grow_cells(coarse, lam, run), run)
         return spread(coarse.regions(labels), cells)
 
@@ -123,6 +125,7 @@ class Search:
         return labels
 
     def _start(self, problem: Problem, turn: int, run: Run) -> Labels:
+        """Start from below on even turns, and from above on odd ones."""
         lam, cap = self.lam, self.cap
         if turn % 2:
             k = cap or min(problem.n, CENTERS[turn // 2 % len(CENTERS)])
@@ -137,6 +140,7 @@ class Search:
         return self._polish(problem, labels, run) if self.effort.starts > 1 or cap else labels
 
     def _round(self, problem: Problem, labels: Labels, run: Run) -> Labels:
+        """Polish, and perhaps cross with a finer solution, whose splits may be worth taking."""
         labels = self._polish(problem, labels, run)
         if not self.effort.rivals or self.cap is not None:
             return labels
@@ -150,10 +154,9 @@ class Search:
 
     def _polish(self, problem: Problem, labels: Labels, run: Run) -> Labels:
         """Return improved labels. Those given may be changed."""
-        if not self.effort.cycles:
-            settle(problem, labels, self.lam, self.cap, self.effort.band, 0, run)
-        for _ in range(self.effort.cycles):
-            labels = v_cycle(problem, labels, self.lam, self.cap, self.effort, run)
+        if self.effort.cycles:
+            return v_cycle(problem, labels, self.lam, self.cap, self.effort, run)
+        settle(problem, labels, self.lam, self.cap, self.effort.band, 0, run)
         return labels
 
     def _cross(self, problem: Problem, found: list[Labels], run: Run) -> Labels:

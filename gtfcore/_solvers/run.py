@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._kernels import interrupt
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Other = TypeVar("Other")
@@ -66,6 +68,7 @@ class Run:
         failures: list[BaseException] = []
 
         def assist() -> None:
+            interrupt.watch(self.stop)
             try:
                 work(_ignore)
             except BaseException as error:
