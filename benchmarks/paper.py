@@ -69,23 +69,28 @@ def toy() -> None:
 
 
 def roc() -> None:
-    """Boundary recovery on Minnesota, as lam or the number of parts is swept."""
+    """Boundary recovery on Minnesota, over lam (or the number of parts) and a threshold."""
 
     def two_stage(data: Dataset, k: int) -> np.ndarray:
         model = SpectralClustering(k, affinity="precomputed", random_state=0)
         parts = model.fit_predict(data.graph.to_scipy())
         return (np.bincount(parts, data.signal) / np.bincount(parts))[parts]
 
-    sweeps = {name: (method, np.geomspace(1e-4, 10, 21)) for name, method in methods(7).items()}
+    sweeps = {name: (method, np.geomspace(1e-3, 3, 13)) for name, method in methods(7).items()}
     sweeps["two-stage"] = two_stage, [2, 3, 4, 6, 10, 16, 32, 64, 128, 256]
     figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True)
     rows = {name: [name] for name in sweeps}
     for ax, variance in zip(axes, (0.0002, 0.05), strict=True):
         data = cases.minnesota(variance**0.5)
         for name, (method, settings) in sweeps.items():
-            points = [boundary_recovery(data.graph, data.truth, method(data, s)) for s in settings]
+            points = [
+                boundary_recovery(data.graph, data.truth, estimate, tol=threshold)
+                for estimate in (method(data, setting) for setting in settings)
+                for threshold in np.linspace(0, 1, 21)
+            ]
             rates = sorted((p.false_positive_rate, p.true_positive_rate) for p in points)
-            ax.plot(*zip(*rates, strict=True), "o-", markersize=3, label=name)
+            false, true = zip(*rates, strict=True)
+            ax.step(false, np.maximum.accumulate(true), where="post", label=name)
             best = min(points, key=lambda point: point.missed + point.false)
             rows[name].append(
                 f"{best.missed} of {best.found + best.missed} missed, {best.false} false"

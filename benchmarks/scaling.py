@@ -1,6 +1,7 @@
 """Size, threads, memory, awkward input and Ctrl-C. Writes docs/benchmarks.md."""
 
 import _thread
+import signal
 import threading
 import time
 import tracemalloc
@@ -25,6 +26,7 @@ def peak_bytes(call: Callable[[], object]) -> int:
 
 def slowest_stop(call: Callable[[], object], duration: float) -> float:
     """Interrupt the call at several points, and return the longest wait."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored in the background
     waits = []
     for delay in np.array([0.03, 0.1, 0.3, 0.6]) * duration:
         timer, start = threading.Timer(delay, _thread.interrupt_main), time.perf_counter()
@@ -84,7 +86,7 @@ def awkward() -> None:
     image, chain = gtf.Graph.grid((1200, 1200)), gtf.Graph.grid(n)
     steps = np.repeat([0, 1, 0, 2], n // 4)[:, None]
     rows = []
-    for name, graph, signal, lam in [
+    for name, graph, y, lam in [
         ("star with 1,000,000 leaves", star, rng.normal(size=n + 1), 0.5),
         ("constant 1200 × 1200 image", image, np.ones((1200, 1200)), 1),
         ("1200 × 1200 noise, tiny lam", image, rng.normal(size=(1200, 1200, 3)), 0.01),
@@ -93,7 +95,7 @@ def awkward() -> None:
         ("chain of 1,000,000, a ramp", chain, np.linspace(0, 5, n) + rng.normal(size=n), 3000),
         ("the same with no noise", chain, np.linspace(0, 5, n), 3000),
     ]:
-        fit, took = timed(partial(gtf.denoise, graph, signal, lam))
+        fit, took = timed(partial(gtf.denoise, graph, y, lam))
         rows.append([name, f"{fit.n_regions:,}", seconds(took)])
     publish("benchmarks.md", "awkward", ["input", "regions", "time"], rows)
 

@@ -4,6 +4,7 @@ import _thread
 import gc
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -112,9 +113,9 @@ def test_read_only_memory_mapped_input(tmp_path):
     matrix = DATA.graph.to_scipy()
     for name in ("data", "indices", "indptr"):
         setattr(matrix, name, mapped(name, getattr(matrix, name)))
-    signal = mapped("signal", DATA.signal.ravel())
+    y = mapped("signal", DATA.signal.ravel())
     for call in CALLS:
-        assert np.array_equal(call(matrix, signal).ravel(), call(DATA.graph, DATA.signal).ravel())
+        assert np.array_equal(call(matrix, y).ravel(), call(DATA.graph, DATA.signal).ravel())
 
 
 def test_thread_count_honours_omp_num_threads(monkeypatch):
@@ -143,7 +144,10 @@ def test_an_error_on_a_helper_thread_reaches_the_caller():
         ),
     ],
 )
-def test_ctrl_c_ends_a_call_and_its_threads(endless):
+def test_ctrl_c_ends_a_call_and_its_threads(endless, request):
+    # A process started in the background inherits an ignored SIGINT.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     threads, timer = threading.active_count(), threading.Timer(1, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
@@ -188,14 +192,14 @@ def test_out_of_memory_is_a_memory_error():
 
 def test_a_thousand_calls_leak_nothing():
     """The kernels allocate only through Python and NumPy, so tracemalloc sees everything."""
-    graph, signal = gtf.Graph.grid((4, 4)), DATA.signal[:4, :4]
+    graph, y = gtf.Graph.grid((4, 4)), DATA.signal[:4, :4]
 
     def traced_after(calls):
         for turn in range(calls // 4):
-            gtf.denoise(graph.to_scipy(), signal.ravel(), 0.05, effort="fast", random_state=turn)
-            gtf.denoise(graph, signal, 0.05, max_clusters=2, effort="fast", min_size=2).boundary  # noqa: B018
-            gtf.denoise(gtf.Graph.grid(16), signal.ravel(), 0.05)
-            gtf.anneal(graph, signal, 0.05, cooling=0.1, polish=False)
+            gtf.denoise(graph.to_scipy(), y.ravel(), 0.05, effort="fast", random_state=turn)
+            gtf.denoise(graph, y, 0.05, max_clusters=2, effort="fast", min_size=2).boundary  # noqa: B018
+            gtf.denoise(gtf.Graph.grid(16), y.ravel(), 0.05)
+            gtf.anneal(graph, y, 0.05, cooling=0.1, polish=False)
         gc.collect()
         (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return tracemalloc.get_traced_memory()[0]

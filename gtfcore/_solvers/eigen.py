@@ -57,6 +57,9 @@ def _dominant(step: Callable[[Floats], Floats], components: Labels, k: int, run:
     operator = LinearOperator((n, n), lambda x: deflate(step(deflate(x.ravel()))), dtype=float)
     start = deflate(run.rng.normal(size=n))
     try:
-        return eigsh(operator, k, which="LA", v0=start, tol=TOLERANCE, maxiter=MAX_RESTARTS)[1]
+        found = eigsh(operator, k, which="LA", v0=start, tol=TOLERANCE, maxiter=MAX_RESTARTS)[1]
     except ArpackNoConvergence as partial:
-        return partial.eigenvectors
+        found = partial.eigenvectors
+    for vector in found.T:  # ARPACK's restarts let a trace of the null space back in
+        vector[:] = deflate(vector)
+    return found
