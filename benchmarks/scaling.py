@@ -28,7 +28,7 @@ def slowest_stop(call: Callable[[], object], duration: float) -> float:
     """Interrupt the call at several points, and return the longest wait."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored in the background
     waits = []
-    for delay in np.array([0.03, 0.1, 0.3, 0.6]) * duration:
+    for delay in np.array([0.02, 0.07, 0.3]) * duration:
         timer, start = threading.Timer(delay, _thread.interrupt_main), time.perf_counter()
         timer.start()
         try:
@@ -57,7 +57,7 @@ def growth() -> None:
         tenth, whole = (
             partial(gtf.denoise, data.graph, data.signal, lam) for data in (small, large)
         )
-        times = side_by_side([tenth, whole, partial(tenth, n_threads=1)], repeats=3)
+        times = side_by_side([tenth, whole, partial(tenth, n_threads=1)], repeats=2)
         memory = peak_bytes(lambda whole=whole: whole().signal) / large.graph.n_nodes
         ratios = f"{times[1] / times[0]:.1f}×", f"{times[2] / times[0]:.2f}×"
         rows.append(

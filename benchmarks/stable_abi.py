@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from report import DOCS, publish, seconds
 
-TURNS = 8
+TURNS = 6
 TASKS = {
     "`denoise`, 50 × 50 image": "(50, 50), lambda g, y: gtf.denoise(g, y, 0.3), 20",
     "`denoise`, 400 × 400 image": "(400, 400), lambda g, y: gtf.denoise(g, y, 0.3, n_threads=1), 2",

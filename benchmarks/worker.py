@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-BUDGET = 4  # seconds of repeats
+BUDGET = 2  # seconds of repeats
 Solver = Callable[[], np.ndarray]
 
 

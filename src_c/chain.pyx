@@ -4,7 +4,8 @@ A candidate start s has, after node t, the value  best(s) + price(s) + fit(s..t)
 passes that of starting afresh can never win again, and is dropped (Killick, Fearnhead and Eckley,
 "Optimal detection of changepoints with a linear computational cost").
 
-That rule drops nothing between jumps, so long segments would take quadratic time. Here the worse
+That rule drops nothing between jumps. A scalar signal allows a sharper one (`can_win`), but with
+more columns, or on a trend, long segments would still take quadratic time. So the worse
 candidates sleep in blocks. As  fit(s..t) ≥ fit(s..u) + fit(u..t),  a block put to sleep at u is
 bounded below by one running value, and wakes only when that bound undercuts the best. On a trend
 that alone is loose, so the least cost of joining the two stretches is added, from a box round the
@@ -13,7 +14,7 @@ members' rows. Blocks form a stack, each about half the size of the one beneath,
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
@@ -21,16 +22,23 @@ from delta cimport Layout, clear, copy_row, join, join_cost
 from problem cimport View, degree, row, view, weight
 
 cdef enum:
-    AWAKE = 4  # candidates left awake; up to twice as many gather before more are put to sleep
+    AWAKE = 8  # candidates left awake; up to twice as many gather before more are put to sleep
     MAX_BLOCKS = 128  # from one block down to the next the count above grows by 4/3 or more
 
 # A box's reach, as a share of the price. Less keeps boxes tight; more lets them serve for longer.
 cdef double REACH = 0.1
 
 
+cdef struct Span:
+    double low
+    double high
+
+
 cdef struct Candidate:
     double value
     index_t start
+    Span open  # of a scalar signal: the levels at which no later start has beaten it
+    Span lost  # and those at which an earlier one always will
 
 
 cdef struct Block:
@@ -129,11 +137,26 @@ cdef void wake_top(Search* s) noexcept nogil:
     s.first_awake = block.first
 
 
+cdef inline Span within(const double* segment, double margin) noexcept nogil:
+    """The levels at which a scalar segment fits worse than at its mean by less than `margin`."""
+    cdef double radius = sqrt(2 * margin / segment[0])
+    return Span(segment[1] - radius, segment[1] + radius)
+
+
+cdef inline bint can_win(Candidate* c, const double* segment, double fresh) noexcept nogil:
+    """Whether some level is left to it, as in Maidstone, Hocking, Rigaill and Fearnhead's FPOP."""
+    cdef Span now = within(segment, fresh - c.value)
+    c.open = Span(max(c.open.low, now.low), min(c.open.high, now.high))
+    return (c.open.low <= c.open.high) & ((c.open.low < c.lost.low) | (c.open.high > c.lost.high))
+
+
 cdef Candidate advance(Search* s, const double* node, double price) noexcept nogil:
     """Take in one node, after which a cut costs `price`, and return the best candidate."""
-    cdef Candidate best = Candidate(INFINITY, 0)
+    cdef Candidate best
+    cdef Candidate* one
     cdef Py_ssize_t b, c, end, kept, deepest = s.n_blocks, known = s.first_awake
     cdef double bound
+    best.value, best.start = INFINITY, 0
     for c in range(s.first_awake, s.count):
         s.candidates[c].value += extend(s.segments + s.candidates[c].start * s.at.width, node, s.at)
         if s.candidates[c].value < best.value:
@@ -158,8 +181,12 @@ cdef Candidate advance(Search* s, const double* node, double price) noexcept nog
 
     kept = s.first_awake
     for c in range(s.first_awake, s.count):
-        s.candidates[kept] = s.candidates[c]
-        kept += s.candidates[c].value < best.value + price
+        one = &s.candidates[c]
+        if one.value < best.value + price and (
+                s.at.d > 1 or one.start == best.start
+                or can_win(one, s.segments + one.start * s.at.width, best.value + price)):
+            s.candidates[kept] = one[0]
+            kept += 1
     s.count = kept
     return best
 
@@ -200,13 +227,17 @@ def segment(problem, const index_t[::1] order, const double[::1] prices):
     cdef Candidate best
     cdef Py_ssize_t t, start
     cdef double fresh = 0
+    cdef Span everything = Span(-INFINITY, INFINITY), lost = Span(INFINITY, -INFINITY)
     cdef int64_t work = 0
     with nogil:
         for t in range(p.n):
-            s.candidates[s.count] = Candidate(fresh, <index_t>t)
+            s.candidates[s.count] = Candidate(fresh, <index_t>t, everything, lost)
             s.count += 1
             best = advance(&s, row(&p, order[t]), prices[t])
             last_start[t], fresh = best.start, best.value + prices[t]
+            lost = Span(INFINITY, -INFINITY)
+            if p.at.d == 1 and prices[t] > 0 and s.count:
+                lost = within(&rows[best.start, 0], prices[t])
             poll(&work, (s.count - s.first_awake + s.n_blocks + 1) * (p.at.d + 8))
             if s.count == 0:
                 fresh = 0  # nothing is left to compare with, and small numbers round less

@@ -14,10 +14,12 @@ WORTH_CONTRACTING = 0.7  # a level that leaves more of the nodes than this is sk
 SETTLED = 0.9  # at the full penalty, one that leaves more than this is the last
 
 
-def grow_cells(problem: Problem, lam: float, run: Run, fewest: int = 1) -> Labels:
+def grow_cells(
+    problem: Problem, lam: float, run: Run, fewest: int = 1, finest: bool = False
+) -> Labels:
     """Return cells that are worth keeping whole, stopping once `fewest` are left.
 
-    The cells are refined on every level of the way back but the finest.
+    The cells are refined on every level of the way back but the finest, unless that is asked for.
     """
     levels = []
     share, quick = FIRST, QUICK_LEVELS
@@ -44,6 +46,6 @@ def grow_cells(problem: Problem, lam: float, run: Run, fewest: int = 1) -> Label
     while levels:
         problem, groups = levels.pop()
         cells = spread(cells, groups)
-        if levels:
+        if levels or finest:
             moves.descend(problem, cells, None, share * lam)
     return cells

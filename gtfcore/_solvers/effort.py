@@ -29,21 +29,41 @@ class Effort:
     rivals: bool  # whether each round also crosses the labels with a different solution
     starts: int  # solutions that a graph too small or tangled for tiles begins with
     swaps: int  # times that two labels are re-seeded, under a cap
+    first_start: int = 0  # 1 passes over the start from below
+    polish_starts: bool = True  # before they are compared
+
+    def for_tiles(self, capped: bool) -> Effort:
+        """Shared centres settle slowly, as each tile moves only its part; free regions, at once."""
+        if capped:
+            return replace(self, rounds=2 * self.rounds)
+        if self.rivals:
+            return self
+        return replace(self, rounds=int(self.cycles))
 
     def for_tangled(self, problem: Problem) -> Effort:
         """Start from above as well as from below, and spare a large graph the dear steps."""
-        effort = replace(self, starts=max(2, self.starts))
+        effort = replace(self, starts=max(2, self.starts), polish_starts=True)
         if len(problem.indices) <= AFFORDABLE:
             return effort
         lean: dict[str, Any] = {
             name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()
         }
+        if not self.rivals:
+            lean |= {"rounds": 1, "polish_starts": False, "first_start": int(not self.cycles)}
         return replace(effort, **lean)
 
 
 EFFORTS = {
     "fast": Effort(
-        rounds=1, cycles=False, band=2, coarse_band=2, sweeps=0, rivals=False, starts=1, swaps=1
+        rounds=1,
+        cycles=False,
+        band=2,
+        coarse_band=2,
+        sweeps=0,
+        rivals=False,
+        starts=1,
+        swaps=1,
+        polish_starts=False,
     ),
     "balanced": Effort(
         rounds=2, cycles=True, band=4, coarse_band=2, sweeps=0, rivals=False, starts=2, swaps=4

@@ -14,7 +14,7 @@ from .effort import Effort
 from .refine import move_regions, settle, v_cycle
 from .reseed import reseed
 from .run import Run
-from .tiles import Tiles
+from .tiles import TILE, Tiles
 
 # A young boundary is ragged, and so looks dearer than it will be. Early steps use this share of
 # lam, since a spare region is easily merged later and a lost one is hard to find again.
@@ -43,9 +43,11 @@ class Search:
     ) -> Labels:
         """Find a start, cross it with any `init`, and refine. A warm `init` is start enough."""
         early, late = run.part(0, START_SHARE), run.part(START_SHARE, 1)
-        tangled = not tiles and top_down.is_tangled(problem)
-        search = replace(self, effort=self.effort.for_tangled(problem)) if tangled else self
+        tangled = not tiles and (problem.n > TILE or top_down.is_tangled(problem))
+        effort = self.effort.for_tangled(problem) if tangled else self.effort
+        search = replace(self, effort=effort.for_tiles(self.cap is not None) if tiles else effort)
         if warm and init is not None and not tangled:
+            search = search if search.effort.rounds else self
             return search.refine(problem, self._merge_gently(problem, init, run), tiles, late)
         if tiles:
             labels = search._start_by_tiles(tiles, early)
@@ -70,8 +72,9 @@ class Search:
         self, problem: Problem, labels: Labels, tiles: Tiles | None, run: Run, lenient: bool = False
     ) -> Labels:
         """Improve the labels in rounds, tile by tile if there are tiles."""
-        # Shared centres settle slowly, as each tile moves only its part of them.
-        rounds = self.effort.rounds * (2 if tiles and self.cap else 1)
+        rounds = self.effort.rounds
+        if not rounds:
+            return move_regions(problem, labels, self.lam, self.cap)
         labels = renumber(labels)
         for done in range(rounds):
             part = run.part(done / rounds, (done + 1) / rounds)
@@ -96,7 +99,8 @@ class Search:
         """Grow cells in each tile, and solve the much smaller problem that they make."""
         problem, lam = tiles.problem, self.lam * LENIENCE
         fewest = max(TILE_CELLS, CELLS_PER_LABEL * (self.cap or 0) // len(tiles))
-        cells = tiles.solve_apart(lambda tile, run: grow_cells(tile, lam, run, fewest), run)
+        last = not self.effort.rounds  # no later pass will move single nodes
+        cells = tiles.solve_apart(lambda tile, run: grow_cells(tile, lam, run, fewest, last), run)
         if count(cells) > problem.n / 2:
             return cells if self.cap is None else self._start_whole(problem, run.quiet())
         coarse = problem.contract(cells)
@@ -110,7 +114,7 @@ class Search:
 
     def _start_whole(self, problem: Problem, run: Run) -> Labels:
         """Cross several starts, from below and from above."""
-        turns = range(self.effort.starts)
+        turns = range(self.effort.first_start, self.effort.starts)
         found = run.map(lambda turn, run: self._start(problem, turn, run), turns)
         labels = self._cross(problem, found, run)
         if self.cap is None:
@@ -137,7 +141,7 @@ class Search:
                 cells = problem.regions(labels)
                 labels = top_down.from_values(problem.contract(cells), lam, cap, run)[cells]
         labels = self._tidy(problem, labels)
-        return self._polish(problem, labels, run) if self.effort.starts > 1 or cap else labels
+        return self._polish(problem, labels, run) if cap or self.effort.polish_starts else labels
 
     def _round(self, problem: Problem, labels: Labels, run: Run) -> Labels:
         """Polish, and perhaps cross with a finer solution, whose splits may be worth taking."""
