@@ -57,23 +57,19 @@ def accuracy(graphs: dict[str, tuple[gtf.Graph, np.ndarray]]) -> None:
 
 
 def speed() -> None:
-    rows, rng = [], np.random.default_rng(0)
-    for dimensions in (3, 6):
-        data = piecewise_constant(gtf.Graph.knn(rng.random((200_000, dimensions)), 10), 10)
-        matrix, shown = (
-            sp.csr_matrix(data.graph.to_scipy()),
-            reveal(data.labels, lambda size: 20, 0),
-        )
-        methods = [
-            lambda matrix, shown: gtf.classify(matrix, shown, 1.0, balance=True).labels,
-            METHODS["Poisson learning"],
-            METHODS["Laplace learning"],
-        ]
-        runs = [timed(partial(method, matrix, shown)) for method in methods]
-        cells = [f"{seconds(took)}, {np.mean(found == data.labels):.1%}" for found, took in runs]
-        rows.append([f"{dimensions} dimensions", *cells])
-    header = ["200,000 points", "gtfcore, lam 1, balanced", "Poisson learning", "Laplace learning"]
-    publish("benchmarks.md", "classify-speed", header, rows)
+    graph = gtf.Graph.knn(np.random.default_rng(0).random((200_000, 5)), 10)
+    classes = piecewise_constant(graph, 10).labels
+    matrix, shown = sp.csr_matrix(graph.to_scipy()), reveal(classes, lambda size: 20, 0)
+    methods: dict[str, Method] = {
+        "gtfcore, lam 1": lambda matrix, shown: gtf.classify(matrix, shown, 1.0).labels,
+        **{name: METHODS[name] for name in ("Poisson learning", "Laplace learning")},
+    }
+    runs = {name: timed(partial(method, matrix, shown)) for name, method in methods.items()}
+    rows = [
+        [name, seconds(took), f"{np.mean(found == classes):.1%}"]
+        for name, (found, took) in runs.items()
+    ]
+    publish("benchmarks.md", "classify-speed", ["method", "time", "accuracy"], rows)
 
 
 def solvers() -> None:

@@ -99,7 +99,7 @@ def test_tiles_reach_the_truth_at_any_thread_count(small_tiles, kind, cap, effor
     one, three = (case.solve(effort=effort, max_clusters=cap, n_threads=n) for n in (1, 3))
     assert (one.labels == three.labels).all()
     assert one.objective == three.objective == approx(case.objective(one.labels))
-    assert one.objective < 1.005 * case.objective(data.labels)
+    assert one.objective < (1.04 if effort == "fast" else 1.005) * case.objective(data.labels)
     assert cap or one.labels.tolist() == case.problem.regions(one._labels()).tolist()
 
 
@@ -121,6 +121,12 @@ def test_networks_of_small_diameter(effort):
     data = gtf.datasets.block_model([500] * 4, 0.024, 0.002, noise=1.5)
     case = plain(data, 1.5)
     assert case.solve(effort=effort).objective <= case.objective(data.labels)
+
+
+def test_fast_keeps_up_on_a_large_network_with_a_scalar_signal():
+    data = gtf.datasets.block_model([3000] * 3, 0.002, 0.0002, d=1, noise=0.7)
+    case = plain(data, 0.15)
+    assert case.solve(effort="fast").objective < 1.02 * case.solve().objective
 
 
 @caps

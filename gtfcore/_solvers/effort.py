@@ -29,7 +29,7 @@ class Effort:
     rivals: bool  # whether each round also crosses the labels with a different solution
     starts: int  # solutions that a graph too small or tangled for tiles begins with
     swaps: int  # times that two labels are re-seeded, under a cap
-    first_start: int = 0  # 1 passes over the start from below
+    hasty: bool = False  # whether to start only from above, and with few noisy sweeps
     polish_starts: bool = True  # before they are compared
 
     def for_tiles(self, capped: bool) -> Effort:
@@ -49,7 +49,7 @@ class Effort:
             name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()
         }
         if not self.rivals:
-            lean |= {"rounds": 1, "polish_starts": False, "first_start": int(not self.cycles)}
+            lean |= {"rounds": 1, "polish_starts": False, "hasty": not self.cycles}
         return replace(effort, **lean)
 
 

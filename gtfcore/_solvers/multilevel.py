@@ -53,6 +53,8 @@ class Search:
             labels = search._start_by_tiles(tiles, early)
         else:
             labels = search._start_whole(problem, early)
+        if init is None and not search.effort.rounds:
+            return labels
         if init is not None:
             polished = search._polish(problem, init.copy(), run)
             labels = search._cross(problem, [labels, polished], run)
@@ -99,22 +101,27 @@ class Search:
         """Grow cells in each tile, and solve the much smaller problem that they make."""
         problem, lam = tiles.problem, self.lam * LENIENCE
         fewest = max(TILE_CELLS, CELLS_PER_LABEL * (self.cap or 0) // len(tiles))
-        last = not self.effort.rounds  # no later pass will move single nodes
-        cells = tiles.solve_apart(lambda tile, run: grow_cells(tile, lam, run, fewest, last), run)
-        if count(cells) > problem.n / 2:
+        last = not self.effort.rounds  # if so, no later pass moves nodes or unites regions
+
+        def grow(tile: Problem, run: Run) -> Labels:
+            cells = grow_cells(tile, lam, run, fewest, finest=last)
+            return tile.regions(cells) if last else cells
+
+        cells = tiles.solve_apart(grow, run)
+        if count(cells) > problem.n / 2 and not last:
             return cells if self.cap is None else self._start_whole(problem, run.quiet())
         coarse = problem.contract(cells)
         if self.cap is not None:
-            return self.solve(coarse, Tiles.of(coarse), run.quiet())[cells]
-        if coarse.n > 2 * fewest * len(tiles):
-            return cells  # they stopped growing by themselves, so little is left to decide
-        brief = replace(self.effort, cycles=True, rivals=False)
-        labels = Search(lam, None, brief)._polish(coarse, grow_cells(coarse, lam, run), run)
-        return spread(coarse.regions(labels), cells)
+            return spread(self.solve(coarse, Tiles.of(coarse), run.quiet()), cells)
+        labels = coarse.singletons()
+        if coarse.n <= 2 * fewest * len(tiles):  # else they stopped growing by themselves
+            brief = Search(lam, None, replace(self.effort, cycles=True, rivals=False))
+            labels = coarse.regions(brief._polish(coarse, grow_cells(coarse, lam, run), run))
+        return spread(move_regions(coarse, labels, self.lam, None) if last else labels, cells)
 
     def _start_whole(self, problem: Problem, run: Run) -> Labels:
         """Cross several starts, from below and from above."""
-        turns = range(self.effort.first_start, self.effort.starts)
+        turns = range(1 if self.effort.hasty else 0, self.effort.starts)
         found = run.map(lambda turn, run: self._start(problem, turn, run), turns)
         labels = self._cross(problem, found, run)
         if self.cap is None:
@@ -133,7 +140,7 @@ class Search:
         lam, cap = self.lam, self.cap
         if turn % 2:
             k = cap or min(problem.n, CENTERS[turn // 2 % len(CENTERS)])
-            labels = top_down.from_values(problem, lam, k, run)
+            labels = top_down.from_values(problem, lam, k, run, self.effort.hasty)
         else:
             share = LENIENCE if turn == 0 else run.rng.uniform(0.3, 1)
             labels = grow_cells(problem, share * lam, run, CELLS_PER_LABEL * (cap or 0))

@@ -6,20 +6,23 @@ import numpy as np
 
 from .._kernels import coarsen, moves
 from .._problem import Problem, count, renumber
-from .._types import Labels
+from .._types import Floats, Labels
 from .kmeans import kmeans
 from .run import Run
 
 TRIES = 2  # k-means starts
-RAMP = (0.3, 1.0)  # shares of lam in turn: given it all at once, one cluster may swallow the rest
-HEAT = np.linspace(1.0, 0.2, 4)  # noisy sweeps at each step of the ramp, in units of its penalty
+# Shares of lam in turn: given it all at once, one cluster may swallow the rest. Beside each are the
+# temperatures of its noisy sweeps, in units of its penalty.
+Ramp = dict[float, Floats]
+STEADY: Ramp = {0.3: np.linspace(1.0, 0.2, 4), 1.0: np.linspace(1.0, 0.2, 4)}
+HASTY: Ramp = {0.3: np.empty(0), 1.0: np.linspace(1.0, 0.2, 4)[1:3]}
 TANGLED = 1.45  # growth of the mean degree in one contraction; a square grid shows 1.35
 POWER_STEPS = 3  # towards each cluster's direction of greatest spread
 
 
-def from_values(problem: Problem, lam: float, k: int, run: Run) -> Labels:
+def from_values(problem: Problem, lam: float, k: int, run: Run, hasty: bool = False) -> Labels:
     """Return labels below k."""
-    return _smooth(problem, kmeans(problem, k, run, TRIES), lam, k, run)
+    return _smooth(problem, kmeans(problem, k, run, TRIES), lam, k, HASTY if hasty else STEADY, run)
 
 
 def bisect(problem: Problem, labels: Labels, lam: float, run: Run) -> Labels:
@@ -35,7 +38,7 @@ def bisect(problem: Problem, labels: Labels, lam: float, run: Run) -> Labels:
         halves = 2 * labels + side
         means = problem.summarize(halves, 2 * k)[0][:, problem.q :]
         directions = means[1::2] - means[::2]
-    return _smooth(problem, renumber(halves), lam, None, run)
+    return _smooth(problem, renumber(halves), lam, None, STEADY, run)
 
 
 def is_tangled(problem: Problem) -> bool:
@@ -51,8 +54,10 @@ def is_tangled(problem: Problem) -> bool:
     return nearly_complete or entries * problem.n > TANGLED * len(problem.indices) * coarse.n
 
 
-def _smooth(problem: Problem, labels: Labels, lam: float, cap: int | None, run: Run) -> Labels:
-    for share in RAMP:
-        heat = HEAT * share * lam * problem.mean_weight
-        moves.descend(problem, labels, cap, share * lam, heat, run.seed())
+def _smooth(
+    problem: Problem, labels: Labels, lam: float, cap: int | None, ramp: Ramp, run: Run
+) -> Labels:
+    for share, heat in ramp.items():
+        temperatures = heat * share * lam * problem.mean_weight
+        moves.descend(problem, labels, cap, share * lam, temperatures, run.seed())
     return labels
