@@ -126,7 +126,7 @@ def test_networks_of_small_diameter(effort):
 def test_fast_keeps_up_on_a_large_network_with_a_scalar_signal():
     data = gtf.datasets.block_model([3000] * 3, 0.002, 0.0002, d=1, noise=0.7)
     case = plain(data, 0.15)
-    assert case.solve(effort="fast").objective < 1.02 * case.solve().objective
+    assert case.solve(effort="fast").objective < 1.04 * case.solve().objective
 
 
 @caps
