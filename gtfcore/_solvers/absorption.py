@@ -113,7 +113,7 @@ def by_linear_solve(problem: Absorption, target: float, max_iter: int, run: Run)
 
 
 Solver = Callable[[Absorption, float, int, Run], Solution]
-# In benchmarks/classify.py conjugate gradients are the quicker on every problem.
+# In benchmarks/classify.py conjugate gradients tie on the easiest problem, and win the rest.
 SOLVERS: dict[str, Solver] = {
     "auto": by_linear_solve,
     "cg": by_linear_solve,
