@@ -20,15 +20,17 @@ except ModuleNotFoundError as error:
     ) from None
 
 from . import baselines, datasets, metrics
-from ._anneal import anneal
-from ._classification import Classification
-from ._classify import classify
-from ._denoise import denoise
-from ._fit import Fit, Reduced, SpectralFit
-from ._graph import Graph
-from ._measure import cut_size, objective
-from ._path import Path, path
-from ._spectral import spectral
+from ._api.anneal import anneal
+from ._api.classify import classify
+from ._api.cut_size import cut_size
+from ._api.denoise import denoise
+from ._api.objective import objective
+from ._api.path import path
+from ._api.spectral import spectral
+from ._input.graph import Graph
+from ._results.classification import Classification
+from ._results.fit import Fit, Reduced, SpectralFit
+from ._results.path import Path
 
 __all__ = [
     "Classification",

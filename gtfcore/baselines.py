@@ -7,12 +7,12 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ._data import Data
+from ._core.types import Floats
 from ._input.basics import warn
+from ._input.data import Data
 from ._input.options import read_choice, read_count, read_number, running
 from ._kernels.objective import fit_term
-from ._solvers.admm import TotalVariation, row_norms
-from ._types import Floats
+from ._methods.admm import TotalVariation, row_norms
 
 __all__ = ["Trend", "trend_filter"]
 

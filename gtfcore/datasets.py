@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ._graph import Graph, as_graph
+from ._core.types import Floats, Integers
 from ._input.basics import check_size, real_array
+from ._input.graph import Graph, as_graph
 from ._input.options import Seed, read_count, read_number, read_seed
-from ._types import Floats, Integers
 
 __all__ = ["Dataset", "block_model", "piecewise_constant"]
 

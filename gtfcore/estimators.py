@@ -6,14 +6,14 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ._classify import classify
-from ._denoise import denoise
-from ._fit import Fit
-from ._graph import Graph, as_graph
+from ._api.classify import classify
+from ._api.denoise import denoise
+from ._api.path import path
+from ._core.types import Floats
+from ._input.graph import Graph, as_graph
 from ._input.labels import check_class_names
 from ._input.options import Seed, optional, read_count
-from ._path import path
-from ._types import Floats
+from ._results.fit import Fit
 
 optional("sklearn", "gtfcore.estimators", "scikit-learn")
 

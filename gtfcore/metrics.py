@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._graph import as_graph
+from ._core.types import Mask
 from ._input.basics import in_order_of, is_pandas, real_array
+from ._input.graph import as_graph
 from ._input.options import read_number
 from ._input.per_node import read_per_node
-from ._types import Mask
 
 __all__ = ["BoundaryRecovery", "boundary_recovery", "snr"]
 

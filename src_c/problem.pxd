@@ -1,4 +1,4 @@
-# How kernels read a Problem (gtfcore/_problem.py).
+# How kernels read a Problem (gtfcore/_core/problem.py).
 
 from base cimport index_t
 from delta cimport Layout

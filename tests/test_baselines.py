@@ -7,7 +7,7 @@ from scipy.optimize import lsq_linear
 from twins import random_case
 
 import gtfcore as gtf
-from gtfcore._solvers import linear
+from gtfcore._methods import linear
 from gtfcore.baselines import trend_filter
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from twins import Case, random_case, random_labels
 
 import gtfcore as gtf
-from gtfcore._solvers import tiles
+from gtfcore._search import tiles
 
 efforts = pytest.mark.parametrize("effort", ["fast", "balanced", "thorough"])
 caps = pytest.mark.parametrize("cap", [None, 3])

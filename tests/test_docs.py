@@ -14,8 +14,8 @@ import gtfcore as gtf
 ROOT = Path(__file__).parent.parent
 MODULES = [
     module.name
-    for module in pkgutil.iter_modules(gtf.__path__, "gtfcore.")
-    if not module.ispkg and module.name != "gtfcore.estimators"
+    for module in pkgutil.walk_packages(gtf.__path__, "gtfcore.")
+    if not module.ispkg and module.name != "gtfcore.estimators" and "._kernels" not in module.name
 ]
 
 

@@ -16,10 +16,10 @@ import numpy as np
 import pytest
 
 import gtfcore as gtf
-from gtfcore._data import Data
+from gtfcore._core.run import Run
+from gtfcore._input.data import Data
 from gtfcore._input.options import read_threads
 from gtfcore._kernels import heatbath
-from gtfcore._solvers.run import Run
 
 DATA = gtf.datasets.piecewise_constant(gtf.Graph.grid((24, 24)), 4)
 SEEN = np.where(np.arange(24 * 24) % 9 == 0, DATA.labels, -1)

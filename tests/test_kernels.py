@@ -9,8 +9,8 @@ from pytest import approx
 from twins import random_case, random_labels
 
 import gtfcore as gtf
+from gtfcore._core.problem import count, renumber
 from gtfcore._kernels import centers, coarsen, expansion, heatbath, moves, potts, tiling
-from gtfcore._problem import count, renumber
 
 seeds = pytest.mark.parametrize("seed", range(12))
 gaps = pytest.mark.parametrize("gaps", [0, 0.25])

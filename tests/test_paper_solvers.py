@@ -7,11 +7,11 @@ from pytest import approx
 from twins import random_case
 
 import gtfcore as gtf
-from gtfcore._data import Data
-from gtfcore._solvers import eigen
-from gtfcore._solvers.annealing import Schedule
-from gtfcore._solvers.linear import factorises_well
-from gtfcore._solvers.run import Run
+from gtfcore._core.run import Run
+from gtfcore._input.data import Data
+from gtfcore._methods import eigen
+from gtfcore._methods.annealing import Schedule
+from gtfcore._methods.linear import factorises_well
 
 solvers = pytest.mark.parametrize("solver", [gtf.anneal, gtf.spectral])
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import gtfcore as gtf
-from gtfcore._stored import FORMAT
+from gtfcore._core.stored import FORMAT
 
 SAMPLES = Path(__file__).parent / "stored"
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import gtfcore as gtf
-from gtfcore._data import Data
+from gtfcore._input.data import Data
 
 
 class Case(NamedTuple):

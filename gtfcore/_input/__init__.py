@@ -1,1 +1,1 @@
-"""The door: everything that a caller passes is checked and converted here, once."""
+"""Graph, Data and the readers: the only place that knows the forms that callers bring."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from .._core.types import Floats, Labels
 from .._kernels import csr
-from .._types import Floats, Labels
 from .basics import as_array, check_size, check_weights, real_array
 
 

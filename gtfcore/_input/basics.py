@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._types import Floats
+from .._core.types import Floats
 
 # Indices are 32-bit, and each edge is stored in both directions.
 MAX_NODES = 1_000_000_000

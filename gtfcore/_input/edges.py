@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 from . import adjacency
 from .adjacency import Adjacency
 from .basics import MAX_VALUE, check_size, in_order_of, is_from, is_null, real_array

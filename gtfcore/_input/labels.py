@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._graph import Graph
-from .._types import Labels
+from .._core.types import Labels
 from .basics import is_null, is_pandas, warn
+from .graph import Graph
 from .per_node import Form, read_per_node
 
 

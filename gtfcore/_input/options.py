@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._solvers.run import Run
+from .._core.run import Run
 from .basics import MAX_LAM
 
 Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._graph import Graph
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 from .basics import in_order_of, is_from, is_pandas, real_array, warn
+from .graph import Graph
 
 Converter = Callable[[Any, str], np.ndarray]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._graph import Graph
-from .._types import Floats
+from .._core.types import Floats
 from .basics import MAX_WEIGHT, real_array
+from .graph import Graph
 from .labels import Coded
 from .per_node import read_per_node
 

@@ -1,5 +1,5 @@
-from .._problem import Problem
-from .._types import Floats, Labels
+from .._core.problem import Problem
+from .._core.types import Floats, Labels
 
 def walk(problem: Problem) -> tuple[Labels, Floats] | None: ...
 def segment(problem: Problem, order: Labels, prices: Floats) -> Labels: ...

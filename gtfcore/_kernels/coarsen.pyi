@@ -1,5 +1,5 @@
-from .._problem import Problem
-from .._types import Floats, Labels
+from .._core.problem import Problem
+from .._core.types import Floats, Labels
 
 def connected_parts(problem: Problem, labels: Labels) -> tuple[Labels, int]: ...
 def level_sets(problem: Problem) -> tuple[Labels, int]: ...

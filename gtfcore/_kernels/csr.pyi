@@ -1,4 +1,4 @@
-from .._types import Floats, Labels
+from .._core.types import Floats, Labels
 
 def is_canonical(indptr: Labels, indices: Labels, weights: Floats) -> bool: ...
 def from_edges(

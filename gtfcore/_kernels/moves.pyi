@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 
-from .._problem import Problem
-from .._types import Labels
+from .._core.problem import Problem
+from .._core.types import Labels
 
 def descend(
     problem: Problem,

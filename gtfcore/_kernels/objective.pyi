@@ -1,5 +1,5 @@
-from .._problem import Problem
-from .._types import Floats, Integers, Labels
+from .._core.problem import Problem
+from .._core.types import Floats, Integers, Labels
 
 def summarize(problem: Problem, labels: Labels, k: int) -> tuple[Floats, float]: ...
 def fit_term(problem: Problem, estimate: Floats) -> float: ...

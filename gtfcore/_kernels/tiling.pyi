@@ -1,5 +1,5 @@
-from .._problem import Problem
-from .._types import Floats, Labels
+from .._core.problem import Problem
+from .._core.types import Floats, Labels
 
 def tile_order(problem: Problem, size: int, start: int) -> Labels: ...
 def invert(order: Labels) -> Labels: ...

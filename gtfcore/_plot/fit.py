@@ -3,37 +3,45 @@
 from __future__ import annotations
 
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.types import Floats, Integers
 from .._input.basics import real_array
+from .._input.data import Data
 from .._input.options import optional
 from .._input.per_node import read_per_node
 from .._kernels.chain import walk
-from .._types import Floats
 from .layout import lay_out
-
-if TYPE_CHECKING:
-    from .._fit import Fit
 
 BOUNDARY = "#e4002b"
 MISSING = "0.8"
 MAX_EDGES_DRAWN = 20_000
 
 
+class Drawn(NamedTuple):
+    """A fit, as arrays in node order."""
+
+    data: Data
+    values: Floats
+    labels: Integers
+    boundary: Integers
+    title: str
+
+
 def pyplot() -> Any:
     return optional("matplotlib.pyplot", "plotting", "matplotlib")
 
 
-def plot_fit(fit: Fit, axes: Any, positions: Any, column: Any) -> Any:
+def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
     if axes is not None and np.size(axes) != 2:
         raise ValueError("axes must be a pair, for the data and the fit: use plt.subplots(1, 2)[1]")
-    data, graph = fit._data, fit._data.graph
+    data, graph = fit.data, fit.data.graph
     grid = tuple(side for side in graph._shape or () if side > 1) if positions is None else ()
     colour = len(grid) > 1 and data.problem.d == 3 and column is None
     shown = slice(None) if colour else _column(fit, column)
-    panels = data.values()[:, shown], fit._values()[:, shown]
+    panels = data.values()[:, shown], fit.values[:, shown]
     points: Floats | None
     if positions is not None:
         points = read_per_node(positions, graph, None, "positions", real_array)[0]
@@ -50,14 +58,12 @@ def plot_fit(fit: Fit, axes: Any, positions: Any, column: Any) -> Any:
     else:
         _draw_points(axes, panels, fit, points[:, :2])
     axes[0].set_title("data")
-    axes[1].set_title(
-        f"fit: {fit.n_regions:,} region{'s' * (fit.n_regions > 1)}, lam {fit.lam:.4g}"
-    )
+    axes[1].set_title(fit.title)
     return axes
 
 
-def _column(fit: Fit, column: Any) -> int:
-    form, d = fit._data.form, fit._data.problem.d
+def _column(fit: Drawn, column: Any) -> int:
+    form, d = fit.data.form, fit.data.problem.d
     titles = list(form.columns) if form.kind == "frame" else []
     if column in titles:
         return titles.index(column)
@@ -66,9 +72,9 @@ def _column(fit: Fit, column: Any) -> int:
     raise ValueError(f"the signal has no column {column!r}; choose from {titles or list(range(d))}")
 
 
-def _is_chain(fit: Fit) -> bool:
-    graph = fit._data.graph
-    return graph.n_edges == graph.n_nodes - 1 and walk(fit._data.problem) is not None
+def _is_chain(fit: Drawn) -> bool:
+    graph = fit.data.graph
+    return graph.n_edges == graph.n_nodes - 1 and walk(fit.data.problem) is not None
 
 
 def _range(panels: tuple[Floats, Floats]) -> tuple[float, float]:
@@ -90,12 +96,14 @@ def _draw_lines(ax: Any, segments: Floats, **style: Any) -> None:
     ax.add_collection(LineCollection(segments, **style), autolim=False)  # type: ignore[arg-type]
 
 
-def _draw_chain(axes: Any, panels: tuple[Floats, Floats], fit: Fit, points: Floats | None) -> None:
+def _draw_chain(
+    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, points: Floats | None
+) -> None:
     if points is None:
-        order, x = walk(fit._data.problem)[0], np.arange(len(fit.labels))  # type: ignore[index]
-        index = fit._data.form.index
+        order, x = walk(fit.data.problem)[0], np.arange(len(fit.labels))  # type: ignore[index]
+        index = fit.data.form.index
         if index is not None and index.dtype.kind in "iufM" and index.is_monotonic_increasing:
-            x = index.values if fit._data.form.nodes is None and (order == x).all() else x
+            x = index.values if fit.data.form.nodes is None and (order == x).all() else x
     else:
         order = np.argsort(points[:, 0]).astype(np.int32)
         x = points[order, 0]
@@ -111,7 +119,9 @@ def _draw_chain(axes: Any, panels: tuple[Floats, Floats], fit: Fit, points: Floa
     axes[1].vlines(middles, 0, 1, transform=height, color=BOUNDARY, linewidth=0.7, zorder=1)
 
 
-def _draw_image(axes: Any, panels: tuple[Floats, Floats], fit: Fit, grid: tuple[int, ...]) -> None:
+def _draw_image(
+    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, grid: tuple[int, ...]
+) -> None:
     middle = tuple(side // 2 for side in grid[:-2])  # of a volume, one slice
     low, high = _range(panels)
     for ax, values in zip(axes, panels, strict=True):
@@ -132,8 +142,8 @@ def _draw_image(axes: Any, panels: tuple[Floats, Floats], fit: Fit, grid: tuple[
         axes[1].figure.colorbar(drawn, ax=list(axes), shrink=0.8)
 
 
-def _draw_points(axes: Any, panels: tuple[Floats, Floats], fit: Fit, xy: Floats) -> None:
-    graph = fit._data.graph
+def _draw_points(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, xy: Floats) -> None:
+    graph = fit.data.graph
     low, high = _range(panels)
     size = np.clip(20_000 / len(xy), 0.5, 40 if len(xy) < 100 else 14)
     style = {"cmap": _colours(), "vmin": low, "vmax": high, "plotnonfinite": True, "linewidths": 0}

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._graph import Graph
-from .._types import Floats
+from .._core.types import Floats
+from .._input.graph import Graph
 
 MAX_NODES = 20_000  # more than a picture can tell apart
 PIVOTS = 50  # nodes whose distances to all others give the first layout

@@ -1,0 +1,1 @@
+"""What every layer shares: Problem, Run, the array types and the pickle format."""

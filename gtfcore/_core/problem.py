@@ -1,0 +1,128 @@
+"""The one type that every solver takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .._kernels import coarsen, objective, relabel
+from .types import Floats, Integers, Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A symmetric CSR graph with a weighted value at each node.
+
+    `weights` has one number per CSR entry, or a single one for them all. Each of `rows` holds
+    `q` masses and then `d` values; `q` is 1 unless single entries are missing, when it is `d`.
+
+    The last `n_pinned` nodes each stand for the part of a cluster that lies outside a tile. They
+    never move, and list no edges, although the other nodes list edges to them.
+    """
+
+    indptr: Labels
+    indices: Labels
+    weights: Floats
+    rows: Floats
+    q: int = 1
+    n_pinned: int = 0
+
+    @classmethod
+    def without_edges(cls, rows: Floats, q: int = 1) -> Problem:
+        return cls(np.zeros(len(rows) + 1, np.int32), np.zeros(0, np.int32), np.ones(1), rows, q)
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+    @property
+    def d(self) -> int:
+        return self.rows.shape[1] - self.q
+
+    @property
+    def mass(self) -> Floats:
+        return self.rows[:, : self.q]
+
+    @property
+    def values(self) -> Floats:
+        return self.rows[:, self.q :]
+
+    @property
+    def mean_weight(self) -> float:
+        return float(self.weights.mean()) if len(self.indices) else 1.0
+
+    @property
+    def typical_weight(self) -> float:
+        """The mean edge weight, with the heaviest few cut down so that they cannot rule it."""
+        if not len(self.indices):
+            return 1.0
+        sample = self.weights[:: 1 + len(self.weights) // 10_000]
+        return float(np.minimum(sample, np.quantile(sample, 0.98)).mean())
+
+    @property
+    def total_weight(self) -> float:
+        return self.mean_weight * len(self.indices) / 2
+
+    def adjacency(self) -> scipy.sparse.csr_array:
+        weights = np.broadcast_to(self.weights, self.indices.shape)
+        arrays = weights, self.indices, self.indptr
+        return scipy.sparse.csr_array(arrays, shape=(self.n, self.n), copy=True)
+
+    def laplacian(self) -> scipy.sparse.csr_array:
+        adjacency = self.adjacency()
+        return (scipy.sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
+
+    def singletons(self) -> Labels:
+        return np.arange(self.n, dtype=np.int32)
+
+    def constant(self) -> Labels:
+        return np.zeros(self.n, np.int32)
+
+    def summarize(self, labels: Labels, k: int | None = None) -> tuple[Floats, float]:
+        """Return each cluster's row, and the fit term ½ Σ m‖y − b‖²."""
+        return objective.summarize(self, labels, k or count(labels))
+
+    def objective(self, labels: Labels, lam: float) -> float:
+        return self.summarize(labels)[1] + lam * objective.cut_weight(self, labels)
+
+    def regions(self, labels: Labels) -> Labels:
+        """Number the connected parts of the clusters by first appearance."""
+        return coarsen.connected_parts(self, labels)[0]
+
+    def level_sets(self) -> Labels:
+        """Number the connected parts on which the values are equal."""
+        return coarsen.level_sets(self)[0]
+
+    def nearest(self, sources: Integers) -> Labels:
+        """Return the source fewest steps from each node; negative where none is reached."""
+        steps = self.adjacency()
+        steps.data = 2 - steps.data / (steps.data + self.mean_weight)  # heavier edges win ties
+        search = scipy.sparse.csgraph.dijkstra
+        return search(steps, indices=sources, min_only=True, return_predecessors=True)[2]
+
+    def contract(self, groups: Labels) -> Problem:
+        """Make each group one node. For labels that keep groups whole, F changes by a constant."""
+        arrays = coarsen.contract(self, groups, count(groups))
+        return Problem(*arrays, self.q, self.n_pinned)
+
+
+def count(labels: Labels) -> int:
+    """How many labels there are, where they are numbered from 0 with no gaps."""
+    return int(labels.max()) + 1
+
+
+def renumber(labels: Labels) -> Labels:
+    """Number labels from 0 by first appearance."""
+    return relabel.renumber(labels, count(labels))[0]
+
+
+def by_group(values: Labels, groups: Labels) -> Labels:
+    """Return one entry a group, from `values` that are the same throughout each."""
+    return relabel.by_group(values, groups, count(groups))
+
+
+def spread(values: Labels, groups: Labels) -> Labels:
+    """Give each node its group's entry: the reverse of `by_group`."""
+    return relabel.spread(values, groups)

@@ -1,0 +1,104 @@
+"""A graph and its signal, checked: the way from a caller's input to a Problem and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.problem import Problem
+from .._core.types import Floats, Mask
+from .._kernels.rows import column_ranges, pack_rows
+from .basics import MAX_VALUE, MIN_SPREAD, check_weights, real_array, warn
+from .graph import Graph, as_graph
+from .per_node import Form, read_beside, read_per_node
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    graph: Graph
+    form: Form
+    problem: Problem  # its values are the signal less `offset`
+    offset: Floats
+    missing: Mask | None  # (n, d), or None if nothing is
+    node_weight: Floats | None
+
+    @classmethod
+    def read(cls, source: Any, signal: Any, node_weight: Any = None) -> Data:
+        graph = as_graph(source)
+        values, form = read_per_node(signal, graph, source, "signal", real_array)
+        if node_weight is not None:
+            node_weight = _read_node_weight(node_weight, graph, source, values, form)
+        return cls.of(graph, form, values, node_weight)
+
+    @classmethod
+    def of(cls, graph: Graph, form: Form, values: Floats, node_weight: Floats | None) -> Data:
+        values = np.require(values, np.float64, ["C", "A"])
+        low, high, n_missing = column_ranges(values)
+        offset = _offset(low, high)
+        missing = np.isnan(values) if n_missing else None
+        whole_rows = missing is None or (missing == missing[:, :1]).all()
+        q = 1 if whole_rows else values.shape[1]
+        weights = np.broadcast_to(1.0, len(values)) if node_weight is None else node_weight
+        problem = Problem(*graph._csr, pack_rows(values, offset, weights, q), q)
+        return cls(graph, form, problem, offset, missing, node_weight)
+
+    @property
+    def work(self) -> int:
+        return len(self.problem.indices) + self.problem.rows.size
+
+    @property
+    def sizes(self) -> Floats:
+        """Each node's weight, whether or not it has data."""
+        return np.ones(self.problem.n) if self.node_weight is None else self.node_weight
+
+    def values(self) -> Floats:
+        """Return the signal as an (n, d) array in node order."""
+        values = self.problem.values + self.offset
+        if self.missing is not None:
+            values[self.missing] = np.nan
+        return values
+
+    def stranded(self) -> Mask:
+        """Mark the entries whose whole component has no data in that column."""
+        assert self.missing is not None
+        components = self.problem.regions(self.problem.constant())
+        seen = [np.bincount(components, ~column) > 0 for column in self.missing.T]
+        return ~np.stack(seen, axis=1)[components]
+
+    def warn_if_stranded(self) -> None:
+        count = 0 if self.missing is None else np.count_nonzero(self.stranded().any(axis=1))
+        if count:
+            warn(
+                f"{count} of {self.problem.n} nodes lie in components with no data in some or all "
+                "columns; what cannot be filled in stays NaN"
+            )
+
+
+def _offset(low: Floats, high: Floats) -> Floats:
+    """Check each column's range, and return what to subtract so that sums lose no digits.
+
+    Only a column far from 0 needs any. There the subtraction is exact (Sterbenz's lemma), so
+    adding the offset back restores the signal to the last bit.
+    """
+    low, high = np.where(low > high, 0, low), np.where(low > high, 0, high)
+    largest = max(-low.min(), high.max())
+    if largest == np.inf:
+        raise ValueError("signal has infinite values; clip them, or mark them missing with NaN")
+    if largest > MAX_VALUE or 0 < (high - low).max() < MIN_SPREAD:
+        raise ValueError(
+            f"signal must stay within ±{MAX_VALUE:g} and vary by at least {MIN_SPREAD:g}, or its "
+            "squares overflow or vanish; rescale it"
+        )
+    return np.where(high < 2 * low, low, np.where(low > 2 * high, high, 0.0))
+
+
+def _read_node_weight(x: Any, graph: Graph, source: Any, values: Floats, signal: Form) -> Floats:
+    table = read_beside(signal, x, graph, source, "node_weight")[0]
+    if table.shape[1] != 1:
+        raise ValueError(f"node_weight must have one number a node, not {table.shape[1]}")
+    weights = np.array(table[:, 0])
+    weights[np.isnan(weights) & np.isnan(values).all(axis=1)] = 0
+    check_weights(weights, "node_weight")
+    return weights

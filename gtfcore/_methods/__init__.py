@@ -1,0 +1,1 @@
+"""The paper's annealer, spectral method and absorption problem, and the rival penalties."""

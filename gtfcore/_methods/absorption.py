@@ -1,0 +1,136 @@
+"""The relaxed classification problem, over matrices X whose rows lie in the simplex:
+
+    minimise  ½ Σ_i m_i ‖x_i − y_i‖² + (lam / 2) tr(XᵀLX)
+
+Its gradient is AX − B, with A = diag(m) + lam L and B = diag(m) Y. The rows of Y lie in the
+simplex, and so do those of A⁻¹B: the constraint never binds, and a linear solve is a minimiser.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .._core.run import Run
+from .._core.types import Floats
+from .linear import ConjugateGradients
+
+TOGETHER = 10_000  # nodes up to which all columns go together; past it, each alone stays in cache
+REFRESH = 50  # Frank-Wolfe steps between exact gradients, which clear the rounding drift
+CG_PASSES = 3  # each tighter than the last, should clipping to the simplex widen the gap
+
+
+class Solution(NamedTuple):
+    x: Floats
+    gap: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Absorption:
+    matrix: scipy.sparse.csr_array
+    rhs: Floats
+    start: Floats
+
+    @classmethod
+    def of(
+        cls, laplacian: scipy.sparse.csr_array, lam: float, mass: Floats, y: Floats
+    ) -> Absorption:
+        matrix = (lam * laplacian + scipy.sparse.diags_array(mass)).tocsr()
+        return cls(matrix, mass[:, None] * y, y)
+
+    def gradient(self, x: Floats) -> Floats:
+        return self.matrix @ x - self.rhs
+
+    def attainable(self, target: float) -> float:
+        """Return the target, or the least gap that rounding allows if that is more."""
+        return max(target, 8 * np.finfo(float).eps * self.matrix.diagonal().sum())
+
+
+def duality_gap(x: Floats, gradient: Floats) -> float:
+    """Return how far the linearised objective falls at the best vertex: a bound on the error."""
+    return float(np.einsum("ij,ij->", x, gradient - gradient.min(axis=1, keepdims=True)))
+
+
+def frank_wolfe(problem: Absorption, target: float, max_iter: int, run: Run) -> Solution:
+    """Take pairwise Frank-Wolfe steps, with exact line search, until the gap is below `target`.
+
+    Each row shifts weight from the worst vertex that it uses to the best of all. Where the simplex
+    has room, the step is first made conjugate to the last one, which stops it zigzagging.
+    """
+    x, rows = problem.start.copy(), np.arange(len(problem.start))
+    curvature = 2 * np.maximum(problem.matrix.diagonal(), np.finfo(float).tiny)
+    target = problem.attainable(target)
+    last = last_image = np.zeros_like(x)
+    for done in range(max_iter):
+        if done % REFRESH == 0:
+            run.check()
+            gradient = problem.gradient(x)
+        if duality_gap(x, gradient) <= target:
+            break
+        best, worst = gradient.argmin(axis=1), np.where(x > 0, gradient, -np.inf).argmax(axis=1)
+        shift = np.minimum(
+            x[rows, worst], (gradient[rows, worst] - gradient[rows, best]) / curvature
+        )
+        step = np.zeros_like(x)
+        step[rows, best] = shift
+        step[rows, worst] -= shift
+        image = problem.matrix @ step
+
+        bend = -_ratio(_dot(step, last_image), _dot(last, last_image))
+        last, last_image = step + bend * last, image + bend * last_image
+        length = -_ratio(_dot(gradient, last), _dot(last, last_image))
+        if length <= 0 or (x + length * last).min() < 0:
+            last, last_image = step, image
+            length = min(1.0, -_ratio(_dot(gradient, step), _dot(step, image)))
+        x += length * last
+        gradient += length * last_image
+    return _finish(problem, x, target)
+
+
+def by_linear_solve(problem: Absorption, target: float, max_iter: int, run: Run) -> Solution:
+    """Solve AX = B by conjugate gradients, until the same gap is below `target`."""
+    n, k = problem.rhs.shape
+    groups = np.array_split(np.arange(k), 1 if n <= TOGETHER else k)
+    solver = ConjugateGradients(problem.matrix)
+    solution = Solution(problem.start, np.inf, False)
+    target = enough = problem.attainable(target)
+
+    def solve(columns: np.ndarray, run: Run) -> Floats:
+        rhs, start = problem.rhs.take(columns, axis=1), solution.x.take(columns, axis=1)
+        return solver.solve(rhs, start, enough / len(groups), max_iter, run)
+
+    for _ in range(CG_PASSES):
+        solution = _finish(problem, np.hstack(run.map(solve, groups)), target)
+        if solution.converged:
+            break
+        enough /= 10
+    return solution
+
+
+Solver = Callable[[Absorption, float, int, Run], Solution]
+# In benchmarks/classify.py conjugate gradients tie on the easiest problem, and win the rest.
+SOLVERS: dict[str, Solver] = {
+    "auto": by_linear_solve,
+    "cg": by_linear_solve,
+    "frank-wolfe": frank_wolfe,
+}
+
+
+def _finish(problem: Absorption, x: Floats, target: float) -> Solution:
+    x = np.maximum(x, np.finfo(float).tiny)
+    x /= x.sum(axis=1, keepdims=True)
+    gap = duality_gap(x, problem.gradient(x))
+    return Solution(x, gap, gap <= target)
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    return float(np.einsum("ij,ij->", a, b))
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0 else 0.0

@@ -1,0 +1,1 @@
+"""The multilevel search: a Problem in, labels out."""

@@ -1,0 +1,48 @@
+"""Doing away with regions that are too small."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.problem import Problem, by_group, renumber
+from .._core.run import Run
+from .._core.types import Floats, Labels
+from .._kernels import moves
+from .refine import move_regions, settle
+
+REPAIRS = 2  # times that boundaries may shift after the merging, which is then done again
+BAND = 2
+
+
+def enforce_min_size(
+    problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Floats, run: Run
+) -> Labels:
+    """Return labels where each region has `sizes` of 1 or more in all, or is a whole component."""
+    cap = cap and min(cap, problem.n)
+    labels = _absorb(problem, labels, lam, cap, sizes)
+    for _ in range(REPAIRS):
+        trial = labels.copy()
+        settle(problem, trial, lam, cap, BAND, 0, run)
+        trial = _absorb(problem, trial, lam, cap, sizes)
+        if problem.objective(trial, lam) >= problem.objective(labels, lam):
+            break
+        labels = trial
+    return labels
+
+
+def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Floats) -> Labels:
+    """Merge small regions into their best neighbours, the smallest first."""
+    cells = problem.singletons()
+    while True:
+        regions = problem.regions(labels)
+        cells, problem, sizes = (
+            regions[cells],
+            problem.contract(regions),
+            np.bincount(regions, sizes).astype(float),
+        )
+        labels = problem.singletons() if cap is None else renumber(by_group(labels, regions))
+        small = np.flatnonzero((sizes < 1 - 1e-12) & (np.diff(problem.indptr) > 0))
+        if not len(small):
+            return move_regions(problem, labels, lam, cap)[cells]
+        order = small[np.argsort(sizes[small], kind="stable")]
+        moves.absorb(problem, labels, lam, order.astype(np.int32))

@@ -1,0 +1,1 @@
+"""Choosing from the data what the caller left open."""

@@ -1,0 +1,180 @@
+"""Choosing lam and the number of clusters from the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.problem import Problem, count, renumber, spread
+from .._core.run import Run
+from .._core.types import Labels
+from .._kernels import moves
+from .._kernels.centers import closest_pair
+from .._search import top_down
+from .._search.effort import EFFORTS
+from .._search.minimize import minimize
+from .._search.tiles import localize
+from .noise import Noise, around_data
+from .score import Score, Scorer, rank
+
+STEP = 2**0.5  # between the lams tried
+FIRST = -3  # steps from the typical lam to the first one tried
+MAX_STEPS = 60
+PATIENCE = 2  # steps up in lam or in clusters with no better score, before giving up
+MAX_CAP = 48  # past this many clusters, sharing values between regions gains next to nothing
+SOLVED_IN_FULL = 3000  # nodes up to which every cap is solved in full, at several lams
+CAPPED_LAMS = {"small": (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1), "tangled": (1 / 8, 1 / 3)}  # × typical
+
+
+class Candidate(NamedTuple):
+    labels: Labels
+    lam: float
+    capped: bool
+    score: Score
+
+
+class Choice(NamedTuple):
+    labels: Labels
+    lam: float
+    cap: int | None
+
+
+def choose(problem: Problem, cap: int | None, run: Run) -> Choice:
+    """Return the best of many quick fits, with at most `cap` clusters."""
+    problem, cells, _ = around_data(problem)
+    problem, _, places = localize(problem, run)
+    noise = Noise.of(problem)
+    exact = noise.is_absent and (cap is None or _distinct(problem) <= cap)
+    if exact or not len(problem.indices) or not noise.variance:
+        return Choice(np.zeros_like(cells), 0.0, cap)
+    best = _Chooser(problem, noise, cap, run).best()
+    return best._replace(labels=spread(spread(best.labels, places), cells))
+
+
+class _Chooser:
+    def __init__(self, problem: Problem, noise: Noise, cap: int | None, run: Run) -> None:
+        self.problem, self.cap, self.run = problem, cap, run.quiet()
+        self.report = run.report
+        self.typical = noise.typical_lam(problem)
+        self.scorer = Scorer(problem, noise)
+
+    def best(self) -> Choice:
+        uncapped = self._sweep_lam()
+        self.report(0.5)
+        pool = [self._score(self.problem.constant(), uncapped[-1].lam, True)]
+        pool += self._search_caps(uncapped)
+        pool += [fit for fit in uncapped if count(fit.labels) <= (self.cap or self.problem.n)]
+        best = _best(pool)
+        capped = best.capped or self.cap is not None
+        return Choice(best.labels, best.lam, count(best.labels) if capped else None)
+
+    def _score(self, labels: Labels, lam: float, capped: bool) -> Candidate:
+        labels = renumber(labels)
+        return Candidate(labels, lam, capped, self.scorer(labels, self.run))
+
+    def _solve(self, lam: float, cap: int | None, init: Labels | None = None) -> Candidate:
+        labels = minimize(self.problem, lam, cap, EFFORTS["fast"], self.run, init, warm=True)
+        return self._score(labels, lam, cap is not None)
+
+    def _sweep_lam(self) -> list[Candidate]:
+        """Return uncapped fits in order of lam, which reach past the best on either side."""
+        fits = [self._solve(self.typical * STEP**FIRST, None)]
+        while len(fits) < MAX_STEPS and count(fits[-1].labels) > 1:
+            shortest = min(range(len(fits)), key=lambda at: fits[at].score.strict + 1e-6 * at)
+            if len(fits) > max(shortest + PATIENCE, 2 - FIRST):
+                break
+            fits.append(self._solve(fits[-1].lam * STEP, None, fits[-1].labels))
+        while len(fits) < MAX_STEPS and _best(fits) is fits[0]:
+            fits.insert(0, self._solve(fits[0].lam / STEP, None))
+        return fits
+
+    def _search_caps(self, uncapped: list[Candidate]) -> list[Candidate]:
+        """Return fits at several lams, with the number of clusters that describes the data best."""
+        problem, most = self.problem, min(self.cap or MAX_CAP, self.problem.n)
+        fit: Callable[[float, int], Candidate]
+        if problem.n <= SOLVED_IN_FULL:
+            lams = self.typical * np.array(CAPPED_LAMS["small"])
+            fit = self._solve
+        elif top_down.is_tangled(problem):
+            lams = self.typical * np.array(CAPPED_LAMS["tangled"])
+            fit = self._from_cells(problem.singletons())
+        else:
+            chosen = _best(uncapped).lam
+            base = min(uncapped, key=lambda fit: abs(np.log(fit.lam * STEP / chosen)))
+            lams, most = np.array([base.lam]), min(most, count(base.labels))
+            fit = self._from_cells(base.labels)
+        fits = [found for lam in lams for found in _climb(fit, float(lam), most)]
+        if not fits:
+            return []
+        shortest = min(fits, key=lambda fit: round(fit.score.strict - fits[0].score.strict, 6))
+        while count(shortest.labels) > 2:
+            merged = self._merge_closest(shortest)
+            if merged.score.strict >= shortest.score.strict:
+                break
+            fits.append(shortest := merged)
+        k = count(shortest.labels)
+        steps = (-2, -1, 1, 2) if problem.n <= SOLVED_IN_FULL else (-1, 0, 1)
+        fits += [self._solve(shortest.lam * STEP**j, k, shortest.labels) for j in steps]
+        return [fit for fit in fits if count(fit.labels) == k]
+
+    def _merge_closest(self, fit: Candidate) -> Candidate:
+        """Join the two clusters whose values are most alike: k-means often splits a true one."""
+        clusters = self.problem.summarize(fit.labels)[0]
+        kept, lost = closest_pair(clusters, self.problem.q)
+        labels = renumber(np.where(fit.labels == lost, np.int32(kept), fit.labels))
+        moves.descend(self.problem, labels, len(clusters) - 1, fit.lam)
+        return self._score(labels, fit.lam, True)
+
+    def _from_cells(self, cells: Labels) -> Callable[[float, int], Candidate]:
+        """Return a quick capped solver, which clusters whole cells and then tidies the nodes."""
+        coarse = self.problem.contract(cells)
+
+        def fit(lam: float, k: int) -> Candidate:
+            labels = spread(top_down.from_values(coarse, lam, k, self.run), cells)
+            moves.descend(self.problem, labels, k, lam)
+            return self._score(labels, lam, True)
+
+        return fit
+
+
+def _climb(fit: Callable[[float, int], Candidate], lam: float, most: int) -> list[Candidate]:
+    """Try more and more clusters until that stops paying, and then close in on the best number."""
+    tried: dict[int, Candidate] = {}
+
+    def best() -> int:
+        return min(tried, key=lambda k: tried[k].score.strict + 1e-6 * k)
+
+    for k in _ladder(most):
+        tried[k] = fit(lam, k)
+        if sum(other > best() for other in tried) >= PATIENCE:
+            break
+    for _ in range(PATIENCE if tried else 0):
+        k = best()
+        beside = (
+            max((j for j in tried if j < k), default=k),
+            min((j for j in tried if j > k), default=k),
+        )
+        if k < min(most, MAX_CAP // 2):  # among many, a few more or fewer change little
+            tried |= {j: fit(lam, j) for j in {(k + side) // 2 for side in beside} - set(tried)}
+    return list(tried.values())
+
+
+def _ladder(most: int) -> Iterator[int]:
+    k = 1
+    while k < most:
+        k = min(most, k + 1 if k < 4 else 2 * k)
+        yield k
+
+
+def _best(fits: list[Candidate]) -> Candidate:
+    """Of fits that tie, take a capped one, and the middle lam: it is furthest from a change."""
+    ranks = rank([fit.score for fit in fits])
+    tied = [fit for fit, value in zip(fits, ranks, strict=True) if value <= ranks.min() + 1e-6]
+    tied = sorted([fit for fit in tied if fit.capped] or tied, key=lambda fit: fit.lam)
+    return tied[len(tied) // 2]
+
+
+def _distinct(problem: Problem) -> int:
+    return len(np.unique(problem.values[problem.mass.any(axis=1)], axis=0))

@@ -1,0 +1,141 @@
+"""Scores that compare fits with different lam and numbers of clusters. See docs/model.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.problem import Problem, count
+from .._core.run import Run
+from .._core.types import Floats, Labels
+from .._kernels import potts, tiling
+from .noise import Noise
+
+TEXTURE = 0.015  # correlation of neighbouring residuals, past chance, that marks a texture
+TEXTURE_SAMPLE = 40_000  # edges that it is measured on
+NEWTON_STEPS = 12
+CLOSE_ENOUGH = 1e-3  # share of a label cost that is not worth another step
+
+
+class Score(NamedTuple):
+    """Costs in nats."""
+
+    values: float  # of the signal, given the labels
+    code: float  # of the labels, by a true code
+    pseudo: float  # of the labels, by their pseudo-likelihood
+    textured: bool  # whether neighbours' residuals are alike, as those of noise are not
+
+    @property
+    def strict(self) -> float:
+        """A true description length, which noise cannot shorten. It errs towards smoothness."""
+        return self.values + self.code
+
+
+class Rule(NamedTuple):
+    code: float  # the weights of the two label costs
+    pseudo: float
+    slack: float  # over the shortest description, as a share of what that spends on labels
+
+
+# The pseudo-likelihood follows the true error more closely than the code does, but noise can fool
+# it. A signal that is not piecewise constant, such as a photograph, is best left more detail.
+PLAIN = Rule(code=0.5, pseudo=0.5, slack=0.1)
+TEXTURED = Rule(code=0.0, pseudo=0.75, slack=0.7)
+
+
+def rank(scores: Sequence[Score]) -> Floats:
+    """Return one number a fit, lower being better. Fits with too long a description come last."""
+    shortest = min(scores, key=lambda score: score.strict)
+    rule = TEXTURED if shortest.textured else PLAIN
+    limit = shortest.strict + rule.slack * max(shortest.code, 0) + 1e-6
+    excess = np.array([score.strict for score in scores]) - limit
+    loose = np.array([s.values + rule.code * s.code + rule.pseudo * s.pseudo for s in scores])
+    return np.where(excess <= 0, loose, loose[excess <= 0].max() + excess)
+
+
+class Scorer:
+    def __init__(self, problem: Problem, noise: Noise) -> None:
+        self.problem, self.floor = problem, noise.floor
+        self.sample = noise.sample[:, :: 1 + noise.sample.shape[1] // TEXTURE_SAMPLE].astype(
+            np.intp
+        )
+        self.sample_scale = np.sqrt(problem.mass[self.sample])
+        self.fitted: dict[bool, Floats] = {}  # each label cost's last parameters, to start from
+        self.order = tiling.invert(tiling.tile_order(problem, problem.n, 0))
+        self.observed = np.count_nonzero(problem.mass, axis=0)
+        whole = problem.summarize(problem.constant())[0]
+        self.mean, mass = whole[0, problem.q :], whole[0, : problem.q]
+        self.spread = self._errors(problem.values - self.mean) / np.where(mass > 0, mass, 1)
+
+    def __call__(self, labels: Labels, run: Run) -> Score:
+        """Score labels that are numbered from 0 with no gaps."""
+        k = count(labels)
+        clusters = self.problem.summarize(labels)[0]
+        residuals = self.problem.values - clusters.take(labels, axis=0)[:, self.problem.q :]
+        values, textured = (
+            self._value_cost(clusters, residuals),
+            self._is_textured(labels, residuals),
+        )
+        if k == 1:
+            return Score(values, 0, 0, textured)
+        code, pseudo = run.quiet().map(
+            lambda order, run: self._label_cost(labels, k, order, run), [self.order, None]
+        )
+        names = math.lgamma(k + 1)  # which label is called what says nothing
+        parameters = math.log(self.problem.n)  # the code's own two
+        return Score(values, code - names + parameters, pseudo - names, textured)
+
+    def _errors(self, residuals: Floats) -> Floats:
+        """Return each column's weighted sum of squares."""
+        mass = np.broadcast_to(self.problem.mass, residuals.shape)
+        return np.einsum("ij,ij,ij->j", residuals, residuals, mass)
+
+    def _is_textured(self, labels: Labels, residuals: Floats) -> bool:
+        tails, heads = self.sample
+        inside = labels.take(tails) == labels.take(heads)
+        a, b = residuals.take(self.sample, axis=0) * self.sample_scale * inside[:, None]
+        chance = 3 / np.sqrt(1 + inside.sum())
+        return bool(np.sum(a * b) > (TEXTURE + chance) * np.sum(a * a))
+
+    def _value_cost(self, clusters: Floats, residuals: Floats) -> float:
+        """Return −log p(signal | labels), where centres are Gaussian and spread like the signal.
+
+        Each column has a noise variance of its own.
+        """
+        q, varies = self.problem.q, self.spread > 0
+        mass, centers = clusters[:, :q], clusters[:, q:]
+        errors = self._errors(residuals)
+        freedom = self.observed - np.count_nonzero(mass, axis=0)
+        variance = np.maximum(errors / np.maximum(freedom, 1), self.floor)
+        variance = np.where(varies, np.maximum(variance, np.finfo(float).tiny), 1)
+        width = variance + mass * self.spread
+        each = np.where(mass > 0, np.log(width) + mass * (centers - self.mean) ** 2 / width, 0)
+        return float(
+            (freedom * np.log(variance) + errors / variance + each.sum(axis=0)) @ varies / 2
+        )
+
+    def _label_cost(self, labels: Labels, k: int, order: Labels | None, run: Run) -> float:
+        """Minimise the cost, which is convex, by Newton's method. Only the code varies gamma."""
+        problem = self.problem
+        units = np.array([1 / problem.typical_weight, order is not None])
+        degree = max(1, len(problem.indices) / problem.n)
+        growth = math.log(k) * np.array([1 / degree, -1])  # how the parameters drift with k
+        at = growth + self.fitted.get(order is None, np.array([min(4, 8 / degree), 0]))
+        least, step = np.inf, np.zeros(2)
+        for _ in range(NEWTON_STEPS):
+            run.check()
+            trial = np.clip(at + step, [0, -50], [50, 50])
+            cost, gradient, hessian = potts.label_cost(problem, labels, k, order, *trial * units)
+            if not cost < least:
+                step /= 3
+                continue
+            least, at, gradient = cost, trial, gradient * units
+            step = -np.linalg.solve(hessian * units * units[:, None] + 1e-6 * np.eye(2), gradient)
+            if -gradient @ step < CLOSE_ENOUGH * cost + 0.05:
+                break
+            step /= max(1, abs(step).max() / 3)
+        self.fitted[order is None] = np.clip(at - growth, [0, -5], [4 * min(4, 8 / degree), 5])
+        return least

@@ -1,1 +1,0 @@
-"""Strategies that take a Problem and return labels. Their loops are in the kernels."""
