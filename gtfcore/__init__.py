@@ -1,6 +1,6 @@
 """Piecewise-constant structure in signals on graphs: ℓ2,0 graph trend filtering.
 
-Start with `denoise`, or with `classify` for labels.
+Start with `segment` for regions, `denoise` for an estimate of the signal, or `classify` for labels.
 """
 
 from importlib import import_module as _import_module
@@ -26,6 +26,7 @@ from ._api.cut_size import cut_size
 from ._api.denoise import denoise
 from ._api.objective import objective
 from ._api.path import path
+from ._api.segment import segment
 from ._api.spectral import spectral
 from ._input.graph import Graph
 from ._results.classification import Classification
@@ -48,6 +49,7 @@ __all__ = [
     "metrics",
     "objective",
     "path",
+    "segment",
     "spectral",
 ]
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from ._api.classify import classify
 from ._api.denoise import denoise
-from ._api.path import path
+from ._api.path import coarse_fits
+from ._api.request import Request
 from ._core.types import Floats
 from ._input.graph import Graph, as_graph
 from ._input.labels import check_class_names
-from ._input.options import Seed, optional, read_count
+from ._input.options import Seed, optional, read_count, running
 from ._results.fit import Fit
 
 optional("sklearn", "gtfcore.estimators", "scikit-learn")
@@ -32,8 +33,8 @@ class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     ----------
     lam : float or "auto"
         As for `denoise`. But in a graph made from the features, neighbours are alike by
-        construction and say nothing of the noise; there "auto" takes the fit along `path` with
-        the best BIC as a mixture of round Gaussians.
+        construction and say nothing of the noise; there "auto" takes, of fits at rising lams, the
+        one with the best BIC as a mixture of round Gaussians.
     max_clusters, effort, min_size, random_state, n_threads
         As for `denoise`.
     connectivity : matrix, Graph or callable, optional
@@ -85,7 +86,9 @@ class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             "n_threads": self.n_threads,
         }
         if self.lam == "auto" and (self.connectivity is None or _mirrors(graph, X)):
-            fit = min(path(graph, X, **options), key=lambda fit: _mixture_bic(fit, X))
+            request = Request.read(graph, X, None, self.max_clusters, self.effort, self.min_size)
+            with running(self.random_state, self.n_threads, request.data.work) as run:
+                fit = min(coarse_fits(request, run), key=lambda fit: _mixture_bic(fit, X))
         else:
             fit = denoise(graph, X, self.lam, **options)
         self.labels_, self.cluster_centers_ = fit.labels.copy(), fit.centers.copy()

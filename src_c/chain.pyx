@@ -10,6 +10,10 @@ candidates sleep in blocks. As  fit(s..t) ≥ fit(s..u) + fit(u..t),  a block pu
 bounded below by one running value, and wakes only when that bound undercuts the best. On a trend
 that alone is loose, so the least cost of joining the two stretches is added, from a box round the
 members' rows. Blocks form a stack, each about half the size of the one beneath, worst deepest.
+
+With a least size, the search runs behind: it has taken in nodes only up to the latest start that is
+allowed, so all its candidates are allowed and both rules hold. The nodes from there on are a
+*window*, which each candidate is charged for joining.
 """
 
 import numpy as np
@@ -41,6 +45,11 @@ cdef struct Candidate:
     Span lost  # and those at which an earlier one always will
 
 
+cdef struct Best:
+    double value
+    index_t start
+
+
 cdef struct Block:
     Py_ssize_t first  # its first candidate; the next block's first ends it
     double least  # its members' least value when it went to sleep
@@ -57,8 +66,9 @@ cdef struct Search:
     Block* blocks
     double* tails  # for each block, the row of the nodes since it went to sleep
     double* boxes  # for each block, two rows: the least and the greatest entries of its members'
-    double* corner  # a row to work in
+    double* work  # two rows to work in
     Py_ssize_t n_blocks
+    Best lead  # of those awake, on the nodes taken in
 
 
 cdef inline double extend(double* segment, const double* more, Layout at) noexcept nogil:
@@ -103,15 +113,14 @@ cdef void enclose(Search* s, Block* block, Py_ssize_t end, double* box) noexcept
                 box[c], box[width + c] = min(box[c], member[c]), max(box[width + c], member[c])
 
 
-cdef inline double least_join(Search* s, Py_ssize_t block) noexcept nogil:
-    """What the block's tail would cost to join the lightest, nearest row in its box."""
+cdef inline double least_join(Search* s, Py_ssize_t block, const double* tail) noexcept nogil:
+    """What the tail would cost to join the lightest, nearest row in the block's box."""
     cdef const double* low = s.boxes + 2 * block * s.at.width
-    cdef const double* tail = s.tails + block * s.at.width
     cdef Py_ssize_t c
-    copy_row(s.corner, low, s.at)
+    copy_row(s.work, low, s.at)
     for c in range(s.at.q, s.at.width):
-        s.corner[c] = min(max(tail[c], low[c]), low[s.at.width + c])
-    return join_cost(s.corner, tail, s.at)
+        s.work[c] = min(max(tail[c], low[c]), low[s.at.width + c])
+    return join_cost(s.work, tail, s.at)
 
 
 cdef void put_to_sleep(Search* s, double price) noexcept nogil:
@@ -134,6 +143,8 @@ cdef void wake_top(Search* s) noexcept nogil:
     for c in range(block.first, s.first_awake):
         s.candidates[c].value += block.fit + extend(
             s.segments + s.candidates[c].start * s.at.width, tail, s.at)
+        if s.candidates[c].value < s.lead.value:
+            s.lead = Best(s.candidates[c].value, s.candidates[c].start)
     s.first_awake = block.first
 
 
@@ -150,45 +161,86 @@ cdef inline bint can_win(Candidate* c, const double* segment, double fresh) noex
     return (c.open.low <= c.open.high) & ((c.open.low < c.lost.low) | (c.open.high > c.lost.high))
 
 
-cdef Candidate advance(Search* s, const double* node, double price) noexcept nogil:
-    """Take in one node, after which a cut costs `price`, and return the best candidate."""
-    cdef Candidate best
+cdef inline void prune(Search* s, double bar) noexcept nogil:
+    """Drop the candidates that cannot get below `bar`, waking the blocks that are all dead."""
     cdef Candidate* one
-    cdef Py_ssize_t b, c, end, kept, deepest = s.n_blocks, known = s.first_awake
-    cdef double bound
-    best.value, best.start = INFINITY, 0
-    for c in range(s.first_awake, s.count):
-        s.candidates[c].value += extend(s.segments + s.candidates[c].start * s.at.width, node, s.at)
-        if s.candidates[c].value < best.value:
-            best = s.candidates[c]
-
-    end = s.first_awake
-    for b in range(s.n_blocks - 1, -1, -1):
-        s.blocks[b].fit += extend(s.tails + b * s.at.width, node, s.at)
-        bound = s.blocks[b].least + s.blocks[b].fit
-        if bound < best.value:
-            bound += min(least_join(s, b), s.blocks[b].reach)
-        # Wake a block that may hold the best, or is all dead, or is small beside those above.
-        if (bound < best.value or bound >= best.value + price
-                or s.count - end > 3 * (end - s.blocks[b].first) + 2 * AWAKE):
-            deepest = b
-        end = s.blocks[b].first
-    while s.n_blocks > deepest:
-        wake_top(s)
-    for c in range(s.first_awake, known):
-        if s.candidates[c].value < best.value:
-            best = s.candidates[c]
-
+    cdef Py_ssize_t b, c, kept
+    for b in range(s.n_blocks):
+        if s.blocks[b].least + s.blocks[b].fit >= bar:
+            while s.n_blocks > b:
+                wake_top(s)
+            break
     kept = s.first_awake
     for c in range(s.first_awake, s.count):
         one = &s.candidates[c]
-        if one.value < best.value + price and (
-                s.at.d > 1 or one.start == best.start
-                or can_win(one, s.segments + one.start * s.at.width, best.value + price)):
+        if one.value < bar and (s.at.d > 1 or one.start == s.lead.start
+                                or can_win(one, s.segments + one.start * s.at.width, bar)):
             s.candidates[kept] = one[0]
             kept += 1
     s.count = kept
+
+
+cdef inline void add_start(Search* s, Py_ssize_t start, double value) noexcept nogil:
+    cdef Span lost = Span(INFINITY, -INFINITY)
+    if s.at.d == 1 and s.count and s.lead.value < value:
+        lost = within(s.segments + s.lead.start * s.at.width, value - s.lead.value)
+    if s.count - s.first_awake > 2 * AWAKE:
+        put_to_sleep(s, max(0, value - s.lead.value))
+    clear(s.segments + start * s.at.width, s.at)
+    s.candidates[s.count] = Candidate(value, <index_t>start, Span(-INFINITY, INFINITY), lost)
+    s.count += 1
+
+
+cdef inline void take_in(Search* s, const double* node) noexcept nogil:
+    cdef Py_ssize_t b, c
+    cdef Best lead = Best(INFINITY, 0)
+    for c in range(s.first_awake, s.count):
+        s.candidates[c].value += extend(s.segments + s.candidates[c].start * s.at.width, node, s.at)
+        if s.candidates[c].value < lead.value:
+            lead = Best(s.candidates[c].value, s.candidates[c].start)
+    s.lead = lead
+    for b in range(s.n_blocks):
+        s.blocks[b].fit += extend(s.tails + b * s.at.width, node, s.at)
+
+
+cdef inline Best best_awake(Search* s, const double* window) noexcept nogil:
+    if window == NULL:
+        return s.lead
+    cdef Best best = Best(INFINITY, 0)
+    cdef Candidate* one
+    cdef Py_ssize_t c
+    cdef double value
+    for c in range(s.first_awake, s.count):
+        one = &s.candidates[c]
+        value = one.value + join_cost(s.segments + one.start * s.at.width, window, s.at)
+        if value < best.value:
+            best = Best(value, one.start)
     return best
+
+
+cdef inline Best best_of_all(Search* s, const double* window) noexcept nogil:
+    """The best candidate, once the window, if there is one, has joined its segment."""
+    cdef Best best = best_awake(s, window)
+    cdef Py_ssize_t b, deepest = s.n_blocks, end = s.first_awake
+    cdef double* tail
+    cdef double bound
+    for b in range(s.n_blocks - 1, -1, -1):
+        bound, tail = s.blocks[b].least + s.blocks[b].fit, s.tails + b * s.at.width
+        if window != NULL:
+            copy_row(s.work + s.at.width, tail, s.at)
+            tail = s.work + s.at.width
+            bound += extend(tail, window, s.at)
+        if bound < best.value:
+            bound += min(least_join(s, b, tail), s.blocks[b].reach)
+        # Wake a block that may hold the best, or is small beside those above.
+        if bound < best.value or s.count - end > 3 * (end - s.blocks[b].first) + 2 * AWAKE:
+            deepest = b
+        end = s.blocks[b].first
+    if deepest == s.n_blocks:
+        return best
+    while s.n_blocks > deepest:
+        wake_top(s)
+    return best_awake(s, window)
 
 
 def walk(problem):
@@ -213,39 +265,105 @@ def walk(problem):
     return (order_array, weights_array) if count == p.n else None
 
 
-def segment(problem, const index_t[::1] order, const double[::1] prices):
-    """Return the best labels, where a cut after order[t] costs prices[t]."""
+def windows(problem, const index_t[::1] order, const index_t[::1] latest):
+    """Return, for each position t, the row of the nodes from latest[t] + 1 to t, and their fit.
+
+    Each is a stretch that ends at a pivot joined to one that starts there, so that no node is
+    ever taken out of a sum.
+    """
     cdef View p = view(problem)
-    result = np.empty(p.n, np.int32)
-    cdef index_t[::1] labels = result, last_start = np.empty(p.n, np.int32)
-    cdef double[:, ::1] rows = np.zeros((p.n + 3 * MAX_BLOCKS + 1, p.at.width))
-    cdef double[::1] memory = np.empty(p.n * sizeof(Candidate) // sizeof(double) + 1)
-    cdef Block[MAX_BLOCKS] blocks
-    cdef Search s = Search(p.at, <Candidate*>&memory[0], 0, 0, &rows[0, 0], &blocks[0],
-                           &rows[p.n, 0], &rows[p.n + MAX_BLOCKS, 0],
-                           &rows[p.n + 3 * MAX_BLOCKS, 0], 0)
-    cdef Candidate best
-    cdef Py_ssize_t t, start
-    cdef double fresh = 0
-    cdef Span everything = Span(-INFINITY, INFINITY), lost = Span(INFINITY, -INFINITY)
-    cdef int64_t work = 0
+    rows_array, fits_array = np.zeros((p.n, p.at.width)), np.zeros(p.n)
+    cdef double[:, ::1] rows = rows_array, before = np.zeros((p.n + 1, p.at.width))
+    cdef double[::1] fits = fits_array, before_fit = np.zeros(p.n + 1), after = np.zeros(p.at.width)
+    cdef Py_ssize_t t, u, first, pivot = -1
+    cdef double after_fit = 0
     with nogil:
         for t in range(p.n):
-            s.candidates[s.count] = Candidate(fresh, <index_t>t, everything, lost)
-            s.count += 1
-            best = advance(&s, row(&p, order[t]), prices[t])
-            last_start[t], fresh = best.start, best.value + prices[t]
-            lost = Span(INFINITY, -INFINITY)
-            if p.at.d == 1 and prices[t] > 0 and s.count:
-                lost = within(&rows[best.start, 0], prices[t])
-            poll(&work, (s.count - s.first_awake + s.n_blocks + 1) * (p.at.d + 8))
-            if s.count == 0:
-                fresh = 0  # nothing is left to compare with, and small numbers round less
-            elif s.count - s.first_awake > 2 * AWAKE:
-                put_to_sleep(&s, prices[t])
-        start = p.n
-        for t in range(p.n - 1, -1, -1):
+            after_fit += extend(&after[0], row(&p, order[t]), p.at)
+            first = latest[t] + 1
+            if first == 0:
+                continue
+            if first > pivot:
+                pivot, after_fit = t + 1, 0
+                clear(&after[0], p.at)
+                for u in range(t, first - 1, -1):
+                    copy_row(&before[u, 0], &before[u + 1, 0], p.at)
+                    before_fit[u] = before_fit[u + 1] + extend(
+                        &before[u, 0], row(&p, order[u]), p.at)
+            copy_row(&rows[t, 0], &before[first, 0], p.at)
+            fits[t] = before_fit[first] + after_fit + extend(&rows[t, 0], &after[0], p.at)
+    return rows_array, fits_array
+
+
+def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] slack=None,
+          double gap=0):
+    """Fill in the best last segment for each position, where a cut after t costs prices[t].
+
+    `line` is a Line (gtfcore/_search/chains.py). With no `slack`, this writes the least values to
+    its `best`. With it, a segment may start only at first + i, at slack[i] above what `best` makes
+    that start cost; the values go to `behind`, as the excess over `best`, and any that is past
+    `gap` may be overstated. Either way `starts` gets the segments' starts. Return the position
+    at which no candidate was left.
+    """
+    cdef View p = view(line.problem)
+    cdef const index_t[::1] order = line.order, latest = line.latest
+    cdef const unsigned char[::1] opens = line.opens
+    cdef const double[:, ::1] window = line.window
+    cdef const double[::1] window_fit = line.window_fit
+    cdef double[::1] best = line.best, behind = line.behind
+    cdef index_t[::1] starts = line.starts
+    cdef double[:, ::1] rows = line.segments
+    cdef double[:, ::1] spare = np.empty((3 * MAX_BLOCKS + 2, p.at.width))
+    cdef double[:, ::1] candidates = line.candidates
+    cdef Block[MAX_BLOCKS] blocks
+    cdef Search s = Search(p.at, <Candidate*>&candidates[0, 0], 0, 0, &rows[0, 0], &blocks[0],
+                           &spare[0, 0], &spare[MAX_BLOCKS, 0], &spare[3 * MAX_BLOCKS, 0], 0,
+                           Best(INFINITY, 0))
+    cdef bint layered = slack is not None, sized = window is not None
+    cdef Py_ssize_t t = first, taken = first, last = first + slack.shape[0] if layered else p.n
+    cdef double entry, bar
+    cdef Best found
+    cdef int64_t work = 0
+    with nogil:
+        while t < p.n and (s.count or taken < last):
+            while taken <= (latest[t] if sized else t):
+                bar = entry = 0 if opens[taken] else best[taken - 1] + prices[taken - 1]
+                if layered:
+                    entry += slack[taken - first] if taken < last else INFINITY
+                    bar = min(entry, bar + gap)
+                prune(&s, -INFINITY if opens[taken] else bar)
+                if entry < INFINITY:
+                    add_start(&s, taken, entry)
+                take_in(&s, row(&p, order[taken]))
+                taken += 1
+                poll(&work, (s.count - s.first_awake + s.n_blocks + 1) * (p.at.d + 8))
+            if not sized:
+                found = best_of_all(&s, NULL)
+            elif latest[t] < 0:
+                found = Best(INFINITY, 0)
+            else:
+                found = best_of_all(&s, &window[t, 0])
+                found.value += window_fit[t]
+            starts[t] = found.start
+            if layered:
+                behind[t] = found.value - best[t] if found.value < INFINITY else INFINITY
+            else:
+                best[t] = found.value
+            t += 1
+    return t
+
+
+def trace(const index_t[::1] order, const index_t[::1] starts):
+    """Return the labels that following `starts` back from the last position gives."""
+    result = np.empty(order.shape[0], np.int32)
+    cdef index_t[::1] labels = result
+    cdef Py_ssize_t t, start = order.shape[0]
+    with nogil:
+        for t in range(order.shape[0] - 1, -1, -1):
             if t < start:
-                start = last_start[t]
+                start = starts[t]
             labels[order[t]] = <index_t>start
     return result
+
+
+CANDIDATE_WIDTH = sizeof(Candidate) // sizeof(double)

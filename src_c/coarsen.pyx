@@ -7,34 +7,11 @@ from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, poll
 from delta cimport join, join_cost, same_values
+from forest cimport number_trees, root, unite
 from problem cimport View, degree, row, view, weight
 from rng cimport random_bits
 
 from gtfcore._kernels.relabel import members
-
-
-cdef inline index_t root(index_t* parent, index_t node) noexcept nogil:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
-
-
-cdef inline index_t unite(index_t* parent, index_t a, index_t b) noexcept nogil:
-    """Join the trees with roots a and b under the lower root, and return it."""
-    parent[max(a, b)] = min(a, b)
-    return min(a, b)
-
-
-cdef Py_ssize_t number_trees(index_t* parent, Py_ssize_t n) noexcept nogil:
-    """Replace parents, none above its child, by tree numbers in order of first appearance."""
-    cdef Py_ssize_t i, count = 0
-    cdef bint is_root
-    for i in range(n):
-        is_root = parent[i] == i
-        parent[i] = <index_t>count if is_root else parent[parent[i]]
-        count += is_root
-    return count
 
 
 def connected_parts(problem, const index_t[::1] labels):

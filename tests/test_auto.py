@@ -121,7 +121,45 @@ def test_one_heavy_edge_does_not_set_the_scale():
 def test_a_quiet_column_does_not_buy_a_loud_ones_noise():
     data = piecewise_constant(GRAPHS["image"], 6, noise=0.05)
     loud = np.random.default_rng(0).normal(0, 30, (60, 60))
-    assert gtf.denoise(data.graph, np.dstack([data.signal, loud])).signal[..., 1].std() < 3
+    with pytest.warns(UserWarning, match="column 1 hides .* column 0.* segment"):
+        assert gtf.denoise(data.graph, np.dstack([data.signal, loud])).signal[..., 1].std() < 3
+
+
+def test_a_quiet_column_with_nothing_to_hide_gets_no_warning():
+    data = piecewise_constant(GRAPHS["image"], 3)
+    quiet = np.random.default_rng(1).normal(0, 0.01, (60, 60))
+    assert gtf.denoise(data.graph, np.dstack([data.signal, quiet])).n_regions == 3
+
+
+@pytest.mark.parametrize("side", [9, 30])
+@pytest.mark.parametrize("rounded", [False, True])
+def test_a_flat_ground_says_nothing_of_the_noise_on_it(side, rounded):
+    image = np.zeros((70, 70))
+    image[5 : 5 + side, 5 : 5 + side] = np.random.default_rng(side).normal(100, 8, (side, side))
+    fit = gtf.denoise(gtf.Graph.grid(image.shape), image.round() if rounded else image)
+    assert 2 <= fit.n_regions <= 4
+
+
+def test_nodes_listed_twice_are_not_signal():
+    rng = np.random.default_rng(0)
+    points = rng.random((700, 2))
+    signal = 2.0 * (points[:, :1] > 0.5) + rng.normal(size=(700, 6))
+    twice = np.r_[0:700, 0:300]
+    assert gtf.denoise(gtf.Graph.knn(points[twice], 6), signal[twice]).n_clusters <= 4
+
+
+def test_specks_below_min_size_are_noise_however_few():
+    data = piecewise_constant(GRAPHS["image"], 2)
+    flipped = (data.truth > 0) ^ (np.random.default_rng(0).random((60, 60)) < 0.01)
+    assert gtf.denoise(data.graph, flipped, min_size=8).n_regions == 2
+
+
+@pytest.mark.parametrize("name", ["chain", "cloud"])
+def test_a_path_comes_near_any_number_of_regions(name):
+    data = piecewise_constant(GRAPHS[name], 4)
+    path = gtf.path(data.graph, data.signal, effort="fast")
+    for wanted in (4, 30, 100, 250, 600, data.graph.n_nodes):
+        assert 1 / 1.3 < path.nearest(wanted).n_regions / wanted < 1.3
 
 
 def test_a_capped_path_on_a_noiseless_signal_ends_flat():

@@ -70,6 +70,43 @@ def test_positions_and_columns():
         fit.plot(plt.gca())
 
 
+@pytest.mark.parametrize(
+    "graph", [gtf.Graph.grid(60), gtf.Graph.knn(np.arange(60.0)[:, None] * [1, 1], 2)]
+)
+def test_colours_by_cluster_or_region(graph):
+    fit = gtf.denoise(graph, np.repeat([0, 5, 0], 20), 0.1, max_clusters=2)
+    for color_by, expected in {"cluster": 2, "region": 3}.items():
+        ax = fit.plot(color_by=color_by)[1]
+        dots = next(item for item in ax.collections if len(item.get_offsets()) == 60)
+        assert len(np.unique(dots.get_facecolors(), axis=0)) == expected
+        assert len(ax.get_legend().texts) == expected
+    with pytest.raises(ValueError, match="color_by must be one of"):
+        fit.plot(color_by="label")
+
+
+def test_thousands_of_regions_get_distinct_colours_and_faint_boundaries():
+    fit = gtf.denoise(gtf.Graph.grid((60, 60)), np.random.default_rng(0).random((60, 60)), 0)
+    ax = fit.plot(color_by="region")[1]
+    assert len(np.unique(ax.images[0].get_array().reshape(-1, 3), axis=0)) == 3600
+    assert ax.get_legend() is None
+    assert ax.collections[-1].get_alpha() < 0.5
+
+
+def test_names_the_column_shown():
+    pd = pytest.importorskip("pandas")
+    table, graph = pd.DataFrame({"x": [0, 0, 1], "y": [3, 2, 1]}), gtf.Graph.grid(3)
+    titles = [
+        gtf.denoise(graph, signal, 0).plot(column=column)[0].get_title()
+        for signal, column in [
+            (table, "y"),
+            (table["x"], None),
+            (table.values, -1),
+            ([1, 2, 3], None),
+        ]
+    ]
+    assert titles == ["data: y", "data: x", "data: column 1", "data"]
+
+
 def test_path():
     path, ax = gtf.path(gtf.Graph.grid(6), [0, 0, 1, 1, 9, 9], [0.1, 2, 100]), plt.gca()
     assert path.plot(ax) is ax

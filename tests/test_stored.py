@@ -27,11 +27,12 @@ def sample():
         "spectral": gtf.spectral(gtf.Graph.grid((2, 2)), [[0, 0], [4, 4]], 1, max_clusters=2),
         "path": gtf.path(graph, signal, [0.1, 2, 500]),
         "classification": gtf.classify(graph, {"a": "x", "d": "y"}, 0.1),
+        "segments": gtf.segment(gtf.Graph.grid(8), [0, 1, 0, 1, 20, 21, 20, 21]),
         "reduced": gtf.denoise(graph, signal, 2).reduced(),
     }
 
 
-def check(stored):
+def check(stored, version=FORMAT):
     graph, fit = stored["graph"], stored["fit"]
     assert (graph.nodes, graph.weights.tolist()) == (tuple("abcd"), [1, 2, 3])
     assert stored["cloud"]._points.tolist() == [[0, 0], [0, 1], [5, 5]]
@@ -46,6 +47,10 @@ def check(stored):
     assert stored["classification"].labels[[0, 2, 3]].tolist() == ["x", "y", "y"]
     assert stored["classification"].probabilities.shape == (4, 2)
     assert stored["reduced"].graph.weights.tolist() == [2]
+    if version >= 2:
+        segments = stored["segments"]
+        assert segments.centers.tolist() == [0.5, 20.5]
+        assert segments.objective == pytest.approx(segments.whitening[0, 0] ** 2 + segments.lam)
 
 
 def test_round_trip():
@@ -59,7 +64,13 @@ def test_pickles_name_no_private_module():
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_every_released_format_opens(version):
-    check(pickle.loads((SAMPLES / f"format-{version}.pickle").read_bytes()))
+    check(pickle.loads((SAMPLES / f"format-{version}.pickle").read_bytes()), version)
+
+
+def test_a_fit_from_format_1_has_no_whitening():
+    stored = pickle.loads((SAMPLES / "format-1.pickle").read_bytes())
+    assert stored["fit"].whitening is stored["path"][0].whitening is None
+    assert stored["fit"].label_map == {"a": 0, "b": 0, "c": 1, "d": 1}
 
 
 def test_a_table_survives():

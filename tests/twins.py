@@ -105,3 +105,32 @@ def label_cost(graph, labels, k, rank, beta, gamma):
         odds = np.exp(np.where(link > 0, beta * link, gamma))
         total -= np.log(odds[own] / odds.sum())
     return total
+
+
+def chain_optima(signal, least):
+    """The least fit term in 1, 2, … segments of at least `least` nodes, by the cubic programme."""
+    n = len(signal)
+    sums = np.vstack([np.zeros(signal.shape[1]), np.cumsum(signal, axis=0)])
+    lengths = np.arange(n + 1) - np.arange(n + 1)[:, None]
+    explained = ((sums - sums[:, None]) ** 2).sum(axis=2) / np.maximum(lengths, 1)
+    costs = np.where(lengths >= least, -explained / 2, np.inf)
+    best, optima = costs[0], []
+    while best[n] < np.inf:
+        optima.append(best[n] + (signal**2).sum() / 2)
+        best = (best[:, None] + costs).min(axis=0)
+    return np.array(optima)
+
+
+def clipped(graph, values, margin, area):
+    """Bring each value in turn to within `margin` of a level that `area` connected nodes reach."""
+    values = values.copy()
+    given = values.copy()
+    for node, sign in itertools.product(range(len(values)), (1, -1)):
+        if values[node] != given[node]:
+            continue
+        for level in np.sort(sign * values)[::-1]:
+            parts = np.array(regions(graph, sign * values >= level))
+            if level <= sign * values[node] and (parts == parts[node]).sum() >= area:
+                values[node] = sign * min(sign * values[node], level + margin)
+                break
+    return values

@@ -10,6 +10,7 @@ import gtfcore as gtf
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 FIRST = [
+    "segment",
     "denoise",
     "path",
     "classify",

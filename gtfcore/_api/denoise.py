@@ -4,13 +4,24 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from .._core.problem import count
+from .._core.problem import count, spread
+from .._core.run import Run
+from .._core.types import Labels
+from .._input.basics import warn
+from .._input.data import Data
 from .._input.options import Progress, Seed, read_lam, running
+from .._kernels.chain import walk
 from .._results.fit import Fit, read_init
+from .._search.counted import into_regions
 from .._search.minimize import minimize
+from .._search.sizes import Sizes
+from .._search.tiles import localize
 from .._select.choose import choose
+from .._select.grain import fine_cells
+from .._select.noise import Noise, around_data, hidden_columns
 from .request import Request
 
+COUNTED = 0.5  # of the typical lam: with the count fixed, lam has only to smooth the boundaries
 CHOOSING = 0.85  # its share of the progress bar
 
 
@@ -20,6 +31,7 @@ def denoise(
     lam: float | Literal["auto"] = "auto",
     *,
     max_clusters: int | None = None,
+    n_regions: int | None = None,
     effort: Literal["fast", "balanced", "thorough"] = "balanced",
     node_weight: Any = None,
     min_size: float | None = None,
@@ -43,9 +55,13 @@ def denoise(
         matched by node name. NaN, masked entries and absent rows are missing, and get filled in.
     lam : float or "auto"
         The price of cutting an edge of weight 1, in the signal's units squared. "auto" chooses
-        it, and the number of clusters, from the data.
+        it, and the number of clusters, for the closest estimate; `segment` seeks few regions.
     max_clusters : int, optional
         The most distinct values. Regions that do not touch may then share one.
+    n_regions : int, optional
+        Exactly this many connected regions. With `lam=0` they have the least sum of squares that
+        the search can find, and on a chain the least there is. "auto" then sets `lam` from the
+        noise alone.
     effort : "fast", "balanced" or "thorough"
         More time for a lower objective.
     node_weight : one number a node, optional
@@ -73,14 +89,46 @@ def denoise(
     4.0
     """
     given = read_lam(lam)
-    request = Request.read(graph, signal, node_weight, max_clusters, effort, min_size)
+    request = Request.read(graph, signal, node_weight, max_clusters, effort, min_size, n_regions)
     problem, cap = request.data.problem, request.cap
     start = read_init(init, request.data, graph, cap)
     with running(random_state, n_threads, request.data.work, progress) as run:
+        if request.n_regions:
+            return _in_regions(request, request.n_regions, given, start, run)
         if given is None:
-            chosen, given, cap = choose(problem, cap, run.part(0, CHOOSING))
+            chosen, given, cap = choose(problem, cap, request.sizes, run.part(0, CHOOSING))
+            if given and problem.d > 1:
+                _warn_if_hidden(request.data, chosen)
             run = run.part(CHOOSING, 1)
             usable = start is not None and (cap is None or count(start) <= cap)
             start = start if usable else chosen
         labels = minimize(problem, given, cap, request.effort, run, start)
         return request.finish(labels, given, cap, run)
+
+
+def _in_regions(request: Request, k: int, lam: float | None, init: Labels | None, run: Run) -> Fit:
+    problem, order, rank = localize(request.data.problem, run)
+    sizes = (request.sizes or Sizes.free(problem)).reordered(order)
+    judged = around_data(problem)[0]
+    typical = Noise.of(judged).typical_lam(judged)
+    starts = [] if init is None else [init[order]]
+    if lam is None:
+        lam = COUNTED * typical
+    elif lam > COUNTED * typical and walk(problem) is None:
+        starts.append(minimize(problem, lam, None, request.effort, run.part(0, 0.4)))
+    cells = fine_cells(problem, k, typical, run)[0]
+    with request.explaining():
+        labels = into_regions(
+            problem, lam, k, sizes, cells, request.effort, run.part(0.4, 1), starts
+        )
+    return Fit._of(request.data, spread(labels, rank), lam, None, counted=True)
+
+
+def _warn_if_hidden(data: Data, labels: Labels) -> None:
+    loud, hidden = hidden_columns(data.problem, labels)
+    if hidden:
+        names = list(data.form.columns) if data.form.kind == "frame" else range(data.problem.d)
+        warn(
+            f"the noise of column {names[loud]!r} hides the structure in column "
+            f"{names[hidden[0]]!r}, as denoise weighs columns alike; rescale them, or use segment"
+        )

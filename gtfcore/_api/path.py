@@ -8,8 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core.problem import renumber
+from .._core.run import Run
 from .._input.options import Progress, Seed, read_number, running
+from .._results.fit import Fit
 from .._results.path import Path
+from .._search.minimize import minimize
 from .._select import sweep
 from .._select.noise import Noise, around_data
 from .._select.score import Scorer, rank
@@ -36,8 +39,9 @@ def path(
     graph, signal, max_clusters, effort, node_weight, min_size, random_state, n_threads, progress
         As for `denoise`.
     lams : sequence of float, optional
-        The fits keep this order. By default lam rises in steps of √2, from where some noise is
-        kept to where no edge is cut, and skips steps that merge nothing.
+        The fits keep this order. By default lam rises from where the signal is nearly unchanged
+        to where no edge is cut, in steps that divide the number of regions by 1.5 or less,
+        wherever some lam does so.
 
     Examples
     --------
@@ -50,21 +54,52 @@ def path(
     """
     given = None if lams is None else _read_lams(lams)
     request = Request.read(graph, signal, node_weight, max_clusters, effort, min_size)
-    problem, cap = request.data.problem, request.cap
-    judged, _, nodes = around_data(problem)
-    noise = Noise.of(judged)
     with running(random_state, n_threads, request.data.work, progress) as run:
         if given is None:
-            solutions = sweep.until_flat(
-                problem, sweep.first_lam(judged, noise, cap), cap, request.effort, run
-            )
+            fits = coarse_fits(request, run.part(0, 0.5))
+            fits = _with_every_grain(request, fits, run.part(0.5, 0.9))
         else:
+            problem, cap = request.data.problem, request.cap
             solutions = sweep.at_lams(problem, sorted(set(given)), cap, request.effort, run)
-        by_lam = {lam: request.finish(labels, lam, cap, run) for lam, labels in solutions}
-        fits = [by_lam[lam] for lam in given or by_lam]
-        scorer = Scorer(judged, noise)
+            by_lam = {lam: request.finish(labels, lam, cap, run) for lam, labels in solutions}
+            fits = [by_lam[lam] for lam in given]
+        judged, _, nodes = around_data(request.data.problem)
+        scorer = Scorer(judged, Noise.of(judged))
         scores = rank([scorer(renumber(fit._labels()[nodes]), run) for fit in fits])
     return Path(fits, scores - scores.min())
+
+
+def coarse_fits(request: Request, run: Run) -> list[Fit]:
+    """Return fits in steps of √2, from a lam that keeps some noise to one that cuts no edge."""
+    problem, cap = request.data.problem, request.cap
+    judged = around_data(problem)[0]
+    first = sweep.first_lam(judged, Noise.of(judged), cap)
+    solutions = sweep.until_flat(problem, first, cap, request.effort, run)
+    return [request.finish(labels, lam, cap, run) for lam, labels in solutions]
+
+
+def _with_every_grain(request: Request, fits: list[Fit], run: Run) -> list[Fit]:
+    problem, cap, by_lam = request.data.problem, request.cap, {fit.lam: fit for fit in fits}
+
+    def solve(lam: float) -> Fit:
+        below = max((other for other in by_lam if other < lam), default=None)
+        init = None if below is None else by_lam[below]._labels()
+        init = init if init is None or cap is None else np.minimum(init, cap - 1)
+        labels = minimize(problem, lam, cap, request.effort, run.quiet(), init, warm=True)
+        return request.finish(labels, lam, cap, run)
+
+    def count_at(lam: float) -> int:
+        run.report(1 - len(fits) / len(by_lam))
+        by_lam[lam] = solve(lam)
+        return by_lam[lam].n_regions
+
+    sweep.fill_in({fit.lam: fit.n_regions for fit in fits}, solve(0).n_regions, count_at)
+    counts, kept = {fit.n_regions for fit in fits}, list(fits)
+    for fit in by_lam.values():
+        if fit.n_regions not in counts:
+            counts.add(fit.n_regions)
+            kept.append(fit)
+    return sorted(kept, key=lambda fit: fit.lam)
 
 
 def _read_lams(lams: Any) -> list[float]:

@@ -1,7 +1,9 @@
-"""The arguments that `denoise` and `path` share, checked."""
+"""The arguments that `segment`, `denoise` and `path` share, checked."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +14,10 @@ from .._core.types import Labels
 from .._input.data import Data
 from .._input.options import read_choice, read_count, read_number
 from .._results.fit import Fit
+from .._search.counted import Infeasible
 from .._search.effort import EFFORTS, Effort
 from .._search.min_size import enforce_min_size
+from .._search.sizes import Sizes
 
 
 @dataclass(frozen=True)
@@ -21,24 +25,74 @@ class Request:
     data: Data
     cap: int | None
     effort: Effort
-    min_size: float
+    sizes: Sizes | None  # if `min_size` was given
+    n_regions: int | None
 
     @classmethod
     def read(
-        cls, graph: Any, signal: Any, node_weight: Any, cap: Any, effort: Any, min_size: Any
+        cls,
+        graph: Any,
+        signal: Any,
+        node_weight: Any,
+        cap: Any,
+        effort: Any,
+        min_size: Any,
+        n_regions: Any = None,
     ) -> Request:
-        options = (
-            None if cap is None else read_count(cap, "max_clusters"),
-            read_choice(effort, "effort", EFFORTS),
-            0.0 if min_size is None else read_number(min_size, "min_size"),
-        )
+        cap = None if cap is None else read_count(cap, "max_clusters")
+        effort = read_choice(effort, "effort", EFFORTS)
+        least = None if min_size is None else read_number(min_size, "min_size")
+        n_regions = None if n_regions is None else read_count(n_regions, "n_regions")
         data = Data.read(graph, signal, node_weight)
+        sizes = None if least is None else Sizes.of(data.problem, data.sizes, least)
+        request = cls(data, cap, effort, sizes, n_regions)
+        if n_regions is not None:
+            request._check_count(n_regions)
         data.warn_if_stranded()
-        return cls(data, *options)
+        return request
+
+    def _check_count(self, wanted: int) -> None:
+        problem = self.data.problem
+        components = problem.regions(problem.constant())
+        fewest = int(components.max()) + 1
+        if self.cap is not None and self.cap < wanted:
+            raise ValueError(
+                f"n_regions={wanted} gives each region a value of its own, which "
+                f"max_clusters={self.cap} forbids; give one or the other"
+            )
+        if wanted > problem.n:
+            raise ValueError(
+                f"n_regions is {wanted}, but there are only {problem.n} nodes; lower it"
+            )
+        if wanted < fewest:
+            raise ValueError(
+                f"n_regions is {wanted}, but a region is connected and the graph has {fewest} "
+                f"components; ask for at least {fewest}, or add edges between them"
+            )
+        if self.sizes and self.sizes.least:
+            most = int(np.floor(self.sizes.contract(components).weights / self.sizes.least).sum())
+            if wanted > most:
+                raise ValueError(
+                    f"{wanted} regions of min_size cannot fit, as the graph has room for at most "
+                    f"{most}; lower n_regions or min_size"
+                )
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Turn the search's failure to meet `n_regions` and `min_size` into a caller's error."""
+        try:
+            yield
+        except Infeasible as failure:
+            regions = f"{self.n_regions} connected regions of min_size"
+            cause = (
+                f"{regions} cannot fit along this chain"
+                if failure.proven
+                else f"the search found no {regions}, though there may be some"
+            )
+            raise ValueError(f"{cause}; lower n_regions or min_size") from None
 
     def finish(self, labels: Labels, lam: float, cap: int | None, run: Run) -> Fit:
         """Apply `min_size`, and make the Fit."""
-        if self.min_size:
-            sizes = np.minimum(self.data.sizes, self.min_size) / self.min_size
-            labels = enforce_min_size(self.data.problem, labels, lam, cap, sizes, run)
+        if self.sizes:
+            labels = enforce_min_size(self.data.problem, labels, lam, cap, self.sizes, run)
         return Fit._of(self.data, labels, lam, cap)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._kernels import coarsen, objective, relabel
-from .types import Floats, Integers, Labels
+from .types import Floats, Integers, Labels, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,10 @@ class Problem:
         return self.rows[:, self.q :]
 
     @property
+    def csr(self) -> tuple[Labels, Labels, Floats]:
+        return self.indptr, self.indices, self.weights
+
+    @property
     def mean_weight(self) -> float:
         return float(self.weights.mean()) if len(self.indices) else 1.0
 
@@ -73,6 +77,18 @@ class Problem:
     def laplacian(self) -> scipy.sparse.csr_array:
         adjacency = self.adjacency()
         return (scipy.sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
+
+    def tails(self) -> Labels:
+        """Return the node that lists each CSR entry."""
+        return np.repeat(self.singletons(), np.diff(self.indptr))
+
+    def transformed(self, matrix: Floats) -> Problem:
+        """Multiply the values by a matrix. A result is missing if any value that feeds it is."""
+        mass = self.mass
+        if self.q > 1:
+            mass = np.stack([mass[:, feeds].min(axis=1) for feeds in _feeds(matrix)], axis=1)
+            mass = mass[:, :1] if (mass == mass[:, :1]).all() else mass
+        return Problem(*self.csr, np.hstack([mass, self.values @ matrix]), mass.shape[1])
 
     def singletons(self) -> Labels:
         return np.arange(self.n, dtype=np.int32)
@@ -108,6 +124,10 @@ class Problem:
         return Problem(*arrays, self.q, self.n_pinned)
 
 
+def _feeds(matrix: Floats) -> Mask:
+    return ((matrix != 0) | ~matrix.any(axis=0)).T
+
+
 def count(labels: Labels) -> int:
     """How many labels there are, where they are numbered from 0 with no gaps."""
     return int(labels.max()) + 1
@@ -116,6 +136,12 @@ def count(labels: Labels) -> int:
 def renumber(labels: Labels) -> Labels:
     """Number labels from 0 by first appearance."""
     return relabel.renumber(labels, count(labels))[0]
+
+
+def overlay(first: Labels, second: Labels) -> Labels:
+    """Number the pairs of labels."""
+    pairs = first.astype(np.int64) * count(second) + second
+    return np.unique(pairs, return_inverse=True)[1].astype(np.int32)
 
 
 def by_group(values: Labels, groups: Labels) -> Labels:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-FORMAT = 1
+FORMAT = 2
 
 Class = TypeVar("Class", bound=type)
 
@@ -20,7 +20,10 @@ def stamp(**fields: Any) -> dict[str, Any]:
 
 
 def unstamp(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the fields in today's format. Migrations from older formats belong here."""
+    """Return the fields as they were stored. A field that an older format lacks has a default.
+
+    Format 2 added a fit's `whitening`.
+    """
     fields = dict(state)
     if fields.pop("format") > FORMAT:
         raise ValueError("this was stored by a newer gtfcore; upgrade gtfcore to open it")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from .._core.types import Floats, Integers
+from .._core.types import Integers
 from .basics import in_order_of, is_from, is_pandas, real_array, warn
 from .graph import Graph
 
@@ -28,7 +28,7 @@ class Form:
     columns: Any = None  # a DataFrame's, or a Series's name
     nodes: Integers | None = None  # the node of each row, where that is not node order
 
-    def restore(self, values: Floats, graph: Graph) -> Any:
+    def restore(self, values: np.ndarray, graph: Graph) -> Any:
         """Put (n, d) values in node order into this form."""
         array = self.in_row_order(values).reshape(self.shape)
         if self.kind == "masked":
@@ -40,6 +40,16 @@ class Form:
         if self.kind == "frame":
             return import_module("pandas").DataFrame(array, self.index, self.columns)
         return array
+
+    def restore_labels(self, labels: Integers, graph: Graph, name: str) -> Any:
+        """Put one label a node into this form, less its axis of columns."""
+        if self.scalar and self.kind != "series":
+            return self.restore(labels, graph)
+        kind = "series" if self.kind == "frame" else self.kind
+        shape = self.shape if self.scalar else self.shape[:-1]
+        return replace(self, kind=kind, shape=shape, scalar=True, columns=name).restore(
+            labels, graph
+        )
 
     def in_row_order(self, values: np.ndarray) -> np.ndarray:
         return values if self.nodes is None else values[self.nodes]

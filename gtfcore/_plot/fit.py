@@ -17,7 +17,9 @@ from .layout import lay_out
 
 BOUNDARY = "#e4002b"
 MISSING = "0.8"
-MAX_EDGES_DRAWN = 20_000
+MAX_EDGES_DRAWN = 3000  # more only grey the picture
+BUSY = 0.06  # share of the edges cut, past which the boundaries fade so as not to hide the colours
+LEGEND = 20  # groups that get a colour of their own, and a key
 
 
 class Drawn(NamedTuple):
@@ -27,6 +29,7 @@ class Drawn(NamedTuple):
     values: Floats
     labels: Integers
     boundary: Integers
+    groups: Integers | None  # to colour by, in place of the values
     title: str
 
 
@@ -57,7 +60,7 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
         _draw_chain(axes, panels, fit, points)
     else:
         _draw_points(axes, panels, fit, points[:, :2])
-    axes[0].set_title("data")
+    axes[0].set_title("data" + _name(data, shown))
     axes[1].set_title(fit.title)
     return axes
 
@@ -70,6 +73,17 @@ def _column(fit: Drawn, column: Any) -> int:
     if column is None or (isinstance(column, Integral) and -d <= int(column) < d):
         return int(column or 0)
     raise ValueError(f"the signal has no column {column!r}; choose from {titles or list(range(d))}")
+
+
+def _name(data: Data, shown: int | slice) -> str:
+    form = data.form
+    if isinstance(shown, slice) or (
+        form.scalar and (form.kind != "series" or form.columns is None)
+    ):
+        return ""
+    if form.kind in ("series", "frame"):
+        return f": {form.columns if form.kind == 'series' else form.columns[shown]}"
+    return f": column {shown % data.problem.d}"
 
 
 def _is_chain(fit: Drawn) -> bool:
@@ -88,6 +102,35 @@ def _range(panels: tuple[Floats, Floats]) -> tuple[float, float]:
 
 def _colours() -> Any:
     return pyplot().get_cmap("viridis").with_extremes(bad=MISSING)
+
+
+def _palette(groups: Integers) -> Floats:
+    """Return a colour for each group. Among many, those with near numbers get unlike ones."""
+    k = int(groups.max()) + 1
+    if k <= LEGEND:
+        return pyplot().get_cmap("tab20")(np.r_[0:20:2, 1:20:2][:k])[:, :3]
+    from matplotlib.colors import hsv_to_rgb
+
+    turns = np.arange(k)[:, None] * [0.618034, 0.414214, 0.732051] % 1
+    return hsv_to_rgb(turns * [1, 0.55, 0.4] + [0, 0.3, 0.6])
+
+
+def _draw_key(axes: Any, drawn: Any, fit: Drawn) -> None:
+    """Add a colour bar for the values, if any are `drawn`, and a legend for a few groups."""
+    if drawn is not None:
+        axes[0].figure.colorbar(drawn, ax=list(axes) if fit.groups is None else axes[0], shrink=0.8)
+    if fit.groups is not None and fit.groups.max() < LEGEND:
+        from matplotlib.patches import Patch
+
+        keys = [Patch(color=rgb, label=str(at)) for at, rgb in enumerate(_palette(fit.groups))]
+        axes[1].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="x-small")
+
+
+def _boundary_style(fit: Drawn, width: float, share: float) -> dict[str, Any]:
+    """`share` is how much of the picture the boundaries would cover."""
+    fade = min(1, BUSY / (share or 1))
+    colour = BOUNDARY if fit.groups is None else "0.1"
+    return {"color": colour, "linewidth": width * max(0.5, fade), "alpha": max(0.1, fade)}
 
 
 def _draw_lines(ax: Any, segments: Floats, **style: Any) -> None:
@@ -109,14 +152,20 @@ def _draw_chain(
         x = points[order, 0]
     data, fitted = panels[0][order], panels[1][order]
     axes[0].plot(x, data, ".", markersize=3)
-    axes[1].plot(x, data, ".", markersize=3, color=MISSING)
-    axes[1].plot(x, fitted, drawstyle="steps-mid", linewidth=2)
+    if fit.groups is None:
+        axes[1].plot(x, data, ".", markersize=3, color=MISSING)
+        axes[1].plot(x, fitted, drawstyle="steps-mid", linewidth=2)
+    else:
+        axes[1].scatter(x, data, s=9, c=_palette(fit.groups)[fit.groups[order]], linewidths=0)
+        axes[1].plot(x, fitted, drawstyle="steps-mid", linewidth=1, color="0.1")
+        _draw_key(axes, None, fit)
     if x.dtype.kind == "M":
         for ax in axes:
             ax.tick_params("x", labelrotation=30)
     cuts = np.flatnonzero(np.diff(fit.labels[order]))
     middles, height = x[cuts] + (x[cuts + 1] - x[cuts]) / 2, axes[1].get_xaxis_transform()
-    axes[1].vlines(middles, 0, 1, transform=height, color=BOUNDARY, linewidth=0.7, zorder=1)
+    style = _boundary_style(fit, 0.7, len(cuts) / 600)
+    axes[1].vlines(middles, 0, 1, transform=height, zorder=1, **style)
 
 
 def _draw_image(
@@ -124,9 +173,12 @@ def _draw_image(
 ) -> None:
     middle = tuple(side // 2 for side in grid[:-2])  # of a volume, one slice
     low, high = _range(panels)
+    drawn = None
     for ax, values in zip(axes, panels, strict=True):
         image = values.reshape(grid + values.shape[1:])[middle]
-        if image.ndim == 3:
+        if ax is axes[1] and fit.groups is not None:
+            ax.imshow(_palette(fit.groups)[fit.groups.reshape(grid)[middle]])
+        elif image.ndim == 3:
             ax.imshow(np.nan_to_num(np.clip((image - low) / (high - low or 1), 0, 1), nan=0.8))
         else:
             drawn = ax.imshow(image, cmap=_colours(), vmin=low, vmax=high)
@@ -136,24 +188,26 @@ def _draw_image(
         np.argwhere(np.diff(labels, axis=axis))[:, None, ::-1] + np.array(ends)
         for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
     ]
-    width = np.clip(150 / max(labels.shape), 0.3, 1.5)
-    _draw_lines(axes[1], np.concatenate(sides), color=BOUNDARY, linewidth=width, capstyle="round")
-    if image.ndim == 2:
-        axes[1].figure.colorbar(drawn, ax=list(axes), shrink=0.8)
+    width, segments = np.clip(300 / max(labels.shape), 0.6, 1.5), np.concatenate(sides)
+    share = len(segments) / labels.size * min(1, max(labels.shape) / 300) / 2
+    _draw_lines(axes[1], segments, capstyle="round", **_boundary_style(fit, width, share))
+    _draw_key(axes, drawn, fit)
 
 
 def _draw_points(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, xy: Floats) -> None:
     graph = fit.data.graph
     low, high = _range(panels)
-    size = np.clip(20_000 / len(xy), 0.5, 40 if len(xy) < 100 else 14)
+    size = np.clip(50_000 / len(xy), 0.5, 40)
     style = {"cmap": _colours(), "vmin": low, "vmax": high, "plotnonfinite": True, "linewidths": 0}
     for ax, values in zip(axes, panels, strict=True):
         if graph.n_edges <= MAX_EDGES_DRAWN:
             _draw_lines(ax, xy[graph.edges], color="0.6", linewidth=0.5, zorder=1)
-        drawn = ax.scatter(*xy.T, s=size, c=values, zorder=2, **style)
+        if ax is axes[1] and fit.groups is not None:
+            ax.scatter(*xy.T, s=size, c=_palette(fit.groups)[fit.groups], zorder=2, linewidths=0)
+        else:
+            drawn = ax.scatter(*xy.T, s=size, c=values, zorder=2, **style)
         ax.set(xticks=[], yticks=[], aspect="equal")
     crowded = len(xy) > 1000  # the dots would hide the edges between them
-    _draw_lines(
-        axes[1], xy[fit.boundary], color=BOUNDARY, linewidth=0.9, zorder=3 if crowded else 1
-    )
-    axes[1].figure.colorbar(drawn, ax=list(axes), shrink=0.8)
+    line = _boundary_style(fit, 0.8, len(fit.boundary) / max(graph.n_edges, MAX_EDGES_DRAWN) * 2)
+    _draw_lines(axes[1], xy[fit.boundary], zorder=3 if crowded else 1, **line)
+    _draw_key(axes, drawn, fit)

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from .._core.problem import by_group, renumber
+from .._core.problem import Problem, renumber
 from .._core.types import Floats, Labels
 from .._input.data import Data
+from .._kernels.objective import fit_term
 
 
 def find_centers(data: Data, labels: Labels, capped: bool) -> tuple[Labels, Floats, float]:
-    """Return the final labels, their centres, and the fit term of F.
-
-    Clusters whose values turn out equal become one, since F does not count an edge between them.
-    """
+    """Return the labels numbered by first appearance, their centres, and the fit term of F."""
     problem = data.problem
     if capped and data.missing is not None:
         labels = np.where(data.stranded().all(axis=1), labels.max() + 1, labels)
@@ -24,18 +20,25 @@ def find_centers(data: Data, labels: Labels, capped: bool) -> tuple[Labels, Floa
     centers = means(rows, problem.q)
     if np.isnan(centers).any():
         _fill_in(data, labels, centers)
-    centers += data.offset
+    return labels, centers + data.offset, fit
 
+
+def join_equal(problem: Problem, labels: Labels, centers: Floats, capped: bool) -> Labels:
+    """Make one of the clusters whose values are equal, since F counts no edge between them."""
     keys = np.nan_to_num(centers, nan=np.inf)
     first = np.sort(keys[:, 0])
     if (first[1:] != first[:-1]).all():
-        return labels, centers, fit
+        return labels
     if capped:
         alike = np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(np.int32)
-        joined = renumber(alike[labels])
-    else:
-        joined = replace(problem, rows=keys[labels], q=0).level_sets()
-    return joined, centers[by_group(labels, joined)], fit
+        return renumber(alike[labels])
+    return Problem(*problem.csr, keys[labels], 0).level_sets()
+
+
+def whitened_fit(data: Data, labels: Labels, centers: Floats, whitening: Floats) -> float:
+    """Return the fit term of F, with the signal and the estimate both multiplied by a matrix."""
+    estimate = np.nan_to_num(centers - data.offset) @ whitening
+    return fit_term(data.problem.transformed(whitening), estimate.take(labels, axis=0))
 
 
 def filled_values(data: Data) -> Floats:

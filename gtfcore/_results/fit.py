@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from .._input.basics import in_order_of, is_pandas
 from .._input.data import Data
 from .._input.graph import Graph
 from .._input.labels import read_partition
+from .._input.options import read_choice
 from .._input.per_node import Form
+from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, plot_fit
-from .centers import find_centers, means
+from .centers import find_centers, join_equal, means, whitened_fit
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -54,7 +56,8 @@ class Fit:
     """A piecewise-constant estimate. It is frozen, and only the solvers make one.
 
     A cluster is the nodes that share a value, and a region is a connected part of a cluster.
-    With no cap on clusters the two are the same.
+    With no cap on clusters the two are the same. Neighbouring clusters differ in value, unless
+    `n_regions` has forced them apart.
 
     Attributes
     ----------
@@ -68,6 +71,9 @@ class Fit:
         The penalty that was given or chosen.
     max_clusters : int or None
         The cap that was given or chosen.
+    whitening : (d, d') ndarray or None
+        From `segment`, the matrix that puts the signal in units of its noise: `lam` and
+        `objective` refer to `signal @ whitening`. From any other solver, None.
     """
 
     labels: Integers
@@ -75,17 +81,31 @@ class Fit:
     objective: float
     lam: float
     max_clusters: int | None
+    whitening: Floats | None
     _data: Data
 
     @classmethod
-    def _of(cls, data: Data, labels: Labels, lam: float, cap: int | None, **more: Any) -> Self:
-        """With no cap, `labels` must be regions."""
+    def _of(
+        cls,
+        data: Data,
+        labels: Labels,
+        lam: float,
+        cap: int | None,
+        counted: bool = False,
+        whitening: Floats | None = None,
+        **more: Any,
+    ) -> Self:
+        """With no cap, `labels` must be regions. If `counted`, even equal ones are kept apart."""
         labels, centers, fit = find_centers(data, labels, cap is not None)
-        objective = fit + lam * cut_weight(data.problem, labels)
-        centers = centers[:, 0] if data.form.scalar else centers
-        return cls(
-            _frozen(labels.astype(np.intp)), _frozen(centers), objective, lam, cap, data, **more
-        )
+        if whitening is not None:
+            fit = whitened_fit(data, labels, centers, _frozen(whitening))
+        joined = join_equal(data.problem, labels, centers, cap is not None)
+        objective = fit + lam * cut_weight(data.problem, joined)
+        if not counted and joined is not labels:
+            labels, centers = joined, centers[by_group(labels, joined)]
+        centers = _frozen(centers[:, 0] if data.form.scalar else centers)
+        numbers = _frozen(labels.astype(np.intp))
+        return cls(numbers, centers, objective, float(lam), cap, whitening, data, **more)
 
     @cached_property
     def signal(self) -> Any:
@@ -98,6 +118,29 @@ class Fit:
         if self.max_clusters is None:
             return self.labels
         return _frozen(self._data.problem.regions(self._labels()).astype(np.intp))
+
+    @cached_property
+    def label_map(self) -> Any:
+        """`labels` in the shape and kind of the input, without its axis of columns."""
+        return self._data.form.restore_labels(self.labels, self._data.graph, "cluster")
+
+    @cached_property
+    def region_map(self) -> Any:
+        """`regions` in the shape and kind of the input, without its axis of columns."""
+        return self._data.form.restore_labels(self.regions, self._data.graph, "region")
+
+    @cached_property
+    def breakpoints(self) -> Integers:
+        """On a chain, the position at which each segment after the first starts.
+
+        Positions count along the chain from its end that comes first in node order.
+        """
+        path = walk(self._data.problem)
+        if path is None:
+            raise ValueError(
+                "only a chain has breakpoints; use boundary for the edges that are cut"
+            )
+        return _frozen(np.flatnonzero(np.diff(self.regions[path[0]])) + 1)
 
     @cached_property
     def boundary(self) -> Integers:
@@ -137,7 +180,12 @@ class Fit:
         return Reduced(Graph._assemble(_csr=csr), signal, coarse.mass.mean(axis=1))
 
     def plot(
-        self, axes: Sequence[Axes] | None = None, *, positions: Any = None, column: Any = None
+        self,
+        axes: Sequence[Axes] | None = None,
+        *,
+        positions: Any = None,
+        column: Any = None,
+        color_by: Literal["value", "cluster", "region"] = "value",
     ) -> Any:
         """Draw the data beside the fit, with its boundaries. Needs matplotlib.
 
@@ -150,13 +198,20 @@ class Fit:
             small network is laid out.
         column : int or column name, optional
             The column to show. By default the first, or all three of a colour image.
+        color_by : "value", "cluster" or "region"
+            What the colours of the fit stand for.
 
         Returns
         -------
         ndarray of two Axes
         """
-        title = f"fit: {self.n_regions:,} region{'s' * (self.n_regions > 1)}, lam {self.lam:.4g}"
-        drawn = Drawn(self._data, self._values(), self.labels, self.boundary, title)
+        choices = {"value": None, "cluster": self.labels, "region": self.regions}
+        groups = read_choice(color_by, "color_by", choices)
+        title = f"fit: {self.n_regions:,} region{'s' * (self.n_regions > 1)}"
+        if self.n_clusters < self.n_regions:
+            title += f" in {self.n_clusters:,} cluster{'s' * (self.n_clusters > 1)}"
+        title += f", lam {self.lam:.4g}"
+        drawn = Drawn(self._data, self._values(), self.labels, self.boundary, groups, title)
         return plot_fit(drawn, axes, positions, column)
 
     def _labels(self) -> Labels:
@@ -183,8 +238,11 @@ class Fit:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_data"}
 
     def _load(self, stored: dict[str, Any], data: Data) -> Self:
+        stored = {"whitening": None} | stored
         own = {f.name: stored[f.name] for f in fields(self) if f.name != "_data"}
         labels, centers = _frozen(own["labels"]), _frozen(own["centers"])
+        if own["whitening"] is not None:
+            _frozen(own["whitening"])
         vars(self).update(own, labels=labels, centers=centers, _data=data)
         return self
 

@@ -29,6 +29,7 @@ class Effort:
     rivals: bool  # whether each round also crosses the labels with a different solution
     starts: int  # solutions that a graph too small or tangled for tiles begins with
     swaps: int  # times that two labels are re-seeded, under a cap
+    mergings: int  # starts on a small graph, for a given number of regions
     hasty: bool = False  # whether to start only from above, and with few noisy sweeps
     polish_starts: bool = True  # before they are compared
 
@@ -63,12 +64,29 @@ EFFORTS = {
         rivals=False,
         starts=1,
         swaps=1,
+        mergings=3,
         polish_starts=False,
     ),
     "balanced": Effort(
-        rounds=2, cycles=True, band=4, coarse_band=2, sweeps=0, rivals=False, starts=2, swaps=4
+        rounds=2,
+        cycles=True,
+        band=4,
+        coarse_band=2,
+        sweeps=0,
+        rivals=False,
+        starts=2,
+        swaps=4,
+        mergings=16,
     ),
     "thorough": Effort(
-        rounds=8, cycles=True, band=6, coarse_band=3, sweeps=10, rivals=True, starts=12, swaps=30
+        rounds=8,
+        cycles=True,
+        band=6,
+        coarse_band=3,
+        sweeps=10,
+        rivals=True,
+        starts=12,
+        swaps=30,
+        mergings=100,
     ),
 }

@@ -4,20 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.problem import Problem, by_group, renumber
+from .._core.problem import Problem, by_group, count, renumber
 from .._core.run import Run
-from .._core.types import Floats, Labels
+from .._core.types import Labels
 from .._kernels import moves
+from .chains import Line
 from .refine import move_regions, settle
+from .sizes import Sizes
 
 REPAIRS = 2  # times that boundaries may shift after the merging, which is then done again
 BAND = 2
 
 
 def enforce_min_size(
-    problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Floats, run: Run
+    problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Sizes, run: Run
 ) -> Labels:
-    """Return labels where each region has `sizes` of 1 or more in all, or is a whole component."""
+    """Return labels whose regions are all large enough; on a chain with no cap, the best."""
+    if sizes.allow(problem.regions(labels)):
+        return labels
+    if line := Line.of(problem, sizes):
+        exact = line.solve(lam)
+        if cap is None or count(exact) <= cap:
+            return exact
     cap = cap and min(cap, problem.n)
     labels = _absorb(problem, labels, lam, cap, sizes)
     for _ in range(REPAIRS):
@@ -30,7 +38,7 @@ def enforce_min_size(
     return labels
 
 
-def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Floats) -> Labels:
+def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Sizes) -> Labels:
     """Merge small regions into their best neighbours, the smallest first."""
     cells = problem.singletons()
     while True:
@@ -38,11 +46,11 @@ def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes
         cells, problem, sizes = (
             regions[cells],
             problem.contract(regions),
-            np.bincount(regions, sizes).astype(float),
+            sizes.contract(regions),
         )
         labels = problem.singletons() if cap is None else renumber(by_group(labels, regions))
-        small = np.flatnonzero((sizes < 1 - 1e-12) & (np.diff(problem.indptr) > 0))
+        small = np.flatnonzero((sizes.weights < sizes.least) & (np.diff(problem.indptr) > 0))
         if not len(small):
             return move_regions(problem, labels, lam, cap)[cells]
-        order = small[np.argsort(sizes[small], kind="stable")]
+        order = small[np.argsort(sizes.weights[small], kind="stable")]
         moves.absorb(problem, labels, lam, order.astype(np.int32))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from .._core.problem import Problem, count, renumber, spread
+from .._core.problem import Problem, count, spread
 from .._core.run import Run
 from .._core.types import Labels
-from .._kernels import chain
 from .._kernels.objective import cut_weight, uneven_weight
+from .chains import Line
 from .effort import Effort
 from .kmeans import kmeans
 from .multilevel import Search
@@ -57,11 +57,8 @@ def _solve_exactly(problem: Problem, lam: float) -> Labels | None:
     """Return the best regions with no cap, if there is a quick way to them."""
     if lam == 0 or not len(problem.indices):
         return problem.singletons()
-    path = chain.walk(problem)
-    if path is None:
-        return None
-    order, weights = path
-    return renumber(chain.segment(problem, order, lam * weights))
+    line = Line.of(problem)
+    return line.solve(lam) if line else None
 
 
 def _under_loose_cap(

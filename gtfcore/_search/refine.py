@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.problem import Problem, by_group, count, renumber, spread
+from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import coarsen, expansion, moves
@@ -29,7 +29,7 @@ def v_cycle(
 
     Given `other` labels, the groups keep to its boundaries too, so that its shapes can be taken.
     """
-    cells = labels if other is None else _overlay(problem, labels, other)
+    cells = labels if other is None else overlay(labels, other)
     levels = []
     entries = np.inf
     while True:
@@ -87,9 +87,3 @@ def _merge_clusters(problem: Problem, labels: Labels, lam: float) -> Labels:
     merged = clusters.singletons()
     moves.descend(clusters, merged, None, lam)
     return spread(merged, labels)
-
-
-def _overlay(problem: Problem, first: Labels, second: Labels) -> Labels:
-    """Number the pairs of labels."""
-    pairs = first.astype(np.int64) * count(second) + second
-    return np.unique(pairs, return_inverse=True)[1].astype(np.int32)

@@ -15,6 +15,7 @@ from .._kernels.centers import closest_pair
 from .._search import top_down
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
+from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .noise import Noise, around_data
 from .score import Score, Scorer, rank
@@ -41,16 +42,24 @@ class Choice(NamedTuple):
     cap: int | None
 
 
-def choose(problem: Problem, cap: int | None, run: Run) -> Choice:
+def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> Choice:
     """Return the best of many quick fits, with at most `cap` clusters."""
+    # What is too small to be a region is noise, however little of it there is.
+    specks = sizes is not None and not sizes.allow(problem.level_sets())
     problem, cells, _ = around_data(problem)
     problem, _, places = localize(problem, run)
-    noise = Noise.of(problem)
+    noise = Noise.of(problem, present=specks)
     exact = noise.is_absent and (cap is None or _distinct(problem) <= cap)
     if exact or not len(problem.indices) or not noise.variance:
         return Choice(np.zeros_like(cells), 0.0, cap)
     best = _Chooser(problem, noise, cap, run).best()
     return best._replace(labels=spread(spread(best.labels, places), cells))
+
+
+def choose_clusters(problem: Problem, run: Run) -> Candidate:
+    """Return the capped fit, or the single cluster, that describes a tangled problem best."""
+    chooser = _Chooser(problem, Noise.of(problem), None, run)
+    return _best(chooser.capped([]))
 
 
 class _Chooser:
@@ -63,12 +72,16 @@ class _Chooser:
     def best(self) -> Choice:
         uncapped = self._sweep_lam()
         self.report(0.5)
-        pool = [self._score(self.problem.constant(), uncapped[-1].lam, True)]
-        pool += self._search_caps(uncapped)
+        pool = self.capped(uncapped)
         pool += [fit for fit in uncapped if count(fit.labels) <= (self.cap or self.problem.n)]
         best = _best(pool)
         capped = best.capped or self.cap is not None
         return Choice(best.labels, best.lam, count(best.labels) if capped else None)
+
+    def capped(self, uncapped: list[Candidate]) -> list[Candidate]:
+        """Return one cluster, and the best capped fits. On a mesh, `uncapped` ones speed that."""
+        lam = uncapped[-1].lam if uncapped else self.typical
+        return [self._score(self.problem.constant(), lam, True), *self._search_caps(uncapped)]
 
     def _score(self, labels: Labels, lam: float, capped: bool) -> Candidate:
         labels = renumber(labels)
@@ -97,7 +110,7 @@ class _Chooser:
         if problem.n <= SOLVED_IN_FULL:
             lams = self.typical * np.array(CAPPED_LAMS["small"])
             fit = self._solve
-        elif top_down.is_tangled(problem):
+        elif not uncapped or top_down.is_tangled(problem):
             lams = self.typical * np.array(CAPPED_LAMS["tangled"])
             fit = self._from_cells(problem.singletons())
         else:

@@ -3,37 +3,74 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from .._core.problem import Problem, by_group, renumber
-from .._core.types import Floats, Labels
+from .._core.types import Floats, Labels, Mask
 
 SAMPLE = 200_000  # numbers compared at most
 QUANTILE = 0.3  # of the differences; lower than the median, as edges across boundaries inflate it
 SPARSE = 0.6  # share of nodes with data, below which the rest are merged into them
 QUIET = 0.1  # a column is quiet if its squared differences are below this share of the mean
+FLOOR = 0.8  # share of the variance across edges that a sound fit leaves at the least
+NEXT_TO_NOTHING = 1e-9  # the same for a noiseless signal
+TIES = 0.005  # share of the edges that may be tied to no effect
+ODD_VALUES = 8  # values that only strays may have
 STRAYS = 0.03  # share of nodes unlike their neighbours that a signal may have and be noiseless
+
+
+class Differences(NamedTuple):
+    """The signal's jumps across a sample of the edges that have data at both ends."""
+
+    ends: Labels  # (2, m)
+    mass: Floats  # (m, d): mass · jump² has the noise variance as its mean; 0 where one is missing
+    jumps: Floats  # (m, d)
+
+    @classmethod
+    def of(cls, problem: Problem) -> Differences:
+        ends, q = np.array(_sample(problem)), problem.q
+        a, b = problem.rows.take(ends, axis=0)
+        both = a[:, :q] + b[:, :q]
+        mass = a[:, :q] * (b[:, :q] / np.where(both > 0, both, 1))
+        seen = (mass > 0).any(axis=1)
+        mass = np.broadcast_to(mass, (len(a), problem.d))[seen]
+        return cls(ends[:, seen], mass, np.where(mass > 0, a[seen, q:] - b[seen, q:], 0))
+
+    @property
+    def scaled(self) -> Floats:
+        """The jumps at the noise's own scale."""
+        return self.jumps * np.sqrt(self.mass)
+
+    def only(self, chosen: Mask) -> Differences:
+        return Differences(self.ends[:, chosen], self.mass[chosen], self.jumps[chosen])
 
 
 @dataclass(frozen=True)
 class Noise:
     variance: float  # at unit node weight, averaged over columns
+    ceiling: float  # the same by a plain mean, which boundaries inflate, but ties do not mislead
     floor: Floats  # the least variance that each column is credited with
     is_absent: bool
+    stuck: Mask  # the columns with more ties than rounding explains, which say nothing of noise
     sample: Labels  # (2, m): the ends of the edges that were looked at
 
     @classmethod
-    def of(cls, problem: Problem) -> Noise:
-        tails, heads = sample = np.array(_sample(problem))
-        a, b = problem.rows[tails], problem.rows[heads]
-        q, d = problem.q, problem.d
-        both = a[:, :q] + b[:, :q]
-        mass = np.broadcast_to(a[:, :q] * (b[:, :q] / np.where(both > 0, both, 1)), (len(a), d))
-        seen = (mass > 0).any(axis=1)
-        tails, mass, jumps = tails[seen], mass[seen], abs(a[seen, q:] - b[seen, q:])
-        jumps[mass == 0] = 0
+    def of(cls, problem: Problem, present: bool = False) -> Noise:
+        """`present` says that the signal is known not to be noiseless."""
+        ends, mass, jumps = Differences.of(problem)
+        jumps, d = abs(jumps), problem.d
+        absent = not present and _is_piecewise_constant(
+            problem, ends[0], np.equal(jumps.sum(axis=1), 0)
+        )
+        ceiling = float((mass * jumps**2).sum() / max(1, np.count_nonzero(mass)))
+        step = np.where(jumps > 0, jumps, np.inf).min(axis=0, initial=np.inf)
+        stuck = _is_stuck(jumps, mass > 0, step) & (not absent)
+        if stuck.any():
+            mass = np.where(stuck & (jumps == 0), 0, mass)
+            ends, mass, jumps = Differences(ends, mass, jumps).only(mass.sum(axis=1) > 0)
 
         squares = (mass * jumps**2).sum(axis=1) / (mass > 0).sum(axis=1)
         if squares.any():
@@ -42,9 +79,7 @@ class Noise:
         else:
             variance = 2 * problem.objective(problem.constant(), 0) / (problem.n * d)
         # Rounded data fit exactly at no great merit: a step's width is as sharp as they get.
-        step = np.where(jumps > 0, jumps, np.inf).min(axis=0, initial=np.inf)
         floor = np.where(step < np.inf, step, 0) ** 2 / 4 * problem.mass.mean(axis=0)
-        absent = bool(len(tails)) and _is_piecewise_constant(tails, squares == 0)
         if absent:
             floor = floor * 1e-12
         else:
@@ -52,16 +87,27 @@ class Noise:
             # noise of the loud ones.
             loudness = (mass * jumps**2).sum(axis=0)
             floor = np.where(loudness < QUIET * loudness.mean(), np.maximum(floor, variance), floor)
-        return cls(float(variance), np.maximum(floor, 1e-12 * variance), absent, sample)
+        floor = np.maximum(floor, 1e-12 * variance)
+        return cls(float(variance), ceiling, floor, absent, stuck, ends)
+
+    @property
+    def least(self) -> float:
+        """The variance below which a fit's residuals show only that it has fitted the noise."""
+        share = NEXT_TO_NOTHING if self.is_absent else FLOOR
+        return share * min(self.variance, self.ceiling or np.inf)
 
     def typical_lam(self, problem: Problem) -> float:
         """Return about the lam at which noise alone no longer pays for a node to stand apart."""
-        degree = (
-            problem.typical_weight
-            * len(problem.indices)
-            / (np.count_nonzero(np.diff(problem.indptr)) or 1)
-        )
-        return float(np.clip(7 * problem.d**0.4 * self.variance / (degree or 1), 1e-290, 1e200))
+        return typical_lam(self.variance, problem.d, typical_degree(problem))
+
+
+def typical_degree(problem: Problem) -> float:
+    linked = np.count_nonzero(np.diff(problem.indptr))
+    return problem.typical_weight * len(problem.indices) / (linked or 1) or 1.0
+
+
+def typical_lam(variance: float, d: int, degree: float) -> float:
+    return float(np.clip(7 * d**0.4 * variance / degree, 1e-290, 1e200))
 
 
 def around_data(problem: Problem) -> tuple[Problem, Labels, Labels]:
@@ -79,6 +125,15 @@ def around_data(problem: Problem) -> tuple[Problem, Labels, Labels]:
     return problem.contract(cells), cells, by_group(owners, cells)
 
 
+def neighbours_are_alike(problem: Problem) -> bool:
+    """Whether the values at the ends of edges are correlated beyond chance."""
+    ends, mass, _ = Differences.of(problem)
+    mean = problem.summarize(problem.constant())[0][0, problem.q :]
+    a, b = problem.values[ends] - mean
+    products = (mass * a * b).sum(axis=1)
+    return bool(products.sum() > 3 * np.sqrt(2 * products @ products))  # each edge is there twice
+
+
 def _sample(problem: Problem) -> tuple[Labels, Labels]:
     """Return all the edges of a sample of nodes."""
     size = max(1000, SAMPLE // problem.d * problem.n // max(1, len(problem.indices)))
@@ -90,9 +145,40 @@ def _sample(problem: Problem) -> tuple[Labels, Labels]:
     return np.repeat(nodes, degrees), problem.indices[entries + np.arange(len(entries))]
 
 
-def _is_piecewise_constant(tails: Labels, equal: np.ndarray) -> bool:
-    """Whether nearly every node with a few neighbours equals a quarter or more of them."""
-    _, node, degrees = np.unique(tails, return_inverse=True, return_counts=True)
+def _is_piecewise_constant(problem: Problem, tails: Labels, equal: Mask) -> bool:
+    """Whether nearly every node with a few neighbours equals a quarter or more of them.
+
+    The rest must keep to the values of those: a small noisy patch on a flat ground does not.
+    """
+    if not equal.any():
+        return False
+    nodes, node, degrees = np.unique(tails, return_inverse=True, return_counts=True)
     judged = degrees >= min(3, np.median(degrees))
     strays = judged & (4 * np.bincount(node, equal) < degrees)
-    return bool(equal.any() and strays.sum() <= max(1, STRAYS * len(degrees)))
+    if strays.sum() > max(1, STRAYS * len(degrees)):
+        return False
+    values = problem.values[nodes].sum(axis=1)
+    return len(np.setdiff1d(values[strays], values[~strays])) <= ODD_VALUES
+
+
+def _is_stuck(jumps: Floats, seen: Mask, step: Floats) -> Mask:
+    """Mark the columns that mostly jump by many steps, yet far more often by none than by one."""
+    ties = np.count_nonzero(seen & (jumps == 0), axis=0)
+    wide = np.count_nonzero(jumps > 2.5 * step, axis=0)
+    single = np.count_nonzero((jumps > 0) & (jumps < 1.5 * step), axis=0)
+    return (ties > 2 * single + TIES * len(jumps)) & (2 * wide > np.count_nonzero(jumps, axis=0))
+
+
+def hidden_columns(problem: Problem, labels: Labels) -> tuple[int, list[int]]:
+    """Return the noisiest column, and the quiet ones whose structure the labels have lost."""
+    _, mass, jumps = Differences.of(problem)
+    noise = (mass * jumps**2).sum(axis=0) / np.maximum(1, np.count_nonzero(mass, axis=0))
+    quiet = noise < QUIET * noise.max() / 2
+    if not quiet.any():
+        return 0, []
+    residuals = problem.values - problem.summarize(labels)[0][labels, problem.q :]
+    observed = np.maximum(1, np.count_nonzero(problem.mass, axis=0))
+    left = (problem.mass * residuals**2).sum(axis=0) / observed
+    whole = problem.values - problem.summarize(problem.constant())[0][0, problem.q :]
+    lost = left > np.maximum(1.5 * noise, 0.3 * (problem.mass * whole**2).sum(axis=0) / observed)
+    return int(noise.argmax()), np.flatnonzero(quiet & lost).tolist()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.problem import Problem, count
 from .._core.run import Run
-from .._core.types import Floats, Labels
+from .._core.types import Floats, Integers, Labels, Mask
 from .._kernels import potts, tiling
 from .noise import Noise
 
@@ -56,6 +56,16 @@ def rank(scores: Sequence[Score]) -> Floats:
     return np.where(excess <= 0, loose, loose[excess <= 0].max() + excess)
 
 
+def _observations(problem: Problem, stuck: Mask) -> Integers:
+    """Count each column's values. In a stuck column, connected equal ones count once."""
+    seen = np.broadcast_to(problem.mass > 0, problem.values.shape)
+    counts = np.count_nonzero(seen, axis=0)
+    for c in np.flatnonzero(stuck):
+        column = np.where(seen[:, c], problem.values[:, c], np.inf)[:, None]
+        counts[c] = len(np.unique(Problem(*problem.csr, column, 0).level_sets()[seen[:, c]]))
+    return counts
+
+
 class Scorer:
     def __init__(self, problem: Problem, noise: Noise) -> None:
         self.problem, self.floor = problem, noise.floor
@@ -65,7 +75,7 @@ class Scorer:
         self.sample_scale = np.sqrt(problem.mass[self.sample])
         self.fitted: dict[bool, Floats] = {}  # each label cost's last parameters, to start from
         self.order = tiling.invert(tiling.tile_order(problem, problem.n, 0))
-        self.observed = np.count_nonzero(problem.mass, axis=0)
+        self.observed = _observations(problem, noise.stuck)
         whole = problem.summarize(problem.constant())[0]
         self.mean, mass = whole[0, problem.q :], whole[0, : problem.q]
         self.spread = self._errors(problem.values - self.mean) / np.where(mass > 0, mass, 1)
@@ -108,7 +118,7 @@ class Scorer:
         q, varies = self.problem.q, self.spread > 0
         mass, centers = clusters[:, :q], clusters[:, q:]
         errors = self._errors(residuals)
-        freedom = self.observed - np.count_nonzero(mass, axis=0)
+        freedom = np.maximum(0, self.observed - np.count_nonzero(mass, axis=0))
         variance = np.maximum(errors / np.maximum(freedom, 1), self.floor)
         variance = np.where(varies, np.maximum(variance, np.finfo(float).tiny), 1)
         width = variance + mass * self.spread

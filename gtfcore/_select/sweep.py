@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 from .._core.problem import Problem, renumber
 from .._core.run import Run
@@ -12,10 +13,11 @@ from .._kernels.objective import cut_weight
 from .._search.effort import Effort
 from .._search.minimize import minimize
 from .choose import FIRST, STEP
-from .noise import Noise
+from .noise import NEXT_TO_NOTHING, Noise
 
 MAX_FITS = 80
-NEXT_TO_NOTHING = 1e-9  # the first lam for a noiseless signal, as a share of the usual
+NEAR = 1.5  # the widest step in the number of regions; less takes more fits
+CLOSE = 1.05  # lams nearer than this are not split: between them, many regions go at once
 USUAL_FITS = 25  # only the progress bar depends on this
 
 
@@ -52,6 +54,28 @@ def until_flat(
         lam, before = lam * STEP, labels
         while (cap is None or idle) and lam < 1e200 and not _would_merge(regions, lam):
             lam *= STEP
+
+
+def fill_in(counts: dict[float, int], finest: int, count_at: Callable[[float], int]) -> None:
+    """Try more lams, until some count of regions is near every number up to `finest`.
+
+    `counts` holds the lams tried so far, and `count_at` tries one.
+    """
+    lam = min(counts)
+    for _ in range(MAX_FITS):
+        if counts[lam] * NEAR**0.5 >= finest or lam < 1e-290:
+            break
+        above, lam = counts[lam], lam / 2
+        counts[lam] = count_at(lam)
+        if counts[lam] == above:  # on a plateau, hurry
+            counts[lam := lam / 16] = count_at(lam)
+    gaps = list(pairwise(sorted(counts)))
+    while gaps:
+        low, high = gaps.pop()
+        if counts[low] > max(NEAR * counts[high], counts[high] + 2) and high > CLOSE * low:
+            middle = low**0.5 * high**0.5
+            counts[middle] = count_at(middle)
+            gaps += [(low, middle), (middle, high)]
 
 
 def _would_merge(regions: Problem, lam: float) -> bool:

@@ -1,0 +1,137 @@
+"""Exact solutions on a graph whose components are all paths."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.problem import Problem, count, renumber, spread
+from .._core.run import Run
+from .._core.types import Floats, Labels
+from .._kernels import chain
+from .merging import merge_down
+from .sizes import Sizes
+
+ROUNDING = 1e-11  # of F; smaller differences are ties
+
+
+class Line:
+    """The nodes in order along their paths, and the memory that `chain.sweep` works in."""
+
+    def __init__(self, problem: Problem, order: Labels, weights: Floats, sizes: Sizes | None):
+        n = problem.n
+        self.problem, self.order, self.weights, self.sizes = problem, order, weights, sizes
+        self.opens = np.append(True, weights[:-1] == 0).view(np.uint8)  # where a path starts
+        self.latest = self.window = self.window_fit = None
+        if sizes and sizes.least:
+            self.latest = self._latest_starts(sizes)
+            self.window, self.window_fit = chain.windows(problem, order, self.latest)
+        self.best, self.behind, self.starts = np.empty(n), np.empty(n), np.empty(n, np.int32)
+        self.segments = np.empty_like(problem.rows)
+        self.candidates = np.empty((n, chain.CANDIDATE_WIDTH))
+
+    @classmethod
+    def of(cls, problem: Problem, sizes: Sizes | None = None) -> Line | None:
+        path = chain.walk(problem)
+        return None if path is None else cls(problem, *path, sizes)
+
+    def _latest_starts(self, sizes: Sizes) -> Labels:
+        """Return the last start that makes the segment up to each position large enough, or -1."""
+        totals = np.append(0, np.cumsum(sizes.weights[self.order]))
+        latest = np.searchsorted(totals, totals[1:] - sizes.least, "right") - 1
+        opened = np.maximum.accumulate(self.problem.singletons() * self.opens)
+        return np.where(latest < opened, -1, latest).astype(np.int32)
+
+    def solve(self, lam: float, toll: float = 0) -> Labels:
+        """Return the regions of least F, where each cut costs `toll` besides."""
+        chain.sweep(self, lam * self.weights + toll)
+        return renumber(chain.trace(self.order, self.starts))
+
+
+class _Point(NamedTuple):
+    labels: Labels
+    n_regions: int
+    objective: float
+
+
+def in_segments(line: Line, lam: float, n_regions: int, cells: Labels, run: Run) -> Labels | None:
+    """Return the `n_regions` regions of least F, or None if so many cannot be large enough.
+
+    A toll on each cut steers the count, and a solution that has the count is the best that has.
+    The toll is sought on `cells` first, which is quicker. Some counts come of no toll.
+    """
+    problem, sizes = line.problem, line.sizes or Sizes.free(line.problem)
+    cut = line.weights[line.weights > 0]
+    if not len(cut) or cut.min() == cut.max():
+        lam = 0  # the count fixes the penalty, and a large one would drown the fit
+
+    def point(labels: Labels) -> _Point:
+        return _Point(labels, count(labels), problem.objective(labels, lam))
+
+    few = point(problem.regions(problem.constant()))
+    if few.n_regions == n_regions:
+        return few.labels
+    coarse = problem.contract(cells)
+    rough = Line.of(coarse, sizes.contract(cells))
+    assert rough
+    many = point(spread(_finest(rough), cells))
+    stages = [(rough, cells), (line, problem.singletons())]
+    if many.n_regions < n_regions or coarse.n == problem.n:
+        many, stages = point(_finest(line)), stages[1:]
+    if many.n_regions < n_regions:
+        return None
+
+    for stage, groups in stages:
+        while True:
+            run.check()
+            toll = (few.objective - many.objective) / (many.n_regions - few.n_regions)
+            found = point(spread(stage.solve(lam, toll), groups))
+            gain = few.objective - found.objective + toll * (few.n_regions - found.n_regions)
+            if found.n_regions == n_regions and stage is line:
+                return found.labels
+            if found.n_regions == n_regions or gain <= ROUNDING * (few.objective + many.objective):
+                break
+            few, many = (found, many) if found.n_regions < n_regions else (few, found)
+
+    merged = merge_down(
+        problem.contract(many.labels), lam, n_regions, sizes.contract(many.labels), run
+    )
+    known = point(spread(merged, many.labels))
+    gap = known.objective - found.objective + toll * (n_regions - found.n_regions)
+    margin = ROUNDING * (few.objective + many.objective)
+    if gap <= margin:
+        return known.labels
+    return _by_layers(line, lam * line.weights + toll, n_regions, gap + margin, run)
+
+
+def _finest(line: Line) -> Labels:
+    """Return as many regions as can be large enough."""
+    if line.latest is None:
+        return line.problem.singletons()
+    starts = np.maximum(line.latest, 0)
+    # What is left at the start of a path, too small by itself, goes with the segment after it.
+    short = (line.latest[starts - 1] < 0) & (line.opens[starts] == 0)
+    opened = np.maximum.accumulate(line.problem.singletons() * line.opens)
+    return renumber(chain.trace(line.order, np.where(short, opened, starts).astype(np.int32)))
+
+
+def _by_layers(line: Line, prices: Floats, n_regions: int, gap: float, run: Run) -> Labels:
+    """Add one segment at a time, to each prefix within `gap` of the line's last solution.
+
+    A prefix that is further behind cannot lead to a solution within `gap`, as one is known to be.
+    """
+    first, slack, layers = 0, np.zeros(1), []
+    for _ in range(n_regions):
+        run.check()
+        end = chain.sweep(line, prices, first, slack, gap)
+        alive = first + np.flatnonzero(line.behind[first:end] <= gap)
+        kept = slice(alive[0], alive[-1] + 1)
+        layers.append((kept.start, line.starts[kept].copy()))
+        first = kept.start + 1
+        slack = np.where(line.behind[kept] <= gap, line.behind[kept], np.inf)
+    labels, end = np.empty_like(line.order), line.problem.n
+    for label, (first, starts) in enumerate(reversed(layers)):
+        start = starts[end - 1 - first]
+        labels[line.order[start:end]], end = label, start
+    return renumber(labels)

@@ -1,0 +1,132 @@
+"""Choosing lam for `segment`, and what to take as noise. docs/model.md states the criterion."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.problem import Problem, count, renumber
+from .._core.run import Run
+from .._core.types import Labels
+from .._search.effort import EFFORTS
+from .._search.minimize import minimize
+from .._search.sizes import Sizes
+from .grain import thin_out
+from .noise import FLOOR, Noise, typical_lam
+from .prune import prune
+from .scales import Residue, Scales
+
+# Margins: lam over the lam of the noise that its fit leaves. Higher ones lose faint regions, and
+# lower ones take texture for structure.
+PLAIN = 0.5  # enough where nothing gives reason for doubt
+SAFE = 1.5  # enough to keep correlated noise out
+SURE = 6  # beyond all doubt
+VISIBLE = 0.22  # share of the signal's own large-scale lam, below which a boundary is a detail
+GRADUAL = 1.2  # how much dearer a gradual boundary is than its sharpness alone would make it
+EXPLAINED = 5  # a fit that lowers the noise's lam so many times has found structure
+NEAR = 0.75  # a boundary's sharpness is measured between n ** NEAR cells
+STEPS = (1.26, 4)  # the least and the most that lam rises from one fit to the next
+
+
+class Verdict(NamedTuple):
+    lam: float
+    noise: Residue
+    is_clear: bool  # whether the fit stood clear of its noise, and so is sure to be structure
+
+
+class Judge:
+    """Fits a whitened problem at rising lams, and weighs each fit against what it leaves."""
+
+    def __init__(self, problem: Problem, scales: Scales, specks: Sizes, run: Run) -> None:
+        self.problem, self.scales, self.specks, self.run = problem, scales, specks, run
+        n, edges = problem.n, Noise.of(problem)
+        self.floor = edges.least
+        self.lowest = PLAIN * self._lam(self.floor / FLOOR)
+        self.near = scales.cells(scales.level_with(n**NEAR))
+        self.visible = VISIBLE * self._lam(scales.gain * _spread(problem, self.near))
+        self.n_components = count(problem.regions(problem.constant()))
+        self.few = self.n_components + min(n / 8, max(2 * n**0.5, n / 100))
+
+    def verdict(self) -> Verdict:
+        """Stop at the first fit that stands clear of its own noise, or keeps only what is plain."""
+        lam, labels = self.lowest, None
+        while True:
+            self.run.report(1 - min(1, self.lowest / lam) ** 0.2)
+            labels = self._solve(lam, labels)
+            if count(labels) > 6 * self.few:
+                labels, lam = self._skip_to(2 * self.few, labels, lam)
+                continue
+            left = self.residue(labels)
+            needed = _margin(left.growth) * left.lam
+            # Pruning leaves more noise, so a fit that falls short without it falls short with it.
+            if lam >= min(0.9 * needed, self.visible):
+                kept = self.prune(labels, lam, left, self.specks)
+                if count(kept) > self.few:
+                    labels, lam = self._skip_to(self.few, labels, lam)
+                    continue
+                noise = self.residue(kept, deep=True)
+                doubt = max(noise.growth, self._doubt(kept))
+                needed = _margin(doubt) * noise.lam
+                if lam >= 0.9 * needed:
+                    return Verdict(min(SAFE, PLAIN * doubt**0.5) * noise.lam, noise, True)
+                least = max(SAFE * left.lam, self._lam(noise.at_nodes))  # specks hide their noise
+                settled = lam >= least or count(labels) == self.n_components
+                if settled and lam >= self.visible:
+                    return Verdict(lam, left, False)
+            risen = max(lam * np.clip(needed / lam, *STEPS), needed / SURE**2)
+            lam = min(self.visible, risen) if lam < self.visible else lam * STEPS[0]
+
+    def prune(self, labels: Labels, lam: float, noise: Residue, sizes: Sizes) -> Labels:
+        prices = lam, GRADUAL * min(lam, self.visible)
+        return prune(self.problem, labels, self.near, prices, noise, sizes, self.run)
+
+    def _skip_to(self, fewest: float, labels: Labels, lam: float) -> tuple[Labels, float]:
+        labels, reached = thin_out(self.problem, labels, lam, fewest, self.run)
+        return labels, max(reached, 1.5 * lam)
+
+    def flat_noise(self, labels: Labels, lam: float, noise: Residue) -> Residue | None:
+        """Return the whole signal taken as noise, if that would account for every boundary."""
+        whole = self.residue(self.problem.constant())
+        if whole.lam >= EXPLAINED * noise.lam:
+            return None
+        labels = self._solve(max(lam, 0.8 * SAFE * whole.lam), labels)
+        labels = prune(self.problem, labels, labels, (0, 0), whole, self.specks, self.run)
+        return whole if count(labels) == self.n_components else None
+
+    def _doubt(self, labels: Labels) -> float:
+        """Return how much the regions look like pieces of a texture or a trend; 1 for not at all.
+
+        A texture gives many regions. A trend gives steps that are small beside its whole spread.
+        """
+        regions = self.problem.contract(labels)
+        crowding = 2 * (regions.n - self.n_components) ** 2 / self.problem.n
+        steps = (regions.values[regions.tails()] - regions.values[regions.indices]) ** 2
+        if not steps.any():
+            return max(1, crowding)
+        mass = regions.mass.mean(axis=1).sum()
+        variance = 2 * regions.objective(regions.constant(), 0) / mass
+        # Between regions of unrelated values, the mean squared step is twice the variance.
+        stairs = 2 * variance / np.average(steps.sum(axis=1), weights=regions.weights)
+        return max(1, crowding, min(stairs, SURE) ** 2)
+
+    def _solve(self, lam: float, labels: Labels | None) -> Labels:
+        fast, run = EFFORTS["fast"], self.run.quiet()
+        return renumber(minimize(self.problem, lam, None, fast, run, labels, warm=True))
+
+    def residue(self, labels: Labels, deep: bool = False) -> Residue:
+        return self.scales.residue(self.problem, labels, self.floor, deep)
+
+    def _lam(self, variance: float) -> float:
+        return typical_lam(variance, self.problem.d, self.scales.degrees[0])
+
+
+def _margin(doubt: float) -> float:
+    return min(SURE, PLAIN * doubt)
+
+
+def _spread(problem: Problem, cells: Labels) -> float:
+    """Return the variance of the cells' means, for a column and a node of average mass."""
+    means = Problem.without_edges(problem.summarize(cells)[0], problem.q)
+    entries = np.count_nonzero(problem.mass) * problem.d / problem.q
+    return 2 * means.objective(means.constant(), 0) / max(1, entries)

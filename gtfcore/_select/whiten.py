@@ -1,0 +1,126 @@
+"""Putting a signal in units of its own noise, with no spikes and no correlation between columns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from .._core.problem import Problem
+from .._core.run import Run
+from .._core.types import Floats
+from .._kernels import spikes
+from .._search.effort import EFFORTS
+from .._search.minimize import minimize
+from .noise import QUANTILE, Differences, Noise
+from .scales import Scales
+
+LARGE = 0.85  # the quantile of the jumps that counts as large: two standard deviations of noise
+MARGIN = 2  # large jumps by which a lone value may stand out from its surroundings
+MAX_SPECK = 8  # nodes that always suffice to hold a peak
+GROUPS = 0.7  # noise is read between at least n ** GROUPS groups; fewer would straddle boundaries
+GROWING = 1.35  # rise in the size of small jumps, from one level to the next, that is not chance
+ROUGH_LAM, ROUGH_CLUSTERS = 0.3, 12  # of the fit that shows a network's boundaries, and its cap
+FINEST = 1e-30  # the least noise, as a share of a column's range, so that no sum can overflow
+CLIPPED = 6  # median jumps, past which a jump is taken for a boundary in finding a column's scale
+TRIMMED = 0.001  # share of Gaussian jumps that are scaled down in finding the covariance
+TRIMMINGS = 3
+NULL = 1e-9  # a direction with less than this share of the variance is rounding error
+NEARLY_WHOLE = 0.05  # share of the rows that may be lost to gaps, so that columns can be mixed
+
+
+def speck(problem: Problem) -> float:
+    """Return how many nodes it takes to be more than a speck: about one and its neighbours."""
+    return min(MAX_SPECK, 1 + round(len(problem.indices) / problem.n), problem.n**0.5 / 2) - 0.5
+
+
+def without_spikes(problem: Problem, differences: Differences) -> Problem:
+    """Cut down the values that stand far out, unless more than a speck of nodes shares them."""
+    margins = MARGIN * _quantiles(differences.jumps, LARGE)
+    mass = problem.mass.sum(axis=0) / np.maximum(1, np.count_nonzero(problem.mass, axis=0))
+    areas = speck(problem) * mass * np.ones(problem.d)
+    return replace(problem, rows=spikes.clip(problem, np.where(margins, margins, np.inf), areas))
+
+
+def whitening(scales: Scales, tangled: bool, run: Run) -> Floats:
+    """Return a (d, d') matrix that gives the noise about unit covariance."""
+    nodes = scales.levels[0]
+    problem, differences = _where_noise_levels_off(scales)
+    deviations = _deviations(differences)
+    spans = abs(nodes.values).max(axis=0) * np.sqrt(nodes.mass.max(axis=0))
+    if not deviations.any():
+        return np.diag(1 / np.where(spans, spans, 1))
+    used = deviations > 0
+    matrix = np.eye(problem.d)[:, used] / np.maximum(deviations, FINEST * spans)[used]
+    if matrix.shape[1] == 1 or not _can_mix(nodes):
+        return matrix
+    problem = problem.transformed(matrix)
+    differences = Differences.of(problem)
+    if tangled:  # so many edges cross boundaries that the signal would pass for correlated noise
+        lam = ROUGH_LAM * Noise.of(problem).typical_lam(problem)
+        labels = minimize(problem, lam, ROUGH_CLUSTERS, EFFORTS["fast"], run)
+        differences = differences.only(np.equal(*labels[differences.ends]))
+    return matrix @ _decorrelation(differences)
+
+
+def _where_noise_levels_off(scales: Scales) -> tuple[Problem, Differences]:
+    """Go to larger groups while some column's noise grows, lest a smooth one pass for a quiet one.
+
+    Going further would only take in more boundaries.
+    """
+    problem = scales.levels[0]
+    differences = Differences.of(problem)
+    last = scales.level_with(max(problem.n**GROUPS, 5 * problem.d**2)) if problem.d > 1 else 0
+    for coarser in scales.levels[1 : last + 1]:
+        above = Differences.of(coarser)
+        if (
+            _quantiles(above.scaled, QUANTILE) <= GROWING * _quantiles(differences.scaled, QUANTILE)
+        ).all():
+            break
+        problem, differences = coarser, above
+    return problem, differences
+
+
+def _deviations(differences: Differences) -> Floats:
+    """Return each column's noise, as a standard deviation; 0 where there is no jump at all."""
+    jumps = differences.scaled
+    middle = _quantiles(jumps, 0.5)
+    squares = np.minimum(abs(jumps) / np.where(middle, middle, 1), CLIPPED) ** 2
+    seen = np.count_nonzero(differences.mass, axis=0)
+    return middle * np.sqrt(squares.sum(axis=0) / np.maximum(1, seen))
+
+
+def _decorrelation(differences: Differences) -> Floats:
+    """Return a matrix that gives the jumps unit covariance, less directions in which none varies.
+
+    The columns must have like scales already.
+    """
+    jumps = differences.scaled
+    total, jumps = len(jumps), jumps[jumps.any(axis=1)]
+    matrix = np.eye(jumps.shape[1])
+    if len(jumps) <= 2 * len(matrix):
+        return matrix
+    # Each edge is there twice. With few of them for each column, their covariance is mostly chance.
+    doubt = min(1, 4 * len(matrix) / len(jumps))
+    for _ in range(TRIMMINGS):
+        squares = ((jumps @ matrix) ** 2).sum(axis=1)
+        far, middle = scipy.special.chdtri(matrix.shape[1], [TRIMMED, 0.5])
+        limit = np.median(squares) * far / middle
+        trimmed = jumps * np.sqrt(limit / np.maximum(squares, limit))[:, None]
+        variances, axes = np.linalg.eigh(trimmed.T @ trimmed / total)
+        real = variances > NULL * variances[-1]
+        variances = variances[real] ** (1 - doubt)
+        matrix = axes[:, real] / np.sqrt(variances)
+    return matrix
+
+
+def _can_mix(problem: Problem) -> bool:
+    """Whether columns can be combined, which leaves out each row that has a gap."""
+    observed = problem.mass > 0
+    return bool(observed.all(axis=1).sum() >= (1 - NEARLY_WHOLE) * observed.any(axis=1).sum())
+
+
+def _quantiles(jumps: Floats, share: float) -> Floats:
+    """Return a quantile of the size of each column's jumps, ties apart; 0 if all are ties."""
+    return np.array([np.quantile(abs(x[x != 0]), share) if x.any() else 0.0 for x in jumps.T])
