@@ -18,6 +18,9 @@ cdef double TOLERANCE = 1e-12
 # that break a longer loop.
 cdef int64_t DETOUR = 400
 cdef Py_ssize_t MAX_SWEEPS = 60
+# Among more nodes than this, one is looked at again only if a neighbour has moved. A region's mean
+# then changes too little with each move to matter.
+cdef Py_ssize_t RESTLESS = 20000
 
 
 def partners(problem, double lam, const double[::1] sizes, double least, Py_ssize_t spare):
@@ -124,7 +127,7 @@ def shift(problem, labels, Py_ssize_t k, double lam, const double[::1] sizes, do
     cdef double[::1] total = np.bincount(labels, sizes, k)
     cdef index_t[::1] queue = np.empty(s.p.n, np.int32)
     cdef int64_t[::1] marks = np.zeros(s.p.n, np.int64)
-    cdef unsigned char[::1] on_rim = np.ones(s.p.n, np.uint8)
+    cdef unsigned char[::1] due = np.ones(s.p.n, np.uint8)
     cdef Walk walk = Walk(&queue[0], &marks[0], 0)
     cdef Py_ssize_t i, e, t, own, label, target, count, _sweep, moved = 1
     cdef double inside, best, cost
@@ -136,10 +139,10 @@ def shift(problem, labels, Py_ssize_t k, double lam, const double[::1] sizes, do
                 break
             moved = 0
             for i in range(s.p.n):
-                if not on_rim[i]:
+                if not due[i]:
                     continue
                 own, target, count = s.labels[i], -1, tally(&s, i, &inside)
-                on_rim[i] = count > 0
+                due[i] = count > 0 and s.p.n <= RESTLESS
                 poll(&work, degree(&s.p, i) + count * s.p.at.d)
                 if not count:
                     continue
@@ -164,7 +167,7 @@ def shift(problem, labels, Py_ssize_t k, double lam, const double[::1] sizes, do
                 total[target] += sizes[i]
                 moved += 1
                 for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
-                    on_rim[s.p.indices[e]] = True
+                    due[s.p.indices[e]] = True
 
 
 def carve(problem, const double[::1] sizes, double least, uint64_t seed):

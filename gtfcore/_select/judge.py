@@ -26,6 +26,7 @@ VISIBLE = 0.22  # share of the signal's own large-scale lam, below which a bound
 GRADUAL = 1.2  # how much dearer a gradual boundary is than its sharpness alone would make it
 EXPLAINED = 5  # a fit that lowers the noise's lam so many times has found structure
 NEAR = 0.75  # a boundary's sharpness is measured between n ** NEAR cells
+NEAREST = 15  # or fewer, so that each has up to this many nodes to average the noise over
 STEPS = (1.26, 4)  # the least and the most that lam rises from one fit to the next
 
 
@@ -43,7 +44,7 @@ class Judge:
         n, edges = problem.n, Noise.of(problem)
         self.floor = edges.least
         self.lowest = PLAIN * self._lam(self.floor / FLOOR)
-        self.near = scales.cells(scales.level_with(n**NEAR))
+        self.near = scales.cells(scales.level_with(min(n**NEAR, n / NEAREST)))
         self.visible = VISIBLE * self._lam(scales.gain * _spread(problem, self.near))
         self.n_components = count(problem.regions(problem.constant()))
         self.few = self.n_components + min(n / 8, max(2 * n**0.5, n / 100))

@@ -12,6 +12,7 @@ import scipy
 from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels
+from .._kernels.chain import walk
 from .._kernels.objective import cut_weight
 from .._search import top_down
 from .._search.counted import Infeasible, into_regions, polish
@@ -149,6 +150,8 @@ class Segmenter:
         So hold them to even sizes, unless that loses small regions which stand out.
         """
         problem, free = self.problem, Sizes.free(self.problem)
+        if walk(problem):  # a chain has no slivers
+            return [self.specks, free]
         least = self.weights.mean() * min(EVEN * problem.n / k, 2 * problem.n**0.5)
         even, coarse = Sizes.of(problem, self.weights, least), problem.contract(pieces)
 
