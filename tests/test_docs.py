@@ -49,8 +49,8 @@ def test_docstring_examples(name):
 @pytest.mark.parametrize(
     ("page", "packages"),
     [
-        ("README.md", ["matplotlib"]),
-        ("docs/guide.md", ["matplotlib", "pandas"]),
+        ("README.md", ["matplotlib", "skimage"]),
+        ("docs/guide.md", ["matplotlib", "pandas", "skimage"]),
         ("docs/embedding.md", ["sklearn", "joblib", "distributed"]),
     ],
 )

@@ -119,6 +119,11 @@ def test_most_nodes_have_no_data(graph, x):
     assert agreement(thirds(x), gtf.segment(graph, signal).labels) > 0.88
 
 
+def test_a_handful_of_readings():
+    assert gtf.segment(gtf.Graph.grid(6), [1, 2, 3, 11, 12, 13]).breakpoints.tolist() == [3]
+    assert gtf.segment(gtf.Graph.grid(9), np.repeat([0, 5, 1], 3)).breakpoints.tolist() == [3, 6]
+
+
 def test_readings_held_or_drifting():
     rng, steps = np.random.default_rng(8), np.repeat([2.0, -1, 1], 300)
     for noise in (rng.normal(size=300).repeat(3), lfilter([0.6], [1, -0.8], rng.normal(size=900))):

@@ -22,6 +22,8 @@ from .scales import Residue, Scales
 PLAIN = 0.5  # enough where nothing gives reason for doubt
 SAFE = 1.5  # enough to keep correlated noise out
 SURE = 6  # beyond all doubt
+FLAT = 1.2  # at which noise leaves no boundary that is worth its fee
+NEARLY = 0.9  # of a margin will do, as the noise changes a little from one fit to the next
 VISIBLE = 0.22  # share of the signal's own large-scale lam, below which a boundary is a detail
 GRADUAL = 1.2  # how much dearer a gradual boundary is than its sharpness alone would make it
 EXPLAINED = 5  # a fit that lowers the noise's lam so many times has found structure
@@ -47,7 +49,9 @@ class Judge:
         self.near = scales.cells(scales.level_with(min(n**NEAR, n / NEAREST)))
         self.visible = VISIBLE * self._lam(scales.gain * _spread(problem, self.near))
         self.n_components = count(problem.regions(problem.constant()))
-        self.few = self.n_components + min(n / 8, max(2 * n**0.5, n / 100))
+        # More regions than this are texture. Even a handful of nodes may hold two or three.
+        most = min(n / 8, max(2 * n**0.5, n / 100))
+        self.few = self.n_components + max(most, min(2, n / 3))
 
     def verdict(self) -> Verdict:
         """Stop at the first fit that stands clear of its own noise, or keeps only what is plain."""
@@ -61,7 +65,7 @@ class Judge:
             left = self.residue(labels)
             needed = _margin(left.growth) * left.lam
             # Pruning leaves more noise, so a fit that falls short without it falls short with it.
-            if lam >= min(0.9 * needed, self.visible):
+            if lam >= min(NEARLY * needed, self.visible):
                 kept = self.prune(labels, lam, left, self.specks)
                 if count(kept) > self.few:
                     labels, lam = self._skip_to(self.few, labels, lam)
@@ -69,7 +73,7 @@ class Judge:
                 noise = self.residue(kept, deep=True)
                 doubt = max(noise.growth, self._doubt(kept))
                 needed = _margin(doubt) * noise.lam
-                if lam >= 0.9 * needed:
+                if lam >= NEARLY * needed:
                     return Verdict(min(SAFE, PLAIN * doubt**0.5) * noise.lam, noise, True)
                 least = max(SAFE * left.lam, self._lam(noise.at_nodes))  # specks hide their noise
                 settled = lam >= least or count(labels) == self.n_components
@@ -91,7 +95,7 @@ class Judge:
         whole = self.residue(self.problem.constant())
         if whole.lam >= EXPLAINED * noise.lam:
             return None
-        labels = self._solve(max(lam, 0.8 * SAFE * whole.lam), labels)
+        labels = self._solve(max(lam, FLAT * whole.lam), labels)
         labels = prune(self.problem, labels, labels, (0, 0), whole, self.specks, self.run)
         return whole if count(labels) == self.n_components else None
 

@@ -38,6 +38,7 @@ ACROSS = 4  # times the largest square of a jump in noise, past which neighbours
 SETTLED = 1.3  # a rise in that lam that is not worth another fit
 RETRIES = 12  # at half the lam, when clusters fall empty
 PIECES = 8  # a given number of regions is merged from so many times as many
+SMOOTH = 1.5  # times the lam of those pieces; more gives rounder regions, less follows detail
 EVEN = 0.3  # share of the mean size that they are held to, unless that costs too much
 WORTH = 4  # too much, as a multiple of what twice as many regions would gain
 
@@ -133,7 +134,7 @@ class Segmenter:
         problem, typical = self.problem, Noise.of(self.judged).typical_lam(self.judged)
         cells, lam = fine_cells(problem, k, typical, run.part(0, 0.4))
         pieces, lam = thin_out(problem, cells, lam, PIECES * k, run)
-        lam, run = 1.5 * lam, run.part(0.4, 1)
+        lam, run = SMOOTH * lam, run.part(0.4, 1)
         for sizes in [self.sizes] if self.sizes else self._sizes_to_try(pieces, lam, k, run):
             try:
                 labels = into_regions(problem, lam, k, sizes, cells, self.effort, run, [pieces])

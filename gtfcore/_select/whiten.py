@@ -99,10 +99,10 @@ def _decorrelation(differences: Differences) -> Floats:
     jumps = differences.scaled
     total, jumps = len(jumps), jumps[jumps.any(axis=1)]
     matrix = np.eye(jumps.shape[1])
-    if len(jumps) <= 2 * len(matrix):
-        return matrix
     # Each edge is there twice. With few of them for each column, their covariance is mostly chance.
-    doubt = min(1, 4 * len(matrix) / len(jumps))
+    doubt = 4 * len(matrix) / max(1, len(jumps))
+    if doubt > 0.5:
+        return matrix
     for _ in range(TRIMMINGS):
         squares = ((jumps @ matrix) ** 2).sum(axis=1)
         far, middle = scipy.special.chdtri(matrix.shape[1], [TRIMMED, 0.5])
