@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 seeded = settings(
     max_examples=120, deadline=None, derandomize=True, database=None, report_multiple_bugs=False
 )
-pytestmark = pytest.mark.filterwarnings("ignore:.*components with no")
+pytestmark = pytest.mark.filterwarnings("ignore:.*components with no", "ignore:the noise of column")
 
 DTYPES = [
     "?",
