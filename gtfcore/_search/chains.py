@@ -40,8 +40,11 @@ class Line:
         """Return the last start that makes the segment up to each position large enough, or -1."""
         totals = np.append(0, np.cumsum(sizes.weights[self.order]))
         latest = np.searchsorted(totals, totals[1:] - sizes.least, "right") - 1
-        opened = np.maximum.accumulate(self.problem.singletons() * self.opens)
-        return np.where(latest < opened, -1, latest).astype(np.int32)
+        return np.where(latest < self.path_starts(), -1, latest).astype(np.int32)
+
+    def path_starts(self) -> Labels:
+        """Return the position at which each position's path starts."""
+        return np.maximum.accumulate(self.problem.singletons() * self.opens)
 
     def solve(self, lam: float, toll: float = 0) -> Labels:
         """Return the regions of least F, where each cut costs `toll` besides."""
@@ -112,8 +115,8 @@ def _finest(line: Line) -> Labels:
     starts = np.maximum(line.latest, 0)
     # What is left at the start of a path, too small by itself, goes with the segment after it.
     short = (line.latest[starts - 1] < 0) & (line.opens[starts] == 0)
-    opened = np.maximum.accumulate(line.problem.singletons() * line.opens)
-    return renumber(chain.trace(line.order, np.where(short, opened, starts).astype(np.int32)))
+    chosen = np.where(short, line.path_starts(), starts).astype(np.int32)
+    return renumber(chain.trace(line.order, chosen))
 
 
 def _by_layers(line: Line, prices: Floats, n_regions: int, gap: float, run: Run) -> Labels:

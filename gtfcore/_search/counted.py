@@ -125,9 +125,12 @@ class _Counted:
         return self.problem.regions(overlay(pieces, merged))
 
     def _merge(self, pieces: Labels, run: Run) -> Labels:
+        return self.cycle(self.grow_small(self._down_to_count(pieces, run)), run)
+
+    def _down_to_count(self, pieces: Labels, run: Run) -> Labels:
         coarse = self.contract(pieces)
         merged = merge_down(coarse.problem, self.lam, self.n_regions, coarse.sizes, run)
-        return self.cycle(self.grow_small(spread(merged, pieces)), run)
+        return spread(merged, pieces)
 
     def cycle(self, labels: Labels, run: Run) -> Labels:
         """Contract small groups within regions, level by level, and move them on the way back."""
@@ -169,8 +172,6 @@ class _Counted:
             settle(problem, trial, self.lam, None, effort.band, 0, run)
             pieces = problem.regions(trial)
             if count(pieces) >= k:
-                coarse = self.contract(pieces)
-                trial = spread(merge_down(coarse.problem, self.lam, k, coarse.sizes, run), pieces)
-                labels = min(labels, trial, key=self.cost)
+                labels = min(labels, self._down_to_count(pieces, run), key=self.cost)
         regions.shift(problem, labels, k, self.lam, *self.sizes)
         return renumber(labels)
