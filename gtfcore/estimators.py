@@ -9,7 +9,7 @@ import numpy as np
 from ._api.classify import classify
 from ._api.denoise import denoise
 from ._api.path import coarse_fits
-from ._api.request import Request
+from ._api.request import Request, read_posed
 from ._core.types import Floats
 from ._input.graph import Graph, as_graph
 from ._input.labels import check_class_names
@@ -86,9 +86,10 @@ class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             "n_threads": self.n_threads,
         }
         if self.lam == "auto" and (self.connectivity is None or _mirrors(graph, X)):
-            request = Request.read(graph, X, None, self.max_clusters, self.effort, self.min_size)
-            with running(self.random_state, self.n_threads, request.data.work) as run:
-                fit = min(coarse_fits(request, run), key=lambda fit: _mixture_bic(fit, X))
+            data, posed = read_posed(graph, X, None, "squared", 0, None)
+            request = Request.read(data, self.max_clusters, self.effort, self.min_size)
+            with running(self.random_state, self.n_threads, data.work) as run:
+                fit = min(coarse_fits(request, posed, run), key=lambda fit: _mixture_bic(fit, X))
         else:
             fit = denoise(graph, X, self.lam, **options)
         self.labels_, self.cluster_centers_ = fit.labels.copy(), fit.centers.copy()

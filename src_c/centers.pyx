@@ -7,11 +7,13 @@ from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
 from delta cimport Layout, join_cost, misfit
+from problem cimport layout
 
 
-def nearest(const double[:, ::1] rows, Py_ssize_t q, const double[:, ::1] centers):
+def nearest(problem, const double[:, ::1] centers):
     """Return the nearest of the centres (rows too) to each row, and the misfit to it."""
-    cdef Layout at = Layout(q, rows.shape[1] - q, rows.shape[1])
+    cdef const double[:, ::1] rows = problem.rows
+    cdef Layout at = layout(problem)
     labels_array, costs_array = np.empty(rows.shape[0], np.int32), np.empty(rows.shape[0])
     cdef index_t[::1] labels = labels_array
     cdef double[::1] costs = costs_array
@@ -30,9 +32,10 @@ def nearest(const double[:, ::1] rows, Py_ssize_t q, const double[:, ::1] center
     return labels_array, costs_array
 
 
-def closest_pair(const double[:, ::1] rows, Py_ssize_t q):
+def closest_pair(problem):
     """Return the two rows that cost least to join."""
-    cdef Layout at = Layout(q, rows.shape[1] - q, rows.shape[1])
+    cdef const double[:, ::1] rows = problem.rows
+    cdef Layout at = layout(problem)
     cdef Py_ssize_t a, b, first = 0, second = 1
     cdef double cost, best = INFINITY
     cdef int64_t work = 0

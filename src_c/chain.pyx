@@ -11,6 +11,10 @@ bounded below by one running value, and wakes only when that bound undercuts the
 that alone is loose, so the least cost of joining the two stretches is added, from a box round the
 members' rows. Blocks form a stack, each about half the size of the one beneath, worst deepest.
 
+The rules hold for every kind of row, but for two. `can_win` is for the plain kind alone, and the
+box for rows that keep nothing but means. Where a slope has a price, two stretches may save it once
+by joining, so each bound is lower by that much.
+
 With a least size, the search runs behind: it has taken in nodes only up to the latest start that is
 allowed, so all its candidates are allowed and both rules hold. The nodes from there on are a
 *window*, which each candidate is charged for joining.
@@ -59,6 +63,7 @@ cdef struct Block:
 
 cdef struct Search:
     Layout at
+    bint scalar  # whether rows are plain, with one value
     Candidate* candidates  # the blocks' members, and then those awake
     Py_ssize_t count
     Py_ssize_t first_awake
@@ -117,6 +122,8 @@ cdef inline double least_join(Search* s, Py_ssize_t block, const double* tail) n
     """What the tail would cost to join the lightest, nearest row in the block's box."""
     cdef const double* low = s.boxes + 2 * block * s.at.width
     cdef Py_ssize_t c
+    if s.at.width > s.at.q + s.at.d:
+        return 0
     copy_row(s.work, low, s.at)
     for c in range(s.at.q, s.at.width):
         s.work[c] = min(max(tail[c], low[c]), low[s.at.width + c])
@@ -165,6 +172,7 @@ cdef inline void prune(Search* s, double bar) noexcept nogil:
     """Drop the candidates that cannot get below `bar`, waking the blocks that are all dead."""
     cdef Candidate* one
     cdef Py_ssize_t b, c, kept
+    bar += s.at.toll
     for b in range(s.n_blocks):
         if s.blocks[b].least + s.blocks[b].fit >= bar:
             while s.n_blocks > b:
@@ -173,7 +181,7 @@ cdef inline void prune(Search* s, double bar) noexcept nogil:
     kept = s.first_awake
     for c in range(s.first_awake, s.count):
         one = &s.candidates[c]
-        if one.value < bar and (s.at.d > 1 or one.start == s.lead.start
+        if one.value < bar and (not s.scalar or one.start == s.lead.start
                                 or can_win(one, s.segments + one.start * s.at.width, bar)):
             s.candidates[kept] = one[0]
             kept += 1
@@ -182,7 +190,7 @@ cdef inline void prune(Search* s, double bar) noexcept nogil:
 
 cdef inline void add_start(Search* s, Py_ssize_t start, double value) noexcept nogil:
     cdef Span lost = Span(INFINITY, -INFINITY)
-    if s.at.d == 1 and s.count and s.lead.value < value:
+    if s.scalar and s.count and s.lead.value < value:
         lost = within(s.segments + s.lead.start * s.at.width, value - s.lead.value)
     if s.count - s.first_awake > 2 * AWAKE:
         put_to_sleep(s, max(0, value - s.lead.value))
@@ -225,7 +233,7 @@ cdef inline Best best_of_all(Search* s, const double* window) noexcept nogil:
     cdef double* tail
     cdef double bound
     for b in range(s.n_blocks - 1, -1, -1):
-        bound, tail = s.blocks[b].least + s.blocks[b].fit, s.tails + b * s.at.width
+        bound, tail = s.blocks[b].least + s.blocks[b].fit - s.at.toll, s.tails + b * s.at.width
         if window != NULL:
             copy_row(s.work + s.at.width, tail, s.at)
             tail = s.work + s.at.width
@@ -316,9 +324,9 @@ def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] 
     cdef double[:, ::1] spare = np.empty((3 * MAX_BLOCKS + 2, p.at.width))
     cdef double[:, ::1] candidates = line.candidates
     cdef Block[MAX_BLOCKS] blocks
-    cdef Search s = Search(p.at, <Candidate*>&candidates[0, 0], 0, 0, &rows[0, 0], &blocks[0],
-                           &spare[0, 0], &spare[MAX_BLOCKS, 0], &spare[3 * MAX_BLOCKS, 0], 0,
-                           Best(INFINITY, 0))
+    cdef Search s = Search(p.at, p.at.kind == NULL and p.at.d == 1, <Candidate*>&candidates[0, 0],
+                           0, 0, &rows[0, 0], &blocks[0], &spare[0, 0], &spare[MAX_BLOCKS, 0],
+                           &spare[3 * MAX_BLOCKS, 0], 0, Best(INFINITY, 0))
     cdef bint layered = slack is not None, sized = window is not None
     cdef Py_ssize_t t = first, taken = first, last = first + slack.shape[0] if layered else p.n
     cdef double entry, bar

@@ -1,12 +1,42 @@
-# How the fit term ½ Σ m‖y − b‖² changes when things join and part. Every ΔF starts here.
+# How the fit term of F changes when things join and part. Every ΔF starts here.
 #
-# A node, a group of nodes and a cluster are all one kind of row: q masses, then d mean values.
-# q is 1, or d where single entries are missing and so each column has a mass of its own.
+# A node, a group of nodes and a cluster are all rows: q masses, d mean values, and whatever more
+# their kind keeps. q is 1, or d where single entries are missing and so each column has a mass of
+# its own. The plain row, of the squared loss with one mass, is written out here to be inlined.
+# Every other kind brings a table of formulas, which a kernel looks up once, before its loops.
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define gtf_likely(condition) __builtin_expect(!!(condition), 1)
+    #else
+    #define gtf_likely(condition) (condition)
+    #endif
+    """
+    bint likely "gtf_likely"(bint condition) noexcept nogil
+
+
+cdef struct Formulas
+
 
 cdef struct Layout:
     Py_ssize_t q
     Py_ssize_t d
-    Py_ssize_t width  # q + d
+    Py_ssize_t width
+    const Formulas* kind  # NULL for plain rows
+    double toll  # the price of a slope; no join costs less than minus this
+
+
+# `change` is the rise when a row joins another (sign 1), or the fall when it leaves it (sign −1).
+ctypedef double (*Change)(const double*, const double*, double, Layout) noexcept nogil
+ctypedef double (*Misfit)(const double*, const double*, Layout) noexcept nogil
+ctypedef void (*Mix)(const double*, double*, double, Layout) noexcept nogil
+
+
+cdef struct Formulas:
+    Change change
+    Misfit misfit
+    Mix mix
 
 
 cdef inline double distance2(const double* a, const double* b, Py_ssize_t d) noexcept nogil:
@@ -37,65 +67,55 @@ cdef inline double rest_of(double whole, double part) noexcept nogil:
     return whole - part if whole - part > 1e-13 * whole else 0
 
 
+cdef inline Py_ssize_t span(Layout at) noexcept nogil:
+    """How many columns share each mass."""
+    return at.d if at.q == 1 else 1
+
+
 cdef inline double join_cost(const double* a, const double* b, Layout at) noexcept nogil:
     """The rise when a and b take one value: ½ m_a m_b / (m_a + m_b) ‖a − b‖²."""
-    cdef double total = 0
-    cdef Py_ssize_t c
-    if at.q == 1:
+    if likely(at.kind == NULL):
         return 0.5 * reduced_mass(a[0], b[0]) * distance2(a + 1, b + 1, at.d)
-    for c in range(at.d):
-        total += reduced_mass(a[c], b[c]) * distance2(a + at.q + c, b + at.q + c, 1)
-    return 0.5 * total
+    return at.kind.change(a, b, 1, at)
 
 
 cdef inline double leave_gain(const double* a, const double* whole, Layout at) noexcept nogil:
     """The fall when a leaves the whole that holds it: ½ m M / (M − m) ‖a − whole‖²."""
-    cdef double total = 0
-    cdef Py_ssize_t c
-    if at.q == 1:
-        total = a[0] * share(whole[0], rest_of(whole[0], a[0]))
-        return 0.5 * total * distance2(a + 1, whole + 1, at.d)
-    for c in range(at.d):
-        total += (a[c] * share(whole[c], rest_of(whole[c], a[c]))
-                  * distance2(a + at.q + c, whole + at.q + c, 1))
-    return 0.5 * total
+    if likely(at.kind == NULL):
+        return (0.5 * (a[0] * share(whole[0], rest_of(whole[0], a[0])))
+                * distance2(a + 1, whole + 1, at.d))
+    return at.kind.change(a, whole, -1, at)
 
 
 cdef inline double misfit(const double* a, const double* center, Layout at) noexcept nogil:
     """½ m ‖a − center‖², with the centre held still."""
-    cdef double total = 0
-    cdef Py_ssize_t c
-    if at.q == 1:
+    if likely(at.kind == NULL):
         return 0.5 * a[0] * distance2(a + 1, center + 1, at.d)
-    for c in range(at.d):
-        total += a[c] * distance2(a + at.q + c, center + at.q + c, 1)
-    return 0.5 * total
+    return at.kind.misfit(a, center, at)
 
 
 cdef inline void join(double* whole, const double* a, Layout at) noexcept nogil:
     """Add a to the whole. A running mean, so that equal values give exactly that value."""
-    cdef double step = 0
-    cdef Py_ssize_t c
-    if at.q == 1:
+    if likely(at.kind == NULL):
         whole[0] += a[0]
-        step = share(a[0], whole[0])
-        for c in range(1, at.width):
-            whole[c] += step * (a[c] - whole[c])
-        return
-    for c in range(at.d):
-        whole[c] += a[c]
-        whole[at.q + c] += share(a[c], whole[c]) * (a[at.q + c] - whole[at.q + c])
+        pull(whole, a, share(a[0], whole[0]), at)
+    else:
+        at.kind.mix(a, whole, 1, at)
 
 
 cdef inline void leave(double* whole, const double* a, Layout at) noexcept nogil:
     """Take a out of the whole."""
-    cdef double step = 0
+    if likely(at.kind == NULL):
+        whole[0] = rest_of(whole[0], a[0])
+        pull(whole, a, -share(a[0], whole[0]), at)
+    else:
+        at.kind.mix(a, whole, -1, at)
+
+
+cdef inline void pull(double* whole, const double* a, double step, Layout at) noexcept nogil:
     cdef Py_ssize_t c
-    for c in range(at.d):
-        if c < at.q:
-            whole[c] = rest_of(whole[c], a[c])
-            step = share(a[c], whole[c])
-        whole[at.q + c] -= step * (a[at.q + c] - whole[at.q + c])
+    for c in range(1, at.width):
+        whole[c] += step * (a[c] - whole[c])
 
 
 cdef inline bint same_values(const double* a, const double* b, Layout at) noexcept nogil:

@@ -1,4 +1,4 @@
-"""The objective F = ½ Σ m‖y − b‖² + lam · (weight of the edges cut), and its parts."""
+"""The objective F = (the fit term) + lam · (weight of the edges cut), and its parts."""
 
 import numpy as np
 
@@ -35,6 +35,18 @@ def fit_term(problem, const double[:, ::1] estimate):
                 center[p.at.q + c] = estimate[i, c]
             fit += misfit(row(&p, i), &center[0], p.at)
     return fit
+
+
+def misfits(problem, const index_t[::1] labels, const double[:, ::1] clusters):
+    """Return each node's misfit to the row of its cluster."""
+    cdef View p = view(problem)
+    result = np.empty(p.n)
+    cdef double[::1] each = result
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(p.n):
+            each[i] = misfit(row(&p, i), &clusters[labels[i], 0], p.at)
+    return result
 
 
 def cut_weight(problem, const index_t[::1] labels):

@@ -1,7 +1,9 @@
 # How kernels read a Problem (gtfcore/_core/problem.py).
 
+from cpython.pycapsule cimport PyCapsule_GetPointer
+
 from base cimport index_t
-from delta cimport Layout
+from delta cimport Formulas, Layout
 
 
 cdef struct View:
@@ -15,15 +17,23 @@ cdef struct View:
     Layout at
 
 
+cdef inline Layout layout(object problem):
+    cdef Layout at = Layout(problem.q, problem.d, problem.rows.shape[1], NULL, problem.kind.toll)
+    formulas = problem.formulas
+    if formulas is not None:
+        at.kind = <Formulas*>PyCapsule_GetPointer(formulas, NULL)
+    return at
+
+
 cdef inline View view(object problem):
     """Pointers into the problem's arrays, good for as long as it lives."""
     cdef const index_t[::1] indptr = problem.indptr, indices = problem.indices
     cdef const double[::1] weights = problem.weights
     cdef const double[:, ::1] rows = problem.rows
-    cdef Py_ssize_t q = problem.q, n_pinned = problem.n_pinned
+    cdef Py_ssize_t n_pinned = problem.n_pinned
     return View(
         rows.shape[0], rows.shape[0] - n_pinned, &indptr[0], &indices[0], &weights[0],
-        weights.shape[0] > 1, &rows[0, 0], Layout(q, rows.shape[1] - q, rows.shape[1]),
+        weights.shape[0] > 1, &rows[0, 0], layout(problem),
     )
 
 

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 
 from base cimport index_t, poll, prefetch
 from delta cimport Layout, copy_row, leave
-from problem cimport View, degree, row, view, weight
+from problem cimport View, degree, layout, row, view, weight
 
 # How many nodes ahead to ask memory for. Scattered node numbers make every read a cache miss.
 cdef Py_ssize_t AHEAD = 8
@@ -111,9 +111,9 @@ def extract(problem, const index_t[::1] order, const index_t[::1] rank, Py_ssize
     return indptr_array, indices_array, weights_array, rows_array
 
 
-def take_away(double[:, ::1] wholes, const double[:, ::1] parts, Py_ssize_t q):
-    """Remove each of `parts` from the same row of `wholes`."""
-    cdef Layout at = Layout(q, wholes.shape[1] - q, wholes.shape[1])
+def take_away(problem, double[:, ::1] wholes, const double[:, ::1] parts):
+    """Remove each of `parts` from the same row of `wholes`. Both are of the problem's kind."""
+    cdef Layout at = layout(problem)
     cdef Py_ssize_t t
     for t in range(wholes.shape[0]):
         leave(&wholes[t, 0], &parts[t, 0], at)

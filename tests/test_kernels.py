@@ -135,7 +135,7 @@ def test_tile_order_is_a_permutation_and_extraction_follows_it(seed):
 @gaps
 def test_nearest_centre(seed, gaps):
     problem = random_case(seed, 20, gaps=gaps).problem
-    labels, costs = centers.nearest(problem.rows, problem.q, problem.rows[:4])
+    labels, costs = centers.nearest(problem, problem.rows[:4])
     table = (problem.mass[:, None] * (problem.values[:, None] - problem.values[:4]) ** 2).sum(2) / 2
     assert costs == approx(table.min(axis=1))
     assert costs == approx(table[np.arange(20), labels])

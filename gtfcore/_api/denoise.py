@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+from .._core.model import Loss
 from .._core.problem import count, spread
 from .._core.run import Run
 from .._core.types import Labels
@@ -19,7 +20,8 @@ from .._search.tiles import localize
 from .._select.choose import choose
 from .._select.grain import fine_cells
 from .._select.noise import Noise, around_data, hidden_columns
-from .request import Request
+from .._select.posing import Posed
+from .request import Request, read_posed
 
 COUNTED = 0.5  # of the typical lam: with the count fixed, lam has only to smooth the boundaries
 CHOOSING = 0.85  # its share of the progress bar
@@ -32,6 +34,9 @@ def denoise(
     *,
     max_clusters: int | None = None,
     n_regions: int | None = None,
+    loss: Loss = "squared",
+    order: Literal[0, 1] = 0,
+    positions: Any = None,
     effort: Literal["fast", "balanced", "thorough"] = "balanced",
     node_weight: Any = None,
     min_size: float | None = None,
@@ -44,6 +49,8 @@ def denoise(
 
         F = ½ Σ_i m_i ‖y_i − b_i‖² + lam · (weight of the edges whose ends differ in b).
 
+    `loss` puts another term in the place of the squares, and `order=1` lets b slope.
+
     The search is multilevel, and takes time and memory about linear in the graph. It is exact on
     chains with no cap; elsewhere the problem is NP-hard, and the result is a good local minimum.
 
@@ -54,14 +61,25 @@ def denoise(
         (n,) or (n, d); for a grid, also its shape with or without channels. Tables and dicts are
         matched by node name. NaN, masked entries and absent rows are missing, and get filled in.
     lam : float or "auto"
-        The price of cutting an edge of weight 1, in the signal's units squared. "auto" chooses
-        it, and the number of clusters, for the closest estimate; `segment` seeks few regions.
+        The price of cutting an edge of weight 1, in the loss's units: the signal's squared, or
+        nats. "auto" chooses it, and the number of clusters, for the closest estimate; `segment`
+        seeks few regions.
     max_clusters : int, optional
         The most distinct values. Regions that do not touch may then share one.
     n_regions : int, optional
         Exactly this many connected regions. With `lam=0` they have the least sum of squares that
         the search can find, and on a chain the least there is. "auto" then sets `lam` from the
         noise alone.
+    loss : "squared", "poisson", "categorical", "normal" or "robust"
+        "poisson" is for counts, or for rates with their exposure as `node_weight`. "categorical"
+        is for one class name a node, or for rows of shares or counts, whose sum is their weight.
+        "normal" gives each cluster a variance of its own. "robust" sets outliers aside, and is
+        not exact on chains.
+    order : 0 or 1
+        With 1, each cluster is an affine function of position. For "squared" and "robust" only.
+    positions : (n,) or (n, p) array, DataFrame or dict, optional
+        Up to 4 coordinates, for `order=1`; dates count in days. By default a grid's indices, a
+        cloud's points, or on a chain the signal's date or number index, or else its steps.
     effort : "fast", "balanced" or "thorough"
         More time for a lower objective.
     node_weight : one number a node, optional
@@ -89,25 +107,28 @@ def denoise(
     4.0
     """
     given = read_lam(lam)
-    request = Request.read(graph, signal, node_weight, max_clusters, effort, min_size, n_regions)
-    problem, cap = request.data.problem, request.cap
-    start = read_init(init, request.data, graph, cap)
-    with running(random_state, n_threads, request.data.work, progress) as run:
+    data, posed = read_posed(graph, signal, node_weight, loss, order, positions)
+    request = Request.read(data, max_clusters, effort, min_size, n_regions)
+    problem, cap = posed.problem, request.cap
+    start = read_init(init, data, graph, cap)
+    with running(random_state, n_threads, data.work, progress) as run:
         if request.n_regions:
-            return _in_regions(request, request.n_regions, given, start, run)
+            return _in_regions(request, posed, request.n_regions, given, start, run)
         if given is None:
             chosen, given, cap = choose(problem, cap, request.sizes, run.part(0, CHOOSING))
-            if given and problem.d > 1:
-                _warn_if_hidden(request.data, chosen)
+            if given and problem.d > 1 and posed.model.is_plain:
+                _warn_if_hidden(data, chosen)
             run = run.part(CHOOSING, 1)
             usable = start is not None and (cap is None or count(start) <= cap)
             start = start if usable else chosen
         labels = minimize(problem, given, cap, request.effort, run, start)
-        return request.finish(labels, given, cap, run)
+        return request.finish(posed, labels, given, cap, run)
 
 
-def _in_regions(request: Request, k: int, lam: float | None, init: Labels | None, run: Run) -> Fit:
-    problem, order, rank = localize(request.data.problem, run)
+def _in_regions(
+    request: Request, posed: Posed, k: int, lam: float | None, init: Labels | None, run: Run
+) -> Fit:
+    problem, order, rank = localize(posed.problem, run)
     sizes = (request.sizes or Sizes.free(problem)).reordered(order)
     judged = around_data(problem)[0]
     typical = Noise.of(judged).typical_lam(judged)
@@ -121,7 +142,7 @@ def _in_regions(request: Request, k: int, lam: float | None, init: Labels | None
         labels = into_regions(
             problem, lam, k, sizes, cells, request.effort, run.part(0.4, 1), starts
         )
-    return Fit._of(request.data, spread(labels, rank), lam, None, counted=True)
+    return request.finish(posed, spread(labels, rank), lam, None, run)
 
 
 def _warn_if_hidden(data: Data, labels: Labels) -> None:

@@ -6,26 +6,47 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 
+from .._core.kinds import Planes
+from .._core.model import Loss
+from .._core.types import Floats
 from .._input.basics import MAX_VALUE
 from .._input.data import Data
+from .._input.losses import read_data, read_loss
 from .._input.options import read_number
 from .._input.per_node import read_beside
-from .._kernels.objective import fit_term, uneven_weight
+from .._kernels.objective import cut_weight, fit_term, uneven_weight
+from .._results.fit import Fit
+from .._results.shapes import modelled, weighed
+
+SUM = 1e-5  # by which a row of shares may miss 1, as single precision does
 
 
 def objective(
-    graph: Any, signal: Any, estimate: Any, lam: float, *, node_weight: Any = None
+    graph: Any,
+    signal: Any,
+    estimate: Any,
+    lam: float | None = None,
+    *,
+    loss: Loss = "squared",
+    node_weight: Any = None,
 ) -> float:
     """Return F = ½ Σ m‖y − b‖² + lam · (weight of the edges whose ends differ in b).
 
     Parameters
     ----------
-    graph, signal, lam, node_weight
+    graph, signal, node_weight
         As for `denoise`. Missing entries of the signal add nothing.
-    estimate : like `signal`
-        Any values b, from any method. Ends are compared exactly. It may be NaN only where the
-        signal is.
+    estimate : like `signal`, or a Fit
+        Any values b, from any method; for classes, a row of shares a node. Ends are compared
+        exactly. It may be NaN only where the signal is. A Fit brings its own loss, slopes,
+        variances, outliers and whitening.
+    lam : float
+        By default a Fit's own.
+    loss : "squared", "poisson" or "categorical"
+        The term in the place of the squares. For the other losses, values alone do not determine
+        F, and the estimate must be a Fit.
 
     Examples
     --------
@@ -33,20 +54,76 @@ def objective(
     >>> gtf.objective(gtf.Graph.grid(3), [0, 1, 5], [0.5, 0.5, 5], lam=2)
     2.25
     """
+    name = read_loss(loss)
+    if isinstance(estimate, Fit):
+        if name not in ("squared", estimate.loss):
+            raise ValueError(
+                f'the Fit has the "{estimate.loss}" loss, not "{name}"; leave loss out'
+            )
+        lam = estimate.lam if lam is None else read_number(lam, "lam")
+        return _of_fit(read_data(graph, signal, node_weight, estimate.loss), estimate, lam)
     lam = read_number(lam, "lam")
-    data = Data.read(graph, signal, node_weight)
-    problem = data.problem
-    values = read_beside(data.form, estimate, data.graph, graph, "estimate")[0]
-    if values.shape[1] != problem.d:
-        raise ValueError(f"estimate has {values.shape[1]} columns, but signal has {problem.d}")
+    if name in ("normal", "robust"):
+        raise ValueError(f'values alone do not determine F with loss="{name}"; pass the Fit itself')
+
+    data = read_data(graph, signal, node_weight, name)
+    data = data.as_shares() if name == "categorical" else data
+    values = _read_estimate(estimate, data, graph)
+    gaps = np.isnan(values)
+    levels = replace(data.problem, rows=np.ascontiguousarray(np.where(gaps, np.inf, values)), q=0)
+    if name == "squared":
+        fit = fit_term(data.problem, np.ascontiguousarray(np.where(gaps, 0, values - data.offset)))
+    else:
+        fit = _divergence(data, values, name == "categorical")
+    return fit + lam * uneven_weight(levels)
+
+
+def _read_estimate(estimate: Any, data: Data, source: Any) -> Floats:
+    d = data.problem.d
+    if data.classes is not None and np.ndim(estimate) <= len(data.form.shape):
+        raise ValueError(f"estimate must have a share for each of the {d} classes; or pass the Fit")
+    values = read_beside(data.form, estimate, data.graph, source, "estimate")[0]
+    if values.shape[1] != d:
+        raise ValueError(f"estimate has {values.shape[1]} columns, but signal has {d}")
     titles = data.form.columns if data.form.kind == "frame" else ()
-    if set(getattr(estimate, "columns", ())) == set(titles) and len(set(titles)) == problem.d:
+    titles = titles if data.classes is None else data.classes.tolist()
+    if set(getattr(estimate, "columns", ())) == set(titles) and len(set(titles)) == d:
         values = values[:, estimate.columns.get_indexer(titles)]
     gaps = np.isnan(values) & (data.missing is not None and data.missing)
     if not (gaps | (abs(values) <= MAX_VALUE)).all():
         raise ValueError(
             "estimate must be finite, and may be NaN only where signal is; fill in or clip the rest"
         )
-    levels = replace(problem, rows=np.ascontiguousarray(np.where(gaps, np.inf, values)), q=0)
-    centred = np.ascontiguousarray(np.where(gaps, 0, values - data.offset))
-    return fit_term(problem, centred) + lam * uneven_weight(levels)
+    return values
+
+
+def _divergence(data: Data, values: Floats, shares: bool) -> float:
+    if (values < 0).any():
+        raise ValueError("estimate must not be negative, as it holds rates or shares; clip it at 0")
+    if shares and (abs(values.sum(axis=1) - 1) > SUM).any():
+        raise ValueError("estimate's rows must be shares that add up to 1; divide each by its sum")
+    mass = np.broadcast_to(data.problem.mass, values.shape)
+    seen = mass > 0
+    return float(mass[seen] @ scipy.special.kl_div(data.values()[seen], values[seen]))
+
+
+def _of_fit(data: Data, fit: Fit, lam: float) -> float:
+    """Set the signal against the fit's own clusters, as the rows that the search knew them by."""
+    own, labels = fit._weighed(), fit._labels()
+    alike = data.problem.d == own.problem.d and np.array_equal(data.classes, fit.classes)  # type: ignore[arg-type]
+    if not (alike and data.graph._has_nodes_of(own.graph)):
+        raise ValueError("the Fit has other nodes, columns or classes; pass the input that made it")
+    data = weighed(data, fit._model, fit._outliers)
+    if ((data.problem.mass > 0) != (own.problem.mass > 0)).any():
+        raise ValueError(
+            "the Fit was made with other values missing or weightless; pass the signal and "
+            "node_weight that made it, or pass fit.signal as the estimate"
+        )
+    rows = np.hstack([data.problem.mass, data.problem.values + (data.offset - own.offset)])
+    data = replace(data, problem=replace(data.problem, rows=rows), offset=own.offset)
+    problem, fitted = (modelled(x, fit._model, fit.whitening) for x in (data, own))
+    clusters = fitted.summarize(labels)[0]
+    total = problem.misfits(labels, clusters).sum() + fit._model.price * fit.outliers.sum()
+    if isinstance(kind := problem.kind, Planes):
+        total += kind.toll * kind.is_sloped(clusters, problem.q).sum()
+    return float(total + lam * cut_weight(problem, fit._unlike()))

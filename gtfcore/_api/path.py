@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._core.model import Loss
 from .._core.problem import renumber
 from .._core.run import Run
 from .._input.options import Progress, Seed, read_number, running
@@ -15,8 +16,9 @@ from .._results.path import Path
 from .._search.minimize import minimize
 from .._select import sweep
 from .._select.noise import Noise, around_data
+from .._select.posing import Posed
 from .._select.score import Scorer, rank
-from .request import Request
+from .request import Request, read_posed
 
 
 def path(
@@ -25,6 +27,9 @@ def path(
     lams: Iterable[float] | None = None,
     *,
     max_clusters: int | None = None,
+    loss: Loss = "squared",
+    order: Literal[0, 1] = 0,
+    positions: Any = None,
     effort: Literal["fast", "balanced", "thorough"] = "balanced",
     node_weight: Any = None,
     min_size: float | None = None,
@@ -36,8 +41,10 @@ def path(
 
     Parameters
     ----------
-    graph, signal, max_clusters, effort, node_weight, min_size, random_state, n_threads, progress
+    graph, signal, max_clusters, loss, order, positions, effort, node_weight, min_size
         As for `denoise`.
+    random_state, n_threads, progress
+        Likewise.
     lams : sequence of float, optional
         The fits keep this order. By default lam rises from where the signal is nearly unchanged
         to where no edge is cut, in steps that divide the number of regions by 1.5 or less,
@@ -53,40 +60,43 @@ def path(
     2.0
     """
     given = None if lams is None else _read_lams(lams)
-    request = Request.read(graph, signal, node_weight, max_clusters, effort, min_size)
-    with running(random_state, n_threads, request.data.work, progress) as run:
+    data, posed = read_posed(graph, signal, node_weight, loss, order, positions)
+    request = Request.read(data, max_clusters, effort, min_size)
+    with running(random_state, n_threads, data.work, progress) as run:
         if given is None:
-            fits = coarse_fits(request, run.part(0, 0.5))
-            fits = _with_every_grain(request, fits, run.part(0.5, 0.9))
+            fits = coarse_fits(request, posed, run.part(0, 0.5))
+            fits = _with_every_grain(request, posed, fits, run.part(0.5, 0.9))
         else:
-            problem, cap = request.data.problem, request.cap
+            problem, cap = posed.problem, request.cap
             solutions = sweep.at_lams(problem, sorted(set(given)), cap, request.effort, run)
-            by_lam = {lam: request.finish(labels, lam, cap, run) for lam, labels in solutions}
+            by_lam = {
+                lam: request.finish(posed, labels, lam, cap, run) for lam, labels in solutions
+            }
             fits = [by_lam[lam] for lam in given]
-        judged, _, nodes = around_data(request.data.problem)
+        judged, _, nodes = around_data(posed.problem)
         scorer = Scorer(judged, Noise.of(judged))
         scores = rank([scorer(renumber(fit._labels()[nodes]), run) for fit in fits])
     return Path(fits, scores - scores.min())
 
 
-def coarse_fits(request: Request, run: Run) -> list[Fit]:
+def coarse_fits(request: Request, posed: Posed, run: Run) -> list[Fit]:
     """Return fits in steps of √2, from a lam that keeps some noise to one that cuts no edge."""
-    problem, cap = request.data.problem, request.cap
+    problem, cap = posed.problem, request.cap
     judged = around_data(problem)[0]
     first = sweep.first_lam(judged, Noise.of(judged), cap)
     solutions = sweep.until_flat(problem, first, cap, request.effort, run)
-    return [request.finish(labels, lam, cap, run) for lam, labels in solutions]
+    return [request.finish(posed, labels, lam, cap, run) for lam, labels in solutions]
 
 
-def _with_every_grain(request: Request, fits: list[Fit], run: Run) -> list[Fit]:
-    problem, cap, by_lam = request.data.problem, request.cap, {fit.lam: fit for fit in fits}
+def _with_every_grain(request: Request, posed: Posed, fits: list[Fit], run: Run) -> list[Fit]:
+    problem, cap, by_lam = posed.problem, request.cap, {fit.lam: fit for fit in fits}
 
     def solve(lam: float) -> Fit:
         below = max((other for other in by_lam if other < lam), default=None)
         init = None if below is None else by_lam[below]._labels()
         init = init if init is None or cap is None else np.minimum(init, cap - 1)
         labels = minimize(problem, lam, cap, request.effort, run.quiet(), init, warm=True)
-        return request.finish(labels, lam, cap, run)
+        return request.finish(posed, labels, lam, cap, run)
 
     def count_at(lam: float) -> int:
         run.report(1 - len(fits) / len(by_lam))

@@ -9,15 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from .._core.model import Loss
+from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Labels
 from .._input.data import Data
+from .._input.losses import read_data, read_loss, read_order
 from .._input.options import read_choice, read_count, read_number
+from .._input.positions import read_positions
+from .._kernels.chain import walk
 from .._results.fit import Fit
-from .._search.counted import Infeasible
+from .._search.counted import Infeasible, into_regions, polish
 from .._search.effort import EFFORTS, Effort
 from .._search.min_size import enforce_min_size
+from .._search.minimize import minimize
+from .._search.outliers import Robust
 from .._search.sizes import Sizes
+from .._select.posing import Posed, pose
 
 
 @dataclass(frozen=True)
@@ -31,9 +39,7 @@ class Request:
     @classmethod
     def read(
         cls,
-        graph: Any,
-        signal: Any,
-        node_weight: Any,
+        data: Data,
         cap: Any,
         effort: Any,
         min_size: Any,
@@ -43,7 +49,6 @@ class Request:
         effort = read_choice(effort, "effort", EFFORTS)
         least = None if min_size is None else read_number(min_size, "min_size")
         n_regions = None if n_regions is None else read_count(n_regions, "n_regions")
-        data = Data.read(graph, signal, node_weight)
         sizes = None if least is None else Sizes.of(data.problem, data.sizes, least)
         request = cls(data, cap, effort, sizes, n_regions)
         if n_regions is not None:
@@ -91,8 +96,41 @@ class Request:
             )
             raise ValueError(f"{cause}; lower n_regions or min_size") from None
 
-    def finish(self, labels: Labels, lam: float, cap: int | None, run: Run) -> Fit:
-        """Apply `min_size`, and make the Fit."""
-        if self.sizes:
-            labels = enforce_min_size(self.data.problem, labels, lam, cap, self.sizes, run)
-        return Fit._of(self.data, labels, lam, cap)
+    def finish(self, posed: Posed, labels: Labels, lam: float, cap: int | None, run: Run) -> Fit:
+        """Apply `min_size`, set outliers aside, and make the Fit."""
+        model, problem, outliers = posed
+        counted, run = self.n_regions is not None, run.quiet()
+
+        def large_enough(problem: Problem, labels: Labels) -> Labels:
+            if not self.sizes or counted:
+                return labels
+            return enforce_min_size(problem, labels, lam, cap, self.sizes, run)
+
+        def solve(rest: Problem, labels: Labels, effort: Effort) -> Labels:
+            if not counted:
+                return large_enough(rest, minimize(rest, lam, cap, effort, run, labels, True))
+            sizes = self.sizes or Sizes.free(rest)
+            if walk(rest):
+                return into_regions(rest, lam, count(labels), sizes, rest.singletons(), effort, run)
+            return polish(rest, labels.copy(), lam, sizes, effort, run)
+
+        labels = large_enough(problem, labels)
+        if outliers is not None:
+            robust = Robust(problem, lam, model.price, cap, moving=not (counted or self.sizes))
+            labels, aside = robust.improve(labels, solve, self.effort, run)
+            outliers = outliers | aside
+        return Fit._of(self.data, labels, lam, cap, counted, None, model, outliers)
+
+
+def read_posed(
+    graph: Any, signal: Any, node_weight: Any, loss: Any, order: Any, positions: Any
+) -> tuple[Data, Posed]:
+    """Read a signal, and the loss and order that were given for it."""
+    name: Loss = read_loss(loss) or "squared"
+    sloped = read_order(order, name)
+    if positions is not None and not sloped:
+        raise ValueError("positions are used only by slopes; add order=1, or leave them out")
+    data = read_data(graph, signal, node_weight, name)
+    places = read_positions(positions, data, graph) if sloped else None
+    fitted = data.as_shares() if name == "categorical" else data
+    return data, pose(fitted.problem, fitted.offset, name, places)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from .._core.problem import spread
+from .._input.data import Data
 from .._input.options import Progress, Seed, read_count, running
 from .._results.fit import Fit
 from .._search.counted import Infeasible
@@ -59,7 +60,7 @@ def segment(
         raise ValueError(
             "give n_regions or n_clusters, not both; to group regions, segment a fit's reduced()"
         )
-    request = Request.read(graph, signal, node_weight, None, effort, min_size, n_regions)
+    request = Request.read(Data.read(graph, signal, node_weight), None, effort, min_size, n_regions)
     data = request.data
     k = None if n_clusters is None else read_count(n_clusters, "n_clusters", most=data.problem.n)
     with running(random_state, n_threads, data.work, progress) as run, request.explaining():

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from .._kernels import coarsen, objective, relabel
+from .kinds import SQUARED, Kind
 from .types import Floats, Integers, Labels, Mask
 
 
@@ -16,7 +17,8 @@ class Problem:
     """A symmetric CSR graph with a weighted value at each node.
 
     `weights` has one number per CSR entry, or a single one for them all. Each of `rows` holds
-    `q` masses and then `d` values; `q` is 1 unless single entries are missing, when it is `d`.
+    `q` masses, `d` values, and what more its `kind` keeps; `q` is 1 unless single entries are
+    missing, when it is `d`.
 
     The last `n_pinned` nodes each stand for the part of a cluster that lies outside a tile. They
     never move, and list no edges, although the other nodes list edges to them.
@@ -28,10 +30,19 @@ class Problem:
     rows: Floats
     q: int = 1
     n_pinned: int = 0
+    kind: Kind = SQUARED
 
     @classmethod
     def without_edges(cls, rows: Floats, q: int = 1) -> Problem:
         return cls(np.zeros(len(rows) + 1, np.int32), np.zeros(0, np.int32), np.ones(1), rows, q)
+
+    def loose(self, rows: Floats) -> Problem:
+        """Return other rows of the same kind, with no edges."""
+        return replace(Problem.without_edges(rows, self.q), kind=self.kind)
+
+    def on(self, indptr: Labels, indices: Labels, weights: Floats, rows: Floats) -> Problem:
+        """Return other rows of the same kind, on another graph."""
+        return Problem(indptr, indices, weights, rows, self.q, self.n_pinned, self.kind)
 
     @property
     def n(self) -> int:
@@ -39,7 +50,7 @@ class Problem:
 
     @property
     def d(self) -> int:
-        return self.rows.shape[1] - self.q
+        return self.rows.shape[1] - self.q - self.kind.extra
 
     @property
     def mass(self) -> Floats:
@@ -47,7 +58,17 @@ class Problem:
 
     @property
     def values(self) -> Floats:
-        return self.rows[:, self.q :]
+        return self.rows[:, self.columns]
+
+    @property
+    def columns(self) -> slice:
+        """Where in a row the values are."""
+        return slice(self.q, self.q + self.d)
+
+    @property
+    def formulas(self) -> object:
+        """The table that kernels work from; None for plain rows, whose formulas they inline."""
+        return self.kind.formulas(self.q)
 
     @property
     def csr(self) -> tuple[Labels, Labels, Floats]:
@@ -97,8 +118,20 @@ class Problem:
         return np.zeros(self.n, np.int32)
 
     def summarize(self, labels: Labels, k: int | None = None) -> tuple[Floats, float]:
-        """Return each cluster's row, and the fit term ½ Σ m‖y − b‖²."""
+        """Return each cluster's row, and the fit term of F."""
         return objective.summarize(self, labels, k or count(labels))
+
+    def means(self, labels: Labels) -> Floats:
+        """Return each cluster's mean values."""
+        return self.summarize(labels)[0][:, self.columns]
+
+    def misfits(self, labels: Labels, clusters: Floats) -> Floats:
+        """Return each node's misfit to its cluster, given the clusters' rows."""
+        return objective.misfits(self, labels, clusters)
+
+    def residuals(self, labels: Labels, clusters: Floats) -> Floats:
+        """Return what the clusters leave at each node, in units where the loss is a square."""
+        return self.kind.residuals(self.rows, self.q, clusters, labels)
 
     def objective(self, labels: Labels, lam: float) -> float:
         return self.summarize(labels)[1] + lam * objective.cut_weight(self, labels)
@@ -120,8 +153,7 @@ class Problem:
 
     def contract(self, groups: Labels) -> Problem:
         """Make each group one node. For labels that keep groups whole, F changes by a constant."""
-        arrays = coarsen.contract(self, groups, count(groups))
-        return Problem(*arrays, self.q, self.n_pinned)
+        return self.on(*coarsen.contract(self, groups, count(groups)))
 
 
 def _feeds(matrix: Floats) -> Mask:

@@ -22,7 +22,8 @@ def stamp(**fields: Any) -> dict[str, Any]:
 def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     """Return the fields as they were stored. A field that an older format lacks has a default.
 
-    Format 2 added a fit's `whitening`.
+    Format 2 added a fit's `whitening`, `model`, `slopes`, `variances` and `outliers`, and the
+    data's `classes`.
     """
     fields = dict(state)
     if fields.pop("format") > FORMAT:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,14 +23,14 @@ class Data:
     offset: Floats
     missing: Mask | None  # (n, d), or None if nothing is
     node_weight: Floats | None
+    classes: np.ndarray | None = None  # if the signal was names, the one that each column marks
 
     @classmethod
     def read(cls, source: Any, signal: Any, node_weight: Any = None) -> Data:
         graph = as_graph(source)
         values, form = read_per_node(signal, graph, source, "signal", real_array)
-        if node_weight is not None:
-            node_weight = _read_node_weight(node_weight, graph, source, values, form)
-        return cls.of(graph, form, values, node_weight)
+        weights = read_node_weight(node_weight, graph, source, values, form)
+        return cls.of(graph, form, values, weights)
 
     @classmethod
     def of(cls, graph: Graph, form: Form, values: Floats, node_weight: Floats | None) -> Data:
@@ -59,6 +59,22 @@ class Data:
         if self.missing is not None:
             values[self.missing] = np.nan
         return values
+
+    def as_shares(self) -> Data:
+        """Return each row divided by its sum, which goes into its weight. A gap spoils its row."""
+        if self.classes is not None:
+            return self
+        values = self.values()
+        totals = values @ np.ones(values.shape[1])
+        values /= np.where(totals > 0, totals, np.nan)[:, None]
+        return Data.of(self.graph, self.form, values, np.nan_to_num(totals) * self.sizes)
+
+    def without(self, nodes: Mask) -> Data:
+        """Return the data with no weight at these nodes."""
+        rows = self.problem.rows.copy()
+        rows[nodes, : self.problem.q] = 0
+        problem = replace(self.problem, rows=rows)
+        return replace(self, problem=problem, node_weight=np.where(nodes, 0, self.sizes))
 
     def stranded(self) -> Mask:
         """Mark the entries whose whole component has no data in that column."""
@@ -94,7 +110,11 @@ def _offset(low: Floats, high: Floats) -> Floats:
     return np.where(high < 2 * low, low, np.where(low > 2 * high, high, 0.0))
 
 
-def _read_node_weight(x: Any, graph: Graph, source: Any, values: Floats, signal: Form) -> Floats:
+def read_node_weight(
+    x: Any, graph: Graph, source: Any, values: Floats, signal: Form
+) -> Floats | None:
+    if x is None:
+        return None
     table = read_beside(signal, x, graph, source, "node_weight")[0]
     if table.shape[1] != 1:
         raise ValueError(f"node_weight must have one number a node, not {table.shape[1]}")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.types import Floats, Integers
+from .._core.types import Floats, Integers, Mask
 from .._input.basics import real_array
 from .._input.data import Data
 from .._input.options import optional
@@ -22,6 +22,14 @@ BUSY = 0.06  # share of the edges cut, past which the boundaries fade so as not 
 LEGEND = 20  # groups that get a colour of their own, and a key
 
 
+class Extras(NamedTuple):
+    """What the loss and the order add to a fit."""
+
+    outliers: Mask
+    deviations: Floats | None  # (n, d): of each node's cluster
+    positions: Floats | None  # if clusters slope
+
+
 class Drawn(NamedTuple):
     """A fit, as arrays in node order."""
 
@@ -31,6 +39,8 @@ class Drawn(NamedTuple):
     boundary: Integers
     groups: Integers | None  # to colour by, in place of the values
     title: str
+    extras: Extras
+    classes: list[Any] | None = None  # their names, where their numbers stand in for the values
 
 
 def pyplot() -> Any:
@@ -42,13 +52,17 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
         raise ValueError("axes must be a pair, for the data and the fit: use plt.subplots(1, 2)[1]")
     data, graph = fit.data, fit.data.graph
     grid = tuple(side for side in graph._shape or () if side > 1) if positions is None else ()
-    colour = len(grid) > 1 and data.problem.d == 3 and column is None
+    colour = len(grid) > 1 and data.problem.d == 3 and column is None and data.classes is None
     shown = slice(None) if colour else _column(fit, column)
     panels = data.values()[:, shown], fit.values[:, shown]
+    if data.classes is not None and column is None:
+        panels = _commonest(data.values()), _commonest(fit.values)
+        fit, shown = fit._replace(classes=data.classes.tolist()), slice(None)
+    own = fit.extras.positions if graph._points is None and not _is_chain(fit) else graph._points
     points: Floats | None
     if positions is not None:
         points = read_per_node(positions, graph, None, "positions", real_array)[0]
-    elif (points := graph._points) is None and len(grid) < 2 and not _is_chain(fit):
+    elif (points := own) is None and len(grid) < 2 and not _is_chain(fit):
         points = lay_out(graph)
 
     if axes is None:
@@ -57,7 +71,7 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
     if len(grid) > 1:
         _draw_image(axes, panels, fit, grid)
     elif points is None or points.shape[1] == 1:
-        _draw_chain(axes, panels, fit, points)
+        _draw_chain(axes, panels, fit, points, shown)
     else:
         _draw_points(axes, panels, fit, points[:, :2])
     axes[0].set_title("data" + _name(data, shown))
@@ -65,9 +79,14 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
     return axes
 
 
+def _commonest(shares: Floats) -> Floats:
+    return np.where(np.isnan(shares[:, 0]), np.nan, shares.argmax(axis=1))
+
+
 def _column(fit: Drawn, column: Any) -> int:
     form, d = fit.data.form, fit.data.problem.d
     titles = list(form.columns) if form.kind == "frame" else []
+    titles = titles if fit.data.classes is None else fit.data.classes.tolist()
     if column in titles:
         return titles.index(column)
     if column is None or (isinstance(column, Integral) and -d <= int(column) < d):
@@ -77,6 +96,8 @@ def _column(fit: Drawn, column: Any) -> int:
 
 def _name(data: Data, shown: int | slice) -> str:
     form = data.form
+    if data.classes is not None and not isinstance(shown, slice):
+        return f": share of {data.classes[shown]}"
     if isinstance(shown, slice) or (
         form.scalar and (form.kind != "series" or form.columns is None)
     ):
@@ -91,16 +112,22 @@ def _is_chain(fit: Drawn) -> bool:
     return graph.n_edges == graph.n_nodes - 1 and walk(fit.data.problem) is not None
 
 
-def _range(panels: tuple[Floats, Floats]) -> tuple[float, float]:
-    """Return colour limits that span the fit and most of the data."""
-    data, fitted = (values[~np.isnan(values)] for values in panels)
+def _range(panels: tuple[Floats, Floats], fit: Drawn) -> tuple[float, float]:
+    """Return colour limits that span the fit and most of the data, outliers apart."""
+    if fit.classes:
+        return -0.5, len(fit.classes) - 0.5
+    data, fitted = (x[~np.isnan(x)] for x in (panels[0][~fit.extras.outliers], panels[1]))
     if not data.size:
         return 0, 1
     low, high = np.percentile(data, [1, 99])
     return min(low, fitted.min()), max(high, fitted.max())
 
 
-def _colours() -> Any:
+def _colours(fit: Drawn) -> Any:
+    from matplotlib.colors import ListedColormap
+
+    if fit.classes:
+        return ListedColormap(_palette(np.arange(len(fit.classes)))).with_extremes(bad="white")
     return pyplot().get_cmap("viridis").with_extremes(bad=MISSING)
 
 
@@ -118,7 +145,10 @@ def _palette(groups: Integers) -> Floats:
 def _draw_key(axes: Any, drawn: Any, fit: Drawn) -> None:
     """Add a colour bar for the values, if any are `drawn`, and a legend for a few groups."""
     if drawn is not None:
-        axes[0].figure.colorbar(drawn, ax=list(axes) if fit.groups is None else axes[0], shrink=0.8)
+        beside = list(axes) if fit.groups is None else axes[0]
+        bar = axes[0].figure.colorbar(drawn, ax=beside, shrink=0.8)
+        if fit.classes and len(fit.classes) <= LEGEND:
+            bar.set_ticks(range(len(fit.classes)), labels=fit.classes)
     if fit.groups is not None and fit.groups.max() < LEGEND:
         from matplotlib.patches import Patch
 
@@ -140,7 +170,7 @@ def _draw_lines(ax: Any, segments: Floats, **style: Any) -> None:
 
 
 def _draw_chain(
-    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, points: Floats | None
+    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, points: Floats | None, shown: int | slice
 ) -> None:
     if points is None:
         order, x = walk(fit.data.problem)[0], np.arange(len(fit.labels))  # type: ignore[index]
@@ -152,16 +182,30 @@ def _draw_chain(
         x = points[order, 0]
     data, fitted = panels[0][order], panels[1][order]
     axes[0].plot(x, data, ".", markersize=3)
+    steps = "steps-mid" if fit.extras.positions is None else "default"
     if fit.groups is None:
         axes[1].plot(x, data, ".", markersize=3, color=MISSING)
-        axes[1].plot(x, fitted, drawstyle="steps-mid", linewidth=2)
+        axes[1].plot(x, fitted, drawstyle=steps, linewidth=2)
     else:
         axes[1].scatter(x, data, s=9, c=_palette(fit.groups)[fit.groups[order]], linewidths=0)
-        axes[1].plot(x, fitted, drawstyle="steps-mid", linewidth=1, color="0.1")
+        axes[1].plot(x, fitted, drawstyle=steps, linewidth=1, color="0.1")
         _draw_key(axes, None, fit)
-    if x.dtype.kind == "M":
-        for ax in axes:
+    if (aside := fit.extras.outliers[order]).any():
+        axes[0].plot(x[aside], data[aside], "x", markersize=4, color=BOUNDARY)
+        low, high = (
+            np.nanmin([data[~aside], fitted[~aside]]),
+            np.nanmax([data[~aside], fitted[~aside]]),
+        )
+        if high > low:
+            axes[1].set_ylim(low - (high - low) / 20, high + (high - low) / 20)
+    if fit.extras.deviations is not None:
+        reach = 2 * fit.extras.deviations[order, shown]
+        axes[1].fill_between(x, fitted - reach, fitted + reach, step="mid", alpha=0.2, linewidth=0)
+    for ax in axes:
+        if x.dtype.kind == "M":
             ax.tick_params("x", labelrotation=30)
+        if fit.classes and len(fit.classes) <= LEGEND:
+            ax.set_yticks(range(len(fit.classes)), fit.classes)
     cuts = np.flatnonzero(np.diff(fit.labels[order]))
     middles, height = x[cuts] + (x[cuts + 1] - x[cuts]) / 2, axes[1].get_xaxis_transform()
     style = _boundary_style(fit, 0.7, len(cuts) / 600)
@@ -172,7 +216,7 @@ def _draw_image(
     axes: Any, panels: tuple[Floats, Floats], fit: Drawn, grid: tuple[int, ...]
 ) -> None:
     middle = tuple(side // 2 for side in grid[:-2])  # of a volume, one slice
-    low, high = _range(panels)
+    low, high = _range(panels, fit)
     drawn = None
     for ax, values in zip(axes, panels, strict=True):
         image = values.reshape(grid + values.shape[1:])[middle]
@@ -181,7 +225,7 @@ def _draw_image(
         elif image.ndim == 3:
             ax.imshow(np.nan_to_num(np.clip((image - low) / (high - low or 1), 0, 1), nan=0.8))
         else:
-            drawn = ax.imshow(image, cmap=_colours(), vmin=low, vmax=high)
+            drawn = ax.imshow(image, cmap=_colours(fit), vmin=low, vmax=high)
         ax.set(xticks=[], yticks=[])
     labels = fit.labels.reshape(grid)[middle]
     sides = [
@@ -196,9 +240,15 @@ def _draw_image(
 
 def _draw_points(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, xy: Floats) -> None:
     graph = fit.data.graph
-    low, high = _range(panels)
+    low, high = _range(panels, fit)
     size = np.clip(50_000 / len(xy), 0.5, 40)
-    style = {"cmap": _colours(), "vmin": low, "vmax": high, "plotnonfinite": True, "linewidths": 0}
+    style = {
+        "cmap": _colours(fit),
+        "vmin": low,
+        "vmax": high,
+        "plotnonfinite": True,
+        "linewidths": 0,
+    }
     for ax, values in zip(axes, panels, strict=True):
         if graph.n_edges <= MAX_EDGES_DRAWN:
             _draw_lines(ax, xy[graph.edges], color="0.6", linewidth=0.5, zorder=1)

@@ -7,7 +7,6 @@ import numpy as np
 from .._core.problem import Problem, renumber
 from .._core.types import Floats, Labels
 from .._input.data import Data
-from .._kernels.objective import fit_term
 
 
 def find_centers(data: Data, labels: Labels, capped: bool) -> tuple[Labels, Floats, float]:
@@ -35,19 +34,13 @@ def join_equal(problem: Problem, labels: Labels, centers: Floats, capped: bool) 
     return Problem(*problem.csr, keys[labels], 0).level_sets()
 
 
-def whitened_fit(data: Data, labels: Labels, centers: Floats, whitening: Floats) -> float:
-    """Return the fit term of F, with the signal and the estimate both multiplied by a matrix."""
-    estimate = np.nan_to_num(centers - data.offset) @ whitening
-    return fit_term(data.problem.transformed(whitening), estimate.take(labels, axis=0))
-
-
 def filled_values(data: Data) -> Floats:
     """Return the problem's values, with each missing one taken from the nearest node."""
     if data.missing is None:
         return data.problem.values
     values = data.values() - data.offset
     _fill_in(data, data.problem.singletons(), values)
-    mean = data.problem.summarize(data.problem.constant())[0][0, data.problem.q :]
+    mean = data.problem.means(data.problem.constant())[0]
     return np.where(np.isnan(values), mean, values)
 
 

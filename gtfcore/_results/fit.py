@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from .._core.model import Loss, Model
 from .._core.problem import by_group, count
 from .._core.stored import public, stamp, unstamp
-from .._core.types import Floats, Integers, Labels
+from .._core.types import Floats, Integers, Labels, Mask
 from .._input import adjacency
 from .._input.basics import in_order_of, is_pandas
 from .._input.data import Data
@@ -20,8 +21,9 @@ from .._input.options import read_choice
 from .._input.per_node import Form
 from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
-from .._plot.fit import Drawn, plot_fit
-from .centers import find_centers, join_equal, means, whitened_fit
+from .._plot.fit import Drawn, Extras, plot_fit
+from .centers import find_centers, join_equal, means
+from .shapes import Shapes, distinctions, find_shapes, modelled, rises, weighed
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Array = TypeVar("Array", bound=np.ndarray)
+
+PLAIN = Model()
 
 
 @public
@@ -40,7 +44,7 @@ class Reduced(NamedTuple):
     graph : Graph
         Node r is region r. An edge's weight is that of the boundary between two regions.
     signal : ndarray
-        The mean of each region's data.
+        The mean of each region's data, less its outliers; of classes or counts, the shares.
     node_weight : ndarray
         The weight of each region's data.
     """
@@ -53,7 +57,7 @@ class Reduced(NamedTuple):
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A piecewise-constant estimate. It is frozen, and only the solvers make one.
+    """A piecewise-constant, or piecewise-linear, estimate. It is frozen, and only the solvers make one.
 
     A cluster is the nodes that share a value, and a region is a connected part of a cluster.
     With no cap on clusters the two are the same. Neighbouring clusters differ in value, unless
@@ -64,7 +68,12 @@ class Fit:
     labels : (n,) ndarray
         Each node's cluster, in node order, numbered by first appearance.
     centers : (n_clusters,) or (n_clusters, d) ndarray
-        Each cluster's value.
+        Each cluster's value: its mean, its rate, or its share of each class. A sloped cluster has
+        this value at its mean position.
+    slopes : (n_clusters, p) or (n_clusters, d, p) ndarray, or None
+        If `order` is 1, each cluster's rise for a unit of each of the p coordinates.
+    variances : ndarray like `centers`, or None
+        With the "normal" loss, the variance of each cluster's data.
     objective : float
         F at this estimate.
     lam : float
@@ -73,15 +82,20 @@ class Fit:
         The cap that was given or chosen.
     whitening : (d, d') ndarray or None
         From `segment`, the matrix that puts the signal in units of its noise: `lam` and
-        `objective` refer to `signal @ whitening`. From any other solver, None.
+        `objective` refer to `signal @ whitening`. From any other solver, or for counts and
+        classes, None.
     """
 
     labels: Integers
     centers: Floats
+    slopes: Floats | None
+    variances: Floats | None
     objective: float
     lam: float
     max_clusters: int | None
     whitening: Floats | None
+    _model: Model
+    _outliers: Mask | None
     _data: Data
 
     @classmethod
@@ -93,24 +107,66 @@ class Fit:
         cap: int | None,
         counted: bool = False,
         whitening: Floats | None = None,
+        model: Model = PLAIN,
+        outliers: Mask | None = None,
         **more: Any,
     ) -> Self:
         """With no cap, `labels` must be regions. If `counted`, even equal ones are kept apart."""
-        labels, centers, fit = find_centers(data, labels, cap is not None)
-        if whitening is not None:
-            fit = whitened_fit(data, labels, centers, _frozen(whitening))
-        joined = join_equal(data.problem, labels, centers, cap is not None)
-        objective = fit + lam * cut_weight(data.problem, joined)
+        fitted = weighed(data, model, outliers)
+        labels, centers, fit = find_centers(fitted, labels, cap is not None)
+        shapes = Shapes(None, None)
+        if whitening is not None or not model.is_plain:
+            judged = modelled(fitted, model, whitening)
+            rows, fit = judged.summarize(labels)
+            fit += 0 if outliers is None else model.price * np.count_nonzero(outliers)
+            shapes = find_shapes(fitted, model, labels, judged, rows)
+        joined = join_equal(data.problem, labels, distinctions(centers, shapes), cap is not None)
+        objective = float(fit + lam * cut_weight(data.problem, joined))
+        kept: Labels | slice = slice(None)
         if not counted and joined is not labels:
-            labels, centers = joined, centers[by_group(labels, joined)]
-        centers = _frozen(centers[:, 0] if data.form.scalar else centers)
-        numbers = _frozen(labels.astype(np.intp))
-        return cls(numbers, centers, objective, float(lam), cap, whitening, data, **more)
+            labels, kept = joined, by_group(labels, joined)
+        column = 0 if data.form.scalar and data.classes is None else slice(None)
+        each = [x if x is None else x[kept, column] for x in (centers, *shapes)]
+        values = labels.astype(np.intp), *each, objective, float(lam), cap, whitening
+        return cls(*values, model, outliers, data, **more)  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                _frozen(value)
+
+    @property
+    def loss(self) -> Loss:
+        """The loss that was given or chosen."""
+        return self._model.loss
+
+    @property
+    def order(self) -> int:
+        """0 if clusters are flat, and 1 if they may slope, as was given or chosen."""
+        return self._model.order
+
+    @cached_property
+    def outliers(self) -> Mask:
+        """Whether the "robust" loss set each node aside, in node order."""
+        none = self._outliers is None
+        return _frozen(np.zeros(len(self.labels), bool)) if none else self._outliers  # type: ignore[return-value]
+
+    @property
+    def classes(self) -> np.ndarray | None:
+        """If the signal was class names, the one that each column of `centers` stands for."""
+        return None if self._data.classes is None else self._data.classes.copy()
 
     @cached_property
     def signal(self) -> Any:
-        """The estimate as float64, in the shape and kind of the input."""
-        return self._data.form.restore(self._values(), self._data.graph)
+        """The estimate as float64, in the shape and kind of the input; for names, the commonest."""
+        data = self._data
+        if data.classes is None:
+            return data.form.restore(self._values(), data.graph)
+        names = data.classes[self.centers.argmax(axis=1)]
+        if (unknown := np.isnan(self.centers[:, 0])).any():
+            names = np.where(unknown, np.array(None), names)
+        form = replace(data.form, kind="array") if data.form.kind == "masked" else data.form
+        return form.restore(names[self.labels], data.graph)
 
     @cached_property
     def regions(self) -> Integers:
@@ -159,7 +215,7 @@ class Fit:
         return self.n_clusters if self.max_clusters is None else int(self.regions.max()) + 1
 
     def reduced(self) -> Reduced:
-        """Return the graph of regions, with their values and weights.
+        """Return the graph of regions, with their means and weights, but no slopes or variances.
 
         Examples
         --------
@@ -171,9 +227,10 @@ class Fit:
         array([0, 0, 0, 0, 1, 1])
         """
         regions = self.regions.astype(np.int32)
-        coarse = self._data.problem.contract(regions)
+        data = self._weighed()
+        coarse = data.problem.contract(regions)
         csr = adjacency.from_csr(coarse.n, coarse.indptr, coarse.indices, coarse.weights)
-        values = means(coarse.rows, coarse.q) + self._data.offset
+        values = means(coarse.rows, coarse.q) + data.offset
         fitted = self.centers[by_group(self._labels(), regions)]
         values = values.reshape(fitted.shape)
         signal = np.where(np.isnan(values), fitted, values)
@@ -197,7 +254,7 @@ class Fit:
             Where to draw the nodes. Grids, chains and `Graph.knn` graphs have their own, and a
             small network is laid out.
         column : int or column name, optional
-            The column to show. By default the first, or all three of a colour image.
+            The column to show. By default the first, all three of a colour image, or class names.
         color_by : "value", "cluster" or "region"
             What the colours of the fit stand for.
 
@@ -211,7 +268,12 @@ class Fit:
         if self.n_clusters < self.n_regions:
             title += f" in {self.n_clusters:,} cluster{'s' * (self.n_clusters > 1)}"
         title += f", lam {self.lam:.4g}"
-        drawn = Drawn(self._data, self._values(), self.labels, self.boundary, groups, title)
+        data = weighed(self._data, self._model, None)
+        spread = self.variances
+        if spread is not None:
+            spread = spread.reshape(self.n_clusters, -1)[self.labels] ** 0.5
+        extras = Extras(self.outliers, spread, self._model.positions)
+        drawn = Drawn(data, self._values(), self.labels, self.boundary, groups, title, extras)
         return plot_fit(drawn, axes, positions, column)
 
     def _labels(self) -> Labels:
@@ -219,12 +281,30 @@ class Fit:
 
     def _values(self) -> Floats:
         """Return the estimate as an (n, d) array in node order."""
-        return self.centers.reshape(self.n_clusters, -1).take(self.labels, axis=0)
+        values = self.centers.reshape(self.n_clusters, -1).take(self.labels, axis=0)
+        if self.slopes is not None and (positions := self._model.positions) is not None:
+            slopes = self.slopes.reshape(self.n_clusters, -1, positions.shape[1])
+            values += rises(self._weighed(), positions, self._labels(), slopes)
+        return values
+
+    def _unlike(self) -> Labels:
+        """Return the labels, with one for neighbours that only `n_regions` keeps apart."""
+        centers, variances = (
+            x if x is None else x.reshape(len(x), -1) for x in (self.centers, self.variances)
+        )
+        slopes = None if self.slopes is None else self.slopes.reshape(self.n_clusters, 1, -1)
+        keys = distinctions(centers, Shapes(slopes, variances))
+        return join_equal(self._data.problem, self._labels(), keys, self.max_clusters is not None)
+
+    def _weighed(self) -> Data:
+        return weighed(self._data, self._model, self._outliers)
 
     def __repr__(self) -> str:
+        model = "" if self._model.is_plain else f"loss={self.loss!r}, order={self.order}, "
         return (
             f"{type(self).__name__}(n_clusters={self.n_clusters}, n_regions={self.n_regions}, "
-            f"lam={self.lam:.4g}, max_clusters={self.max_clusters}, objective={self.objective:.6g})"
+            f"{model}lam={self.lam:.4g}, max_clusters={self.max_clusters}, "
+            f"objective={self.objective:.6g})"
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -235,16 +315,22 @@ class Fit:
         self._load(stored, load_data(stored))
 
     def _store(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_data"}
+        public = {name: getattr(self, name) for name in self._public_fields()}
+        return public | {"model": vars(self._model), "outliers": self._outliers}
 
     def _load(self, stored: dict[str, Any], data: Data) -> Self:
-        stored = {"whitening": None} | stored
-        own = {f.name: stored[f.name] for f in fields(self) if f.name != "_data"}
-        labels, centers = _frozen(own["labels"]), _frozen(own["centers"])
-        if own["whitening"] is not None:
-            _frozen(own["whitening"])
-        vars(self).update(own, labels=labels, centers=centers, _data=data)
+        stored = dict.fromkeys(["whitening", "slopes", "variances"]) | stored
+        vars(self).update(
+            {name: stored[name] for name in self._public_fields()},
+            _model=Model(**stored.get("model", {})),
+            _outliers=stored.get("outliers"),
+            _data=data,
+        )
+        self.__post_init__()
         return self
+
+    def _public_fields(self) -> list[str]:
+        return [field.name for field in fields(self) if not field.name.startswith("_")]
 
 
 @public
@@ -286,11 +372,13 @@ def store_data(data: Data) -> dict[str, Any]:
         "form": vars(data.form),
         "values": data.values(),
         "node_weight": data.node_weight,
+        "classes": data.classes,
     }
 
 
 def load_data(stored: dict[str, Any]) -> Data:
-    return Data.of(stored["graph"], Form(**stored["form"]), stored["values"], stored["node_weight"])
+    data = Data.of(stored["graph"], Form(**stored["form"]), stored["values"], stored["node_weight"])
+    return replace(data, classes=stored.get("classes"))
 
 
 def _frozen(array: Array) -> Array:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from .._core.kinds import Planes
 from .._core.problem import Problem, count, spread
 from .._core.run import Run
 from .._core.types import Labels
@@ -12,6 +15,7 @@ GROWTH = 1.6  # of the penalty from one level to the next
 QUICK_LEVELS = 2  # first levels that only pair nodes off, at a third of the cost of node moves
 WORTH_CONTRACTING = 0.7  # a level that leaves more of the nodes than this is skipped
 SETTLED = 0.9  # at the full penalty, one that leaves more than this is the last
+TOLL = 0.25  # of lam, for a slope: a few nodes fit a plane wherever they lie, and so must earn it
 
 
 def grow_cells(
@@ -21,6 +25,9 @@ def grow_cells(
 
     The cells are refined on every level of the way back but the finest, unless that is asked for.
     """
+    if isinstance(kind := problem.kind, Planes):
+        toll = max(kind.toll, TOLL * lam * problem.mean_weight)
+        problem = replace(problem, kind=replace(kind, toll=toll))
     levels = []
     share, quick = FIRST, QUICK_LEVELS
     while problem.n > fewest:

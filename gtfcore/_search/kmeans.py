@@ -13,10 +13,8 @@ from .._kernels import centers as kernel
 SAMPLE = 4000  # rows that the centres are fitted to; more give steadier centres, slowly
 STEPS = 15  # Lloyd steps at most
 SETTLED = 1e-3  # a step that gains less than this share is the last
-MANY, TREE_COLUMNS = (
-    200,
-    8,
-)  # with so many centres and no more columns, a k-d tree finds them faster
+MANY, TREE_COLUMNS = 200, 8  # with so many centres and no more columns, a k-d tree is faster
+HINT = 0.05  # a seed takes in the overall row, at this share of its own mass
 SEEDING_ROUNDS = 64  # more centres than this are seeded several at a time
 
 
@@ -32,15 +30,15 @@ def kmeans(problem: Problem, k: int, run: Run, tries: int = 1) -> Labels:
         drawn = draw(mass, size, run)
         rows = rows[drawn]
         rows[:, : problem.q] /= mass[drawn, None]
-    sample = Problem.without_edges(rows, problem.q)
+    sample = problem.loose(rows)
     fits = [lloyd(sample, _seeds(sample, k, run), run) for _ in range(tries)]
     return assign(problem, min(fits, key=lambda fit: fit[1])[0])[0]
 
 
 def assign(problem: Problem, centers: Floats) -> tuple[Labels, Floats]:
     """Return each node's nearest centre, and its misfit there."""
-    if len(centers) < MANY or problem.q > 1 or problem.d > TREE_COLUMNS:
-        return kernel.nearest(problem.rows, problem.q, centers)
+    if len(centers) < MANY or problem.formulas or problem.d > TREE_COLUMNS:
+        return kernel.nearest(problem, centers)
     distances, labels = scipy.spatial.KDTree(centers[:, 1:]).query(problem.values)
     return labels.astype(np.int32), 0.5 * problem.mass[:, 0] * distances**2
 
@@ -51,6 +49,7 @@ def lloyd(problem: Problem, centers: Floats, run: Run) -> tuple[Floats, float]:
     for _ in range(STEPS):
         run.check()
         centers, fit = problem.summarize(assign(problem, centers)[0], len(centers))
+        centers = centers[centers[:, : problem.q].any(axis=1) | (not problem.mass.any())]
         if fit >= previous * (1 - SETTLED):
             break
         previous = fit
@@ -65,12 +64,18 @@ def draw(odds: Floats, count: int, run: Run) -> Labels:
 
 
 def as_centers(problem: Problem, nodes: Labels) -> Floats:
-    """Return the nodes' rows, with the overall mean for any missing entry."""
+    """Return the nodes' rows, with a hint of the whole to supply what one node cannot.
+
+    That is a missing entry, a share of every class, a spread or a slope.
+    """
     rows = problem.rows[nodes]
-    if problem.q > 1:
-        mean = problem.summarize(problem.constant())[0][0, problem.q :]
-        np.copyto(rows[:, problem.q :], mean, where=rows[:, : problem.q] == 0)
-    return rows
+    if not problem.formulas:
+        return rows
+    hints = problem.summarize(problem.constant())[0].repeat(len(rows), axis=0)
+    masses = hints[:, : problem.q]
+    masses[:] = (masses > 0) * HINT * rows[:, : problem.q].max(axis=1, keepdims=True)
+    pairs = np.tile(np.arange(len(rows), dtype=np.int32), 2)
+    return problem.loose(np.concatenate([rows, hints])).summarize(pairs)[0]
 
 
 def _seeds(problem: Problem, k: int, run: Run) -> Floats:

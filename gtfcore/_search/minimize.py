@@ -82,7 +82,7 @@ def _plainly_better(
     summary, cut = run.both(lambda: problem.summarize(labels), lambda: cut_weight(problem, labels))
     clusters, fit = summary
     lowest, better = fit + lam * cut, None
-    pooled = Problem.without_edges(clusters, problem.q)
+    pooled = problem.loose(clusters)
     if (value := fit + pooled.objective(pooled.constant(), 0)) < lowest:
         lowest, better = value, problem.constant()
     if init is not None and (value := problem.objective(init, lam)) < lowest:

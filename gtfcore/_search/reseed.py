@@ -23,11 +23,11 @@ def reseed(problem: Problem, labels: Labels, cap: int, run: Run) -> Labels:
         evicted = np.flatnonzero(labels == spare)
         labels[evicted] = others[assign(_part(problem, evicted), clusters[others])[0]]
 
-    errors = (problem.mass * (problem.values - clusters[labels, problem.q :]) ** 2).sum(axis=1)
+    errors = problem.misfits(labels, clusters)
     members = np.flatnonzero(labels == labels[draw(errors, 1, run)])
     labels[members[kmeans(_part(problem, members), 2, run) == 1]] = spare
     return labels
 
 
 def _part(problem: Problem, nodes: np.ndarray) -> Problem:
-    return Problem.without_edges(problem.rows[nodes], problem.q)
+    return problem.loose(problem.rows[nodes])

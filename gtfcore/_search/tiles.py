@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Tiles:
         if len(self.problem.weights) == 1:
             del weights[1:]
         join = np.concatenate
-        problem = Problem(join(indptr), join(indices), join(weights), join(rows), self.problem.q)
+        problem = self.problem.on(join(indptr), join(indices), join(weights), join(rows))
         return Tiles(problem, problem.singletons(), problem.singletons(), self.bounds)
 
     def __len__(self) -> int:
@@ -78,7 +78,7 @@ class Tiles:
             lost = np.searchsorted(indptr, np.flatnonzero(~inside).astype(np.int32), "right")
             indptr -= np.cumsum(np.bincount(lost, minlength=len(indptr)), dtype=np.int32)
             weights = weights[inside] if len(weights) > 1 else weights
-            labels = solve(Problem(indptr, indices[inside], weights, rows, self.problem.q), run)
+            labels = solve(self.problem.on(indptr, indices[inside], weights, rows), run)
             return labels + np.int32(self.bounds[tile])
 
         return self._gather(run.map(task, range(len(self))))
@@ -110,7 +110,7 @@ class Tiles:
         Each cluster that other tiles can see gets a pinned node, which holds what lies outside.
         """
         indptr, indices, weights, rows = self._extract(tile)
-        n, q, start = len(rows), self.problem.q, self.bounds[tile]
+        n, start = len(rows), self.bounds[tile]
         own = ranked[start : start + n]
         outward = np.flatnonzero(indices.view(np.uint32) >= n).astype(np.int32)
         beyond = ranked[indices[outward] + start]
@@ -120,12 +120,12 @@ class Tiles:
             pinned = np.union1d(beyond, own[np.searchsorted(indptr, outward, "right") - 1])
         indices[outward] = n + np.searchsorted(pinned, beyond)
         labels, k = relabel.renumber(np.concatenate([own, pinned]), len(clusters))
-        inside = objective.summarize(Problem.without_edges(rows, q), labels, k)[0]
+        inside = objective.summarize(self.problem.loose(rows), labels, k)[0]
         outside = clusters[pinned]
-        tiling.take_away(outside, inside[labels[n:]], q)
+        tiling.take_away(self.problem, outside, inside[labels[n:]])
         indptr = np.concatenate([indptr, np.full(len(pinned), indptr[-1])])
-        rows = np.concatenate([rows, outside])
-        return Problem(indptr, indices, weights, rows, q, len(pinned)), labels, pinned
+        problem = self.problem.on(indptr, indices, weights, np.concatenate([rows, outside]))
+        return replace(problem, n_pinned=len(pinned)), labels, pinned
 
     def _extract(self, tile: int) -> tuple[Labels, Labels, Floats, Floats]:
         return tiling.extract(self.problem, self.order, self.rank, *self.bounds[tile : tile + 2])

@@ -29,14 +29,14 @@ def bisect(problem: Problem, labels: Labels, lam: float, run: Run) -> Labels:
     """Split every cluster across its direction of greatest spread, and smooth the result."""
     labels = renumber(labels)
     k = count(labels)
-    offsets = problem.values - problem.summarize(labels)[0][labels, problem.q :]
+    offsets = problem.values - problem.means(labels)[labels]
     offsets *= problem.mass > 0
     directions = run.rng.normal(size=(k, problem.d))
     for _ in range(POWER_STEPS + 1):
         side = np.einsum("ij,ij->i", offsets, directions[labels]) > 0
         side[problem.n - problem.n_pinned :] = False
         halves = 2 * labels + side
-        means = problem.summarize(halves, 2 * k)[0][:, problem.q :]
+        means = problem.summarize(halves, 2 * k)[0][:, problem.columns]
         directions = means[1::2] - means[::2]
     return _smooth(problem, renumber(halves), lam, None, STEADY, run)
 

@@ -135,7 +135,7 @@ class _Chooser:
     def _merge_closest(self, fit: Candidate) -> Candidate:
         """Join the two clusters whose values are most alike: k-means often splits a true one."""
         clusters = self.problem.summarize(fit.labels)[0]
-        kept, lost = closest_pair(clusters, self.problem.q)
+        kept, lost = closest_pair(self.problem.loose(clusters))
         labels = renumber(np.where(fit.labels == lost, np.int32(kept), fit.labels))
         moves.descend(self.problem, labels, len(clusters) - 1, fit.lam)
         return self._score(labels, fit.lam, True)

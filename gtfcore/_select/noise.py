@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._core.problem import Problem, by_group, renumber
+from .._core.kinds import Planes, Rates
+from .._core.problem import Problem, by_group, renumber, spread
 from .._core.types import Floats, Labels, Mask
+from .._kernels import coarsen
 
 SAMPLE = 200_000  # numbers compared at most
 QUANTILE = 0.3  # of the differences; lower than the median, as edges across boundaries inflate it
@@ -20,6 +22,11 @@ NEXT_TO_NOTHING = 1e-9  # the same for a noiseless signal
 TIES = 0.005  # share of the edges that may be tied to no effect
 ODD_VALUES = 8  # values that only strays may have
 STRAYS = 0.03  # share of nodes unlike their neighbours that a signal may have and be noiseless
+PATCH = 5  # nodes for each parameter of a plane, in the groups whose slopes are taken off
+SLOPING = 0.6  # share of the jumps' square that is left, below which they were mostly slope
+CAPPED, KEPT = 2.7, 0.82  # a squared normal that is capped at the one keeps the other of its mean
+OVERDISPERSED = 1.3  # whole counts that seem to vary less than this vary by chance alone
+BLUR = 0.03  # of the noise's variance; less tells quiet regions apart, and shatters loud ones
 
 
 class Differences(NamedTuple):
@@ -37,7 +44,8 @@ class Differences(NamedTuple):
         mass = a[:, :q] * (b[:, :q] / np.where(both > 0, both, 1))
         seen = (mass > 0).any(axis=1)
         mass = np.broadcast_to(mass, (len(a), problem.d))[seen]
-        return cls(ends[:, seen], mass, np.where(mass > 0, a[seen, q:] - b[seen, q:], 0))
+        jumps = a[seen, problem.columns] - b[seen, problem.columns]
+        return cls(ends[:, seen], mass, np.where(mass > 0, jumps, 0))
 
     @property
     def scaled(self) -> Floats:
@@ -50,7 +58,8 @@ class Differences(NamedTuple):
 
 @dataclass(frozen=True)
 class Noise:
-    variance: float  # at unit node weight, averaged over columns
+    # At unit node weight, averaged over columns; for a likelihood, over what that expects.
+    variance: float
     ceiling: float  # the same by a plain mean, which boundaries inflate, but ties do not mislead
     floor: Floats  # the least variance that each column is credited with
     is_absent: bool
@@ -60,6 +69,18 @@ class Noise:
     @classmethod
     def of(cls, problem: Problem, present: bool = False) -> Noise:
         """`present` says that the signal is known not to be noiseless."""
+        noise = cls._of_squares(detrended(problem), present)
+        if not problem.kind.is_likelihood:
+            return noise
+        variance, absent = 1.0, noise.is_absent
+        if isinstance(problem.kind, Rates):
+            whole = are_counts(problem)
+            variance, absent = dispersion(problem, whole), absent and not whole
+            variance = 1.0 if whole and variance < OVERDISPERSED else variance
+        return replace(noise, variance=variance, ceiling=variance, is_absent=absent)
+
+    @classmethod
+    def _of_squares(cls, problem: Problem, present: bool) -> Noise:
         ends, mass, jumps = Differences.of(problem)
         jumps, d = abs(jumps), problem.d
         absent = not present and _is_piecewise_constant(
@@ -101,6 +122,69 @@ class Noise:
         return typical_lam(self.variance, problem.d, typical_degree(problem))
 
 
+def size_of(jumps: Floats, share: float) -> Floats:
+    """Return a quantile of the size of each column's jumps, ties apart; 0 if all are ties."""
+    return np.array([np.quantile(abs(x[x != 0]), share) if x.any() else 0.0 for x in jumps.T])
+
+
+def are_counts(problem: Problem) -> bool:
+    """Whether each rate, times its weight, is a whole number."""
+    rows = problem.rows[:: 1 + problem.rows.size // SAMPLE]
+    counts = rows[:, : problem.q] * rows[:, problem.columns]
+    return bool((abs(counts - counts.round()) < 1e-6).all())
+
+
+def dispersion(problem: Problem, ties: bool) -> float:
+    """Return how many times more neighbours differ than counts would by chance alone.
+
+    Large jumps are capped, as they may be boundaries. `ties` says whether those of 0 count.
+    """
+    assert isinstance(problem.kind, Rates)
+    ends, mass, jumps = Differences.of(problem)
+    (a, b), (weight_a, weight_b) = problem.values[ends], problem.mass[ends]
+    if problem.kind.shares:
+        expected = (a * (1 - b) + b * (1 - a)) / 2
+    else:
+        expected = (weight_a * a + weight_b * b) / np.where(mass > 0, weight_a + weight_b, 1)
+    used = (expected > 0) & (mass > 0) & ((jumps != 0) | ties)
+    ratios = (mass * jumps**2)[used] / expected[used]
+    if not ratios.any():
+        return 0.0
+    value = np.median(ratios[ratios > 0])
+    for _ in range(12):
+        value = np.minimum(ratios, CAPPED * value / KEPT).mean()
+    return float(value / KEPT)
+
+
+def blur(problem: Problem) -> Floats:
+    """Return the variance that the normal loss credits each node with, column by column."""
+    quiet = size_of(Differences.of(problem).jumps, QUANTILE) ** 2
+    variances = np.where(quiet, quiet / 2 / scipy.special.chdtri(1, 1 - QUANTILE), 0)
+    spans = np.ptp(problem.values, axis=0) ** 2
+    return BLUR * np.maximum(np.where(variances, variances, spans + (spans == 0)), 1e-30 * spans)
+
+
+def detrended(problem: Problem) -> Problem:
+    """Where clusters may slope, and jumps are mostly slope, return what small planes leave."""
+    if not isinstance(problem.kind, Planes) or not len(Differences.of(problem).jumps):
+        return problem
+    groups, patches = problem.singletons(), problem
+    while patches.n * PATCH * (1 + problem.kind.p) > 2 * problem.n:
+        bare = Problem(*patches.csr, np.ones((patches.n, 1)))
+        merged, size = coarsen.small_groups(bare, bare.constant(), 1, False, 1, 0)
+        if size > 0.8 * patches.n:
+            break
+        groups, patches = spread(merged, groups), patches.contract(merged)
+    sloped = replace(problem, kind=replace(problem.kind, toll=0))
+    left = sloped.residuals(groups, patches.rows)
+    left[abs(left) < 1e-12 * abs(problem.values).max(axis=0)] = 0
+    flat = Problem(*problem.csr, np.hstack([problem.mass, left]), problem.q)
+    before, after = (
+        np.median((Differences.of(x).scaled ** 2).sum(axis=1)) for x in (problem, flat)
+    )
+    return flat if after < SLOPING * before and 3 * patches.n < problem.n else problem
+
+
 def typical_degree(problem: Problem) -> float:
     linked = np.count_nonzero(np.diff(problem.indptr))
     return problem.typical_weight * len(problem.indices) / (linked or 1) or 1.0
@@ -128,7 +212,7 @@ def around_data(problem: Problem) -> tuple[Problem, Labels, Labels]:
 def neighbours_are_alike(problem: Problem) -> bool:
     """Whether the values at the ends of edges are correlated beyond chance."""
     ends, mass, _ = Differences.of(problem)
-    mean = problem.summarize(problem.constant())[0][0, problem.q :]
+    mean = problem.means(problem.constant())[0]
     a, b = problem.values[ends] - mean
     products = (mass * a * b).sum(axis=1)
     return bool(products.sum() > 3 * np.sqrt(2 * products @ products))  # each edge is there twice
@@ -176,9 +260,9 @@ def hidden_columns(problem: Problem, labels: Labels) -> tuple[int, list[int]]:
     quiet = noise < QUIET * noise.max() / 2
     if not quiet.any():
         return 0, []
-    residuals = problem.values - problem.summarize(labels)[0][labels, problem.q :]
+    residuals = problem.values - problem.means(labels)[labels]
     observed = np.maximum(1, np.count_nonzero(problem.mass, axis=0))
     left = (problem.mass * residuals**2).sum(axis=0) / observed
-    whole = problem.values - problem.summarize(problem.constant())[0][0, problem.q :]
+    whole = problem.values - problem.means(problem.constant())[0]
     lost = left > np.maximum(1.5 * noise, 0.3 * (problem.mass * whole**2).sum(axis=0) / observed)
     return int(noise.argmax()), np.flatnonzero(quiet & lost).tolist()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.kinds import Planes
 from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Floats, Integers, Labels, Mask
@@ -68,27 +69,28 @@ def _observations(problem: Problem, stuck: Mask) -> Integers:
 
 class Scorer:
     def __init__(self, problem: Problem, noise: Noise) -> None:
-        self.problem, self.floor = problem, noise.floor
-        self.sample = noise.sample[:, :: 1 + noise.sample.shape[1] // TEXTURE_SAMPLE].astype(
-            np.intp
-        )
+        self.problem, self.noise = problem, noise
+        stride = 1 + noise.sample.shape[1] // TEXTURE_SAMPLE
+        self.sample = noise.sample[:, ::stride].astype(np.intp)
         self.sample_scale = np.sqrt(problem.mass[self.sample])
         self.fitted: dict[bool, Floats] = {}  # each label cost's last parameters, to start from
         self.order = tiling.invert(tiling.tile_order(problem, problem.n, 0))
         self.observed = _observations(problem, noise.stuck)
-        whole = problem.summarize(problem.constant())[0]
-        self.mean, mass = whole[0, problem.q :], whole[0, : problem.q]
+        whole, fit = problem.summarize(problem.constant())
+        self.mean, mass = whole[0, problem.columns], whole[0, : problem.q]
+        self.mean_misfit = fit / (mass.mean() or 1)
         self.spread = self._errors(problem.values - self.mean) / np.where(mass > 0, mass, 1)
 
     def __call__(self, labels: Labels, run: Run) -> Score:
         """Score labels that are numbered from 0 with no gaps."""
         k = count(labels)
-        clusters = self.problem.summarize(labels)[0]
-        residuals = self.problem.values - clusters.take(labels, axis=0)[:, self.problem.q :]
-        values, textured = (
-            self._value_cost(clusters, residuals),
-            self._is_textured(labels, residuals),
-        )
+        clusters, fit = self.problem.summarize(labels)
+        residuals = self.problem.residuals(labels, clusters)
+        if self.problem.kind.is_likelihood:
+            values = self._likelihood_cost(clusters, fit)
+        else:
+            values = self._value_cost(labels, clusters, residuals)
+        textured = self._is_textured(labels, residuals[:, : self.problem.d])
         if k == 1:
             return Score(values, 0, 0, textured)
         code, pseudo = run.quiet().map(
@@ -110,19 +112,32 @@ class Scorer:
         chance = 3 / np.sqrt(1 + inside.sum())
         return bool(np.sum(a * b) > (TEXTURE + chance) * np.sum(a * a))
 
-    def _value_cost(self, clusters: Floats, residuals: Floats) -> float:
+    def _likelihood_cost(self, clusters: Floats, fit: float) -> float:
+        """Return the same as `_value_cost`, for a loss that says how large the noise should be."""
+        problem, variance = self.problem, self.noise.variance or 1
+        parameters = problem.kind.parameters(problem.d)
+        mass = clusters[:, : problem.q].mean(axis=1)
+        widths = 1 + mass[mass > 0] * 2 * self.mean_misfit / variance / parameters
+        return float(fit / variance + parameters * (np.log(widths) + 1).sum() / 2)
+
+    def _value_cost(self, labels: Labels, clusters: Floats, residuals: Floats) -> float:
         """Return −log p(signal | labels), where centres are Gaussian and spread like the signal.
 
-        Each column has a noise variance of its own.
+        Each column has a noise variance of its own. A slope costs about as much as a centre.
         """
         q, varies = self.problem.q, self.spread > 0
-        mass, centers = clusters[:, :q], clusters[:, q:]
+        mass, centers = clusters[:, :q], clusters[:, self.problem.columns]
         errors = self._errors(residuals)
-        freedom = np.maximum(0, self.observed - np.count_nonzero(mass, axis=0))
-        variance = np.maximum(errors / np.maximum(freedom, 1), self.floor)
+        slopes = np.zeros((len(clusters), 1))
+        if isinstance(kind := self.problem.kind, Planes):
+            sizes = np.bincount(labels, self.problem.mass.any(axis=1))
+            slopes[:, 0] = np.clip(sizes - 1, 0, kind.p) * kind.is_sloped(clusters, q)
+        freedom = np.maximum(0, self.observed - ((mass > 0) * (1 + slopes)).sum(axis=0))
+        variance = np.maximum(errors / np.maximum(freedom, 1), self.noise.floor)
         variance = np.where(varies, np.maximum(variance, np.finfo(float).tiny), 1)
         width = variance + mass * self.spread
-        each = np.where(mass > 0, np.log(width) + mass * (centers - self.mean) ** 2 / width, 0)
+        each = (1 + slopes) * np.log(width) + slopes + mass * (centers - self.mean) ** 2 / width
+        each = np.where(mass > 0, each, 0)
         return float(
             (freedom * np.log(variance) + errors / variance + each.sum(axis=0)) @ varies / 2
         )

@@ -29,6 +29,7 @@ from .judge import Judge
 from .noise import Differences, Noise, around_data, neighbours_are_alike
 from .prune import share_values
 from .scales import Residue, Scales
+from .spikes import speck, without_spikes
 
 LOOSE = 0.42  # share of the edges between large groups; a volume has less, and a network more
 JUDGING = 0.7  # its share of the progress bar
@@ -56,7 +57,7 @@ class Segmenter:
         self, problem: Problem, weights: Floats, sizes: Sizes | None, effort: Effort, run: Run
     ) -> None:
         judged, self.cells, _ = around_data(problem)
-        problem = whiten.without_spikes(problem, Differences.of(judged))
+        problem = without_spikes(problem, Differences.of(judged))
         judged = problem if judged.n == problem.n else problem.contract(self.cells)
         self.scales = Scales(judged)
         self.tangled = self.scales.crossing > LOOSE and top_down.is_tangled(judged)
@@ -64,7 +65,7 @@ class Segmenter:
         self.problem = problem.transformed(self.whitening)
         self.judged = self.problem if judged is problem else judged.transformed(self.whitening)
         # In a network, a node may well have no neighbour of its own kind.
-        least = 0 if self.tangled else whiten.speck(problem) * weights.mean()
+        least = 0 if self.tangled else speck(problem) * weights.mean()
         self.specks = Sizes.of(problem, weights, least)
         self.weights, self.sizes, self.effort = weights, sizes, effort
 
@@ -85,7 +86,7 @@ class Segmenter:
             labels, lam, *_ = choose_clusters(problem, run.quiet())
             noise = judge.residue(labels)
         # Where regions may be specks, clusters may not.
-        least = whiten.speck(problem) * (self.tangled and not self.sizes)
+        least = speck(problem) * (self.tangled and not self.sizes)
         labels = spread(share_values(problem, labels, noise, least, run), self.cells)
         if self.tangled and count(labels) > 1:
             lam = min(lam, self._odds_lam(labels, noise))

@@ -1,8 +1,6 @@
-"""Putting a signal in units of its own noise, with no spikes and no correlation between columns."""
+"""Putting a signal in units of its own noise, with no correlation between columns."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -10,15 +8,11 @@ import scipy
 from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats
-from .._kernels import spikes
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
-from .noise import QUANTILE, Differences, Noise
+from .noise import QUANTILE, Differences, Noise, size_of
 from .scales import Scales
 
-LARGE = 0.85  # the quantile of the jumps that counts as large: two standard deviations of noise
-MARGIN = 2  # large jumps by which a lone value may stand out from its surroundings
-MAX_SPECK = 8  # nodes that always suffice to hold a peak
 GROUPS = 0.7  # noise is read between at least n ** GROUPS groups; fewer would straddle boundaries
 GROWING = 1.35  # rise in the size of small jumps, from one level to the next, that is not chance
 ROUGH_LAM, ROUGH_CLUSTERS = 0.3, 12  # of the fit that shows a network's boundaries, and its cap
@@ -28,19 +22,6 @@ TRIMMED = 0.001  # share of Gaussian jumps that are scaled down in finding the c
 TRIMMINGS = 3
 NULL = 1e-9  # a direction with less than this share of the variance is rounding error
 NEARLY_WHOLE = 0.05  # share of the rows that may be lost to gaps, so that columns can be mixed
-
-
-def speck(problem: Problem) -> float:
-    """Return how many nodes it takes to be more than a speck: about one and its neighbours."""
-    return min(MAX_SPECK, 1 + round(len(problem.indices) / problem.n), problem.n**0.5 / 2) - 0.5
-
-
-def without_spikes(problem: Problem, differences: Differences) -> Problem:
-    """Cut down the values that stand far out, unless more than a speck of nodes shares them."""
-    margins = MARGIN * _quantiles(differences.jumps, LARGE)
-    mass = problem.mass.sum(axis=0) / np.maximum(1, np.count_nonzero(problem.mass, axis=0))
-    areas = speck(problem) * mass * np.ones(problem.d)
-    return replace(problem, rows=spikes.clip(problem, np.where(margins, margins, np.inf), areas))
 
 
 def whitening(scales: Scales, tangled: bool, run: Run) -> Floats:
@@ -75,7 +56,7 @@ def _where_noise_levels_off(scales: Scales) -> tuple[Problem, Differences]:
     for coarser in scales.levels[1 : last + 1]:
         above = Differences.of(coarser)
         if (
-            _quantiles(above.scaled, QUANTILE) <= GROWING * _quantiles(differences.scaled, QUANTILE)
+            size_of(above.scaled, QUANTILE) <= GROWING * size_of(differences.scaled, QUANTILE)
         ).all():
             break
         problem, differences = coarser, above
@@ -85,7 +66,7 @@ def _where_noise_levels_off(scales: Scales) -> tuple[Problem, Differences]:
 def _deviations(differences: Differences) -> Floats:
     """Return each column's noise, as a standard deviation; 0 where there is no jump at all."""
     jumps = differences.scaled
-    middle = _quantiles(jumps, 0.5)
+    middle = size_of(jumps, 0.5)
     squares = np.minimum(abs(jumps) / np.where(middle, middle, 1), CLIPPED) ** 2
     seen = np.count_nonzero(differences.mass, axis=0)
     return middle * np.sqrt(squares.sum(axis=0) / np.maximum(1, seen))
@@ -119,8 +100,3 @@ def _can_mix(problem: Problem) -> bool:
     """Whether columns can be combined, which leaves out each row that has a gap."""
     observed = problem.mass > 0
     return bool(observed.all(axis=1).sum() >= (1 - NEARLY_WHOLE) * observed.any(axis=1).sum())
-
-
-def _quantiles(jumps: Floats, share: float) -> Floats:
-    """Return a quantile of the size of each column's jumps, ties apart; 0 if all are ties."""
-    return np.array([np.quantile(abs(x[x != 0]), share) if x.any() else 0.0 for x in jumps.T])

@@ -1,0 +1,110 @@
+"""The kinds of row, as Python needs to know them. Their costs are in src_c/."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._kernels import bregman, planes
+from .types import Floats, Labels, Mask
+
+MAX_COORDINATES = max(planes.PLANES)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The squared loss: a row has q masses and d means. Other kinds keep `extra` entries more."""
+
+    extra: int = 0
+    toll: float = 0.0  # what a cluster pays for a slope
+
+    # Whether the loss says how large the noise should be, and so is in nats.
+    is_likelihood: ClassVar[bool] = False
+
+    def formulas(self, q: int) -> object:
+        """Return the table that kernels work from; None for plain rows, which they inline."""
+        return bregman.LEVELS if q > 1 else None
+
+    def parameters(self, d: int) -> int:
+        """Return how many numbers describe a cluster."""
+        return d
+
+    def residuals(self, rows: Floats, q: int, clusters: Floats, labels: Labels) -> Floats:
+        """Return what clusters leave of their nodes' rows, in units where the loss is a square."""
+        return rows[:, q:] - clusters.take(labels, axis=0)[:, q:]
+
+
+@dataclass(frozen=True)
+class Rates(Kind):
+    """Counts for each unit of mass; or `shares`, which add up to 1."""
+
+    shares: bool = False
+    is_likelihood = True
+
+    def formulas(self, q: int) -> object:
+        return bregman.RATES
+
+    def parameters(self, d: int) -> int:
+        return max(1, d - self.shares)
+
+    def residuals(self, rows: Floats, q: int, clusters: Floats, labels: Labels) -> Floats:
+        scales = np.where(clusters[:, q:] > 0, clusters[:, q:], np.inf) ** -0.5
+        return super().residuals(rows, q, clusters, labels) * scales.take(labels, axis=0)
+
+
+@dataclass(frozen=True)
+class Bells(Kind):
+    """Normal distributions: a variance for each column follows the means."""
+
+    is_likelihood = True
+
+    def formulas(self, q: int) -> object:
+        return bregman.BELLS
+
+    def parameters(self, d: int) -> int:
+        return 2 * d
+
+    def residuals(self, rows: Floats, q: int, clusters: Floats, labels: Labels) -> Floats:
+        """Return a residual for each mean, and then one for each variance."""
+        steps, excess = np.hsplit(super().residuals(rows, q, clusters, labels), 2)
+        variances = clusters[labels, q + self.extra :]
+        variances = np.where(variances > 0, variances, np.inf)
+        return np.hstack([steps / variances**0.5, (steps**2 + excess) / variances / 2**0.5])
+
+
+@dataclass(frozen=True)
+class Planes(Kind):
+    """Affine functions of `p` coordinates, laid out as src_c/planes.pyx says."""
+
+    p: int = 1
+
+    def formulas(self, q: int) -> object:
+        return planes.PLANES[self.p]
+
+    def residuals(self, rows: Floats, q: int, clusters: Floats, labels: Labels) -> Floats:
+        slopes = self.slopes(clusters, q) * self.is_sloped(clusters, q)[:, None, None]
+        offsets = self._blocks(rows, q)[:, :, 0] - self._blocks(clusters, q)[labels, :, 0]
+        values = slice(q, -self.extra)
+        rises = (slopes[labels] * offsets).sum(axis=2)
+        return rows[:, values] - clusters[labels, values] - rises
+
+    def slopes(self, rows: Floats, q: int) -> Floats:
+        """Return the (n, d, p) least-squares slopes, whether or not they pay their toll."""
+        return self._blocks(rows, q)[:, :, 1 + self.p :].reshape(len(rows), -1, self.p)
+
+    def explained(self, rows: Floats, q: int) -> Floats:
+        """Return how much each row's slopes lower its fit term."""
+        covariances, slopes = np.split(self._blocks(rows, q)[:, :, 1:], [self.p], axis=2)
+        return 0.5 * np.einsum("nq,nqci,nqij,nqcj->n", rows[:, :q], slopes, covariances, slopes)
+
+    def is_sloped(self, rows: Floats, q: int) -> Mask:
+        return self.explained(rows, q) > self.toll if self.toll else np.ones(len(rows), bool)
+
+    def _blocks(self, rows: Floats, q: int) -> Floats:
+        """For each row and mass: the position, p lines of its covariance, and then the slopes."""
+        return rows[:, -self.extra :].reshape(len(rows), q, -1, self.p)
+
+
+SQUARED = Kind()

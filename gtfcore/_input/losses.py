@@ -1,0 +1,127 @@
+"""Reading a signal for a loss, and checking that it lies in that loss's domain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from .._core.model import Loss
+from .basics import MAX_WEIGHT, is_null, real_array
+from .data import Data, read_node_weight
+from .graph import Graph, as_graph
+from .labels import check_class_names, read_labels
+from .options import read_choice
+from .per_node import read_per_node
+
+LOSSES: dict[str, Loss] = {name: name for name in get_args(Loss)}
+MAX_SHARES = 500_000_000  # nodes × classes; each takes 8 bytes, several times over
+LOOKED_AT = 1000  # items that tell names from numbers saved as text
+
+
+def read_loss(loss: Any, auto: bool = False) -> Loss | None:
+    """Return the loss, or None for "auto" where that is allowed."""
+    choices: dict[str, Loss | None] = {"auto": None} if auto else {}
+    return read_choice(loss, "loss", choices | LOSSES)
+
+
+def read_order(order: Any, loss: Loss | None, auto: bool = False) -> int | None:
+    """Return the order, or None for "auto" where that is allowed."""
+    if auto and isinstance(order, str) and order == "auto":
+        return None
+    if isinstance(order, bool) or not isinstance(order, int | np.integer) or order not in (0, 1):
+        choices = '"auto", ' * auto + "0 for flat clusters or 1 for sloped ones"
+        raise ValueError(f"order must be {choices}, not {order!r:.60}")
+    if order and loss not in (None, "squared", "robust"):
+        raise ValueError(
+            f'order=1 works only with the "squared" and "robust" losses, not with "{loss}"; use '
+            "one of those, or order=0"
+        )
+    return int(order)
+
+
+def read_data(source: Any, signal: Any, node_weight: Any, loss: Loss | None) -> Data:
+    """With no loss given, names are classes and anything else is numbers."""
+    graph = as_graph(source)
+    if loss in (None, "categorical") and _is_names(signal, graph, source, loss is not None):
+        return _read_names(graph, source, signal, node_weight)
+    values, form = read_per_node(signal, graph, source, "signal", real_array)
+    weights = read_node_weight(node_weight, graph, source, values, form)
+    data = Data.of(graph, form, values, weights)
+    if loss in ("poisson", "categorical") and (values < 0).any():
+        node = int((values < 0).any(axis=1).argmax())
+        raise ValueError(
+            f'loss="{loss}" needs counts, but signal is negative ({np.nanmin(values[node]):g}) at '
+            f'node {graph.nodes[node]!r}; pass the raw counts, or use loss="squared"'
+        )
+    if loss == "categorical":
+        totals = values.sum(axis=1)
+        if (empty := (totals == 0) & (data.sizes > 0)).any():
+            raise ValueError(
+                f"signal's row for node {graph.nodes[empty.argmax()]!r} is all zero, and so has no "
+                'shares; mark such rows missing with NaN, or use loss="poisson"'
+            )
+        if (totals * data.sizes > MAX_WEIGHT).any():
+            raise ValueError(f"a row of counts must add up to at most {MAX_WEIGHT:g}; rescale them")
+    return data
+
+
+def _is_names(signal: Any, graph: Graph, source: Any, asked: bool) -> bool:
+    """Whether there is one class name a node. Numbers are names only if classes were `asked` for."""
+    dtypes = list(signal.dtypes) if hasattr(signal, "columns") else [getattr(signal, "dtype", 0)]
+    if len(dtypes) > 1:
+        return False
+    if str(dtypes[0]) == "category":
+        return True
+    if hasattr(signal, "toarray") or (not asked and getattr(dtypes[0], "kind", "O") in "biuf"):
+        return False
+    if isinstance(signal, str):
+        signal = dict(source.nodes(data=signal)) if hasattr(source, "adj") else []
+    try:
+        items = np.asarray(list(signal.values()) if isinstance(signal, Mapping) else signal)
+    except ValueError:  # ragged rows
+        return False
+    if (
+        not items.ndim
+        or items.size > graph.n_nodes
+        or (items.ndim > 1 and items.size < graph.n_nodes and items.shape[-1] > 1)
+    ):
+        return False
+    if asked:
+        return True
+    sample = items.ravel()[:: 1 + items.size // LOOKED_AT].tolist()
+    words = [isinstance(x, str | bytes) and not _is_number(x) for x in sample if not is_null(x)]
+    return 2 * sum(words) > len(words) or (
+        any(words) and len(set(map(str, sample))) ** 2 < len(sample)
+    )
+
+
+def _is_number(text: str | bytes) -> bool:
+    try:
+        float(text.replace(",", ".") if isinstance(text, str) else text)
+    except ValueError:
+        return False
+    return True
+
+
+def _read_names(graph: Graph, source: Any, signal: Any, node_weight: Any) -> Data:
+    codes, classes, form = read_labels(signal, graph, source, "signal")
+    if classes.dtype.kind == "f" and (classes % 1).any():
+        raise ValueError(
+            'loss="categorical" needs a class name or a row of shares at each node, but signal has '
+            "one column of fractions; for probabilities p, pass np.stack([p, 1 - p], axis=-1)"
+        )
+    if not len(classes):
+        raise ValueError("signal has no class at any node; give at least one")
+    if len(classes) * len(codes) > MAX_SHARES:
+        raise ValueError(
+            f"signal has {len(classes):,} different names, too many classes for {len(codes):,} "
+            "nodes; group the rare ones, or convert it to numbers if it holds them"
+        )
+    check_class_names(classes)
+    values = (codes[:, None] == np.arange(len(classes))).astype(float)
+    values[codes < 0] = np.nan
+    weights = read_node_weight(node_weight, graph, source, values, form)
+    return replace(Data.of(graph, form, values, weights), classes=classes)

@@ -1,0 +1,3 @@
+LEVELS: object
+RATES: object
+BELLS: object

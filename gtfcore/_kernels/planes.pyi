@@ -1,0 +1,1 @@
+PLANES: dict[int, object]

@@ -1,0 +1,64 @@
+"""What a model adds to each cluster's mean: slopes and variances, and its own fit term."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.kinds import Planes
+from .._core.model import Model, extent
+from .._core.problem import Problem
+from .._core.types import Floats, Labels, Mask
+from .._input.data import Data
+
+
+class Shapes(NamedTuple):
+    slopes: Floats | None  # (k, d, p)
+    variances: Floats | None  # (k, d)
+
+
+def weighed(data: Data, model: Model, outliers: Mask | None) -> Data:
+    """Return the data with the values and weights whose means the centres are."""
+    data = data.as_shares() if model.loss == "categorical" else data
+    return data if outliers is None else data.without(outliers)
+
+
+def modelled(data: Data, model: Model, whitening: Floats | None) -> Problem:
+    """Return the problem that F refers to. The data must be `weighed`."""
+    plain = data.problem if whitening is None else data.problem.transformed(whitening)
+    return model.problem(plain, data.offset)
+
+
+def find_shapes(data: Data, model: Model, labels: Labels, judged: Problem, rows: Floats) -> Shapes:
+    """`rows` are the clusters of `judged`, which says which of them pay for a slope."""
+    plain = data.problem
+    if isinstance(judged.kind, Planes):
+        assert model.positions is not None
+        sloped = judged.kind.is_sloped(rows, judged.q)
+        problem = model.problem(plain)
+        assert isinstance(problem.kind, Planes)
+        slopes = problem.kind.slopes(problem.summarize(labels)[0], plain.q)
+        return Shapes(np.where(sloped[:, None, None], slopes / extent(model.positions), 0), None)
+    if model.loss == "normal":
+        squares = plain.residuals(labels, plain.summarize(labels)[0]) ** 2
+        return Shapes(None, replace(plain, rows=np.hstack([plain.mass, squares])).means(labels))
+    return Shapes(None, None)
+
+
+def distinctions(centers: Floats, shapes: Shapes) -> Floats:
+    """Return rows that are equal only for clusters with one estimate."""
+    if shapes.slopes is not None:
+        own = np.arange(1, len(centers) + 1) * shapes.slopes.any(axis=(1, 2))
+        return np.column_stack([centers, own])
+    return centers if shapes.variances is None else np.hstack([centers, shapes.variances])
+
+
+def rises(data: Data, positions: Floats, labels: Labels, slopes: Floats) -> Floats:
+    """Return how far each node's estimate lies above its cluster's centre, column by column."""
+    mass, total = data.problem.mass, np.zeros((len(labels), slopes.shape[1]))
+    for axis, x in enumerate((positions - positions[0]).T):
+        places = Problem.without_edges(np.column_stack([mass, *[x] * len(mass.T)]), len(mass.T))
+        total += slopes[labels, :, axis] * places.residuals(labels, places.summarize(labels)[0])
+    return total

@@ -1,0 +1,160 @@
+"""The formulas of rows whose best estimate is their mean.
+
+Each such loss is a Bregman divergence D, summed over the columns. So joining a and b, whose pooled
+row is c, costs m_a D(a, c) + m_b D(b, c), and a loss need only say what D is and how rows pool.
+"""
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from delta cimport Change, Formulas, Layout, Misfit, Mix, rest_of, share, span
+
+
+cdef struct Level:  # the squared loss, where columns have masses of their own
+    double mean
+
+
+cdef struct Rate:  # counts and shares
+    double mean
+
+
+cdef struct Bell:  # a normal distribution; a row's d variances follow its d means
+    double mean
+    double variance
+
+
+ctypedef fused Entry:
+    Level
+    Rate
+    Bell
+
+
+cdef inline uint64_t bits_of(double x) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &x, 8)
+    return bits
+
+
+cdef inline double from_bits(uint64_t bits) noexcept nogil:
+    cdef double x
+    memcpy(&x, &bits, 8)
+    return x
+
+
+cdef inline double entropy_gap(double x, double y) noexcept nogil:
+    """x log(x / y) − x + y, kept finite at 0, and precise where x is near y.
+
+    With z = 2^k y near x, log(x / z) = 2 artanh s for s = (x − z) / (x + z), and the series is
+    short. Unlike the C library's log, this has no branch and rounds alike on every platform.
+    """
+    x, y = x + 1e-300, y + 1e-300
+    cdef uint64_t exponent = (bits_of(x) - bits_of(y) + (<uint64_t>4097 << 51)) >> 52  # k + 2048
+    cdef double k = from_bits(exponent | <uint64_t>0x433 << 52) - (4503599627370496.0 + 2048)
+    cdef double z = from_bits(bits_of(y) + ((exponent - 2048) << 52))
+    cdef double s = (x - z) / (x + z), t = s * s, u = t * t
+    cdef double series = ((2 / 3.0 + 2 / 5.0 * t) + u * (2 / 7.0 + 2 / 9.0 * t)
+                          + u * u * ((2 / 11.0 + 2 / 13.0 * t) + u * (2 / 15.0 + 2 / 17.0 * t)))
+    return (x * k * 0.6931471805599453 + (y - z)) + s * ((x - z) + x * t * series)
+
+
+cdef inline double divergence(Entry a, Entry b) noexcept nogil:
+    if Entry is Level:
+        return 0.5 * (a.mean - b.mean) * (a.mean - b.mean)
+    elif Entry is Rate:
+        return entropy_gap(a.mean, b.mean)
+    else:
+        return 0.5 * ((a.mean - b.mean) * (a.mean - b.mean)
+                      + entropy_gap(b.variance, a.variance)) / b.variance
+
+
+cdef inline Entry pooled(Entry a, Entry b, double t) noexcept nogil:
+    """The mixture in which a has the share t. A negative share takes a out of b."""
+    cdef double step = a.mean - b.mean
+    b.mean += t * step
+    if Entry is Rate:
+        b.mean = max(b.mean, 0)
+    elif Entry is Bell:
+        b.variance = max((1 - t) * (b.variance + t * step * step) + t * a.variance,
+                         1e-15 * (1 - t) * b.variance)
+    return b
+
+
+cdef inline void read(Entry* entry, const double* row, Py_ssize_t c, Layout at) noexcept nogil:
+    entry.mean = row[at.q + c]
+    if Entry is Bell:
+        entry.variance = row[at.q + at.d + c]
+
+
+cdef double change(const Entry* row, const double* b, double sign, Layout at) noexcept nogil:
+    cdef const double* a = <const double*>row
+    cdef Entry x, y, both
+    cdef double mass, t, total = 0
+    cdef Py_ssize_t part, c
+    for part in range(at.q):
+        mass = b[part] if sign > 0 else rest_of(b[part], a[part])
+        if a[part] == 0 or mass == 0:
+            continue
+        if sign > 0:
+            t = a[part] / (a[part] + mass)
+            for c in range(part, part + span(at)):
+                read(&x, a, c, at)
+                read(&y, b, c, at)
+                both = pooled(x, y, t)
+                total += a[part] * divergence(x, both) + mass * divergence(y, both)
+        else:
+            t = -a[part] / mass
+            for c in range(part, part + span(at)):
+                read(&x, a, c, at)
+                read(&both, b, c, at)
+                y = pooled(x, both, t)
+                total += a[part] * divergence(x, both) + mass * divergence(y, both)
+    return total
+
+
+cdef double misfit(const Entry* row, const double* center, Layout at) noexcept nogil:
+    cdef const double* a = <const double*>row
+    cdef Entry x, y
+    cdef double total = 0
+    cdef Py_ssize_t part, c
+    for part in range(at.q):
+        # A bell with no data has no variance yet, and takes any value.
+        if a[part] > 0 and (Entry is not Bell or center[part] > 0):
+            for c in range(part, part + span(at)):
+                read(&x, a, c, at)
+                read(&y, center, c, at)
+                total += a[part] * divergence(x, y)
+    return total
+
+
+cdef void mix(const Entry* row, double* whole, double sign, Layout at) noexcept nogil:
+    cdef const double* a = <const double*>row
+    cdef Entry x, y
+    cdef double t
+    cdef Py_ssize_t part, c
+    for part in range(at.q):
+        whole[part] = rest_of(whole[part], -sign * a[part])
+        t = sign * share(a[part], whole[part])
+        for c in range(part, part + span(at)):
+            read(&x, a, c, at)
+            read(&y, whole, c, at)
+            y = pooled(x, y, t)
+            whole[at.q + c] = y.mean
+            if Entry is Bell:
+                whole[at.q + at.d + c] = y.variance
+
+
+cdef object publish(const Entry* _, Formulas* table):
+    """The type of a formula's first row does no more than pick its specialisation."""
+    cdef double (*its_change)(const Entry*, const double*, double, Layout) noexcept nogil
+    cdef double (*its_misfit)(const Entry*, const double*, Layout) noexcept nogil
+    cdef void (*its_mix)(const Entry*, double*, double, Layout) noexcept nogil
+    its_change, its_misfit, its_mix = change, misfit, mix
+    table[0] = Formulas(<Change>its_change, <Misfit>its_misfit, <Mix>its_mix)
+    return PyCapsule_New(table, NULL, NULL)
+
+
+cdef Formulas[3] TABLES
+LEVELS = publish(<Level*>NULL, &TABLES[0])
+RATES = publish(<Rate*>NULL, &TABLES[1])
+BELLS = publish(<Bell*>NULL, &TABLES[2])
