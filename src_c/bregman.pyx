@@ -5,10 +5,14 @@ row is c, costs m_a D(a, c) + m_b D(b, c), and a loss need only say what D is an
 """
 
 from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport log
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from delta cimport Change, Formulas, Layout, Misfit, Mix, rest_of, share, span
+
+cdef extern from *:
+    const double HUGE "1e100"  # a product of ratios past this might soon overflow
 
 
 cdef struct Level:  # the squared loss, where columns have masses of their own
@@ -46,7 +50,7 @@ cdef inline double entropy_gap(double x, double y) noexcept nogil:
     """x log(x / y) − x + y, kept finite at 0, and precise where x is near y.
 
     With z = 2^k y near x, log(x / z) = 2 artanh s for s = (x − z) / (x + z), and the series is
-    short. Unlike the C library's log, this has no branch and rounds alike on every platform.
+    short. Unlike the C library's log, this has no branch, so that columns share vector registers.
     """
     x, y = x + 1e-300, y + 1e-300
     cdef uint64_t exponent = (bits_of(x) - bits_of(y) + (<uint64_t>4097 << 51)) >> 52  # k + 2048
@@ -58,14 +62,24 @@ cdef inline double entropy_gap(double x, double y) noexcept nogil:
     return (x * k * 0.6931471805599453 + (y - z)) + s * ((x - z) + x * t * series)
 
 
-cdef inline double divergence(Entry a, Entry b) noexcept nogil:
+cdef inline double divergence(Entry a, Entry b, double* ratio) noexcept nogil:
+    """D(a, b), but for ½ log of what `ratio` is multiplied by: columns can share that log."""
+    cdef double square = (a.mean - b.mean) * (a.mean - b.mean)
     if Entry is Level:
-        return 0.5 * (a.mean - b.mean) * (a.mean - b.mean)
+        return 0.5 * square
     elif Entry is Rate:
         return entropy_gap(a.mean, b.mean)
     else:
-        return 0.5 * ((a.mean - b.mean) * (a.mean - b.mean)
-                      + entropy_gap(b.variance, a.variance)) / b.variance
+        ratio[0] *= b.variance / a.variance
+        return 0.5 * (square + (a.variance - b.variance)) / b.variance
+
+
+cdef inline double settle(double* ratio, double limit) noexcept nogil:
+    """Return what a ratio owes, and reset it, if it is past the limit either way."""
+    cdef double owed = 0
+    if ratio[0] > limit or ratio[0] * limit < 1:
+        owed, ratio[0] = 0.5 * log(ratio[0]), 1
+    return owed
 
 
 cdef inline Entry pooled(Entry a, Entry b, double t) noexcept nogil:
@@ -86,9 +100,19 @@ cdef inline void read(Entry* entry, const double* row, Py_ssize_t c, Layout at) 
         entry.variance = row[at.q + at.d + c]
 
 
+cdef inline double pair_cost(Entry x, Entry y, Entry both, double mx, double my,
+                             double* ratios) noexcept nogil:
+    cdef double total = mx * divergence(x, both, ratios) + my * divergence(y, both, ratios + 1)
+    if Entry is Bell:  # the other terms cancel
+        return mx * settle(ratios, HUGE) + my * settle(ratios + 1, HUGE)
+    else:
+        return total
+
+
 cdef double change(const Entry* row, const double* b, double sign, Layout at) noexcept nogil:
     cdef const double* a = <const double*>row
-    cdef Entry x, y, both
+    cdef Entry x, y
+    cdef double[2] ratios = [1, 1]
     cdef double mass, t, total = 0
     cdef Py_ssize_t part, c
     for part in range(at.q):
@@ -100,22 +124,34 @@ cdef double change(const Entry* row, const double* b, double sign, Layout at) no
             for c in range(part, part + span(at)):
                 read(&x, a, c, at)
                 read(&y, b, c, at)
-                both = pooled(x, y, t)
-                total += a[part] * divergence(x, both) + mass * divergence(y, both)
+                total += pair_cost(x, y, pooled(x, y, t), a[part], mass, ratios)
         else:
             t = -a[part] / mass
             for c in range(part, part + span(at)):
                 read(&x, a, c, at)
-                read(&both, b, c, at)
-                y = pooled(x, both, t)
-                total += a[part] * divergence(x, both) + mass * divergence(y, both)
+                read(&y, b, c, at)
+                total += pair_cost(x, pooled(x, y, t), y, a[part], mass, ratios)
+        total += a[part] * settle(ratios, 1) + mass * settle(ratios + 1, 1)
+    return total
+
+
+cdef double pearson(const double* a, const double* b, double sign, Layout at) noexcept nogil:
+    """The second-order approximation to the cost of joining rates, which needs no log."""
+    cdef double t, step, squares, total = 0
+    cdef Py_ssize_t part, c
+    for part in range(at.q):
+        t, squares = share(a[part], a[part] + b[part]), 0
+        for c in range(at.q + part, at.q + part + span(at)):
+            step = a[c] - b[c]
+            squares += step * step / (t * a[c] + (1 - t) * b[c] + 1e-100)
+        total += 0.5 * t * b[part] * squares
     return total
 
 
 cdef double misfit(const Entry* row, const double* center, Layout at) noexcept nogil:
     cdef const double* a = <const double*>row
     cdef Entry x, y
-    cdef double total = 0
+    cdef double ratio = 1, total = 0
     cdef Py_ssize_t part, c
     for part in range(at.q):
         # A bell with no data has no variance yet, and takes any value.
@@ -123,7 +159,8 @@ cdef double misfit(const Entry* row, const double* center, Layout at) noexcept n
             for c in range(part, part + span(at)):
                 read(&x, a, c, at)
                 read(&y, center, c, at)
-                total += a[part] * divergence(x, y)
+                total += a[part] * (divergence(x, y, &ratio) + settle(&ratio, HUGE))
+            total += a[part] * settle(&ratio, 1)
     return total
 
 
@@ -150,11 +187,12 @@ cdef object publish(const Entry* _, Formulas* table):
     cdef double (*its_misfit)(const Entry*, const double*, Layout) noexcept nogil
     cdef void (*its_mix)(const Entry*, double*, double, Layout) noexcept nogil
     its_change, its_misfit, its_mix = change, misfit, mix
-    table[0] = Formulas(<Change>its_change, <Misfit>its_misfit, <Mix>its_mix)
+    table[0] = Formulas(<Change>its_change, <Change>its_change, <Misfit>its_misfit, <Mix>its_mix)
     return PyCapsule_New(table, NULL, NULL)
 
 
 cdef Formulas[3] TABLES
 LEVELS = publish(<Level*>NULL, &TABLES[0])
 RATES = publish(<Rate*>NULL, &TABLES[1])
+TABLES[1].guess = pearson
 BELLS = publish(<Bell*>NULL, &TABLES[2])

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, poll
-from delta cimport join, join_cost, same_values
+from delta cimport join, rough_join_cost, same_values
 from forest cimport number_trees, root, unite
 from problem cimport View, degree, row, view, weight
 from rng cimport random_bits
@@ -90,7 +90,7 @@ def small_groups(problem, const index_t[::1] labels, double lam, bint only_gains
                 if (labels[j] != labels[i]) | (j >= p.n_free):
                     continue
                 dice = dice << 7 | dice >> 57
-                cost = join_cost(row(&p, i), row(&p, j), p.at)
+                cost = rough_join_cost(row(&p, i), row(&p, j), p.at)
                 allowed = (not only_gains) | (cost <= lam * weight(&p, e))
                 cost = (cost + floor) * (1 + noise / 128 * <int>(dice & 127)) + veto[allowed]
                 if p.weight_step:

@@ -35,6 +35,7 @@ ctypedef void (*Mix)(const double*, double*, double, Layout) noexcept nogil
 
 cdef struct Formulas:
     Change change
+    Change guess  # a cheaper one, for joining only
     Misfit misfit
     Mix mix
 
@@ -77,6 +78,13 @@ cdef inline double join_cost(const double* a, const double* b, Layout at) noexce
     if likely(at.kind == NULL):
         return 0.5 * reduced_mass(a[0], b[0]) * distance2(a + 1, b + 1, at.d)
     return at.kind.change(a, b, 1, at)
+
+
+cdef inline double rough_join_cost(const double* a, const double* b, Layout at) noexcept nogil:
+    """Near enough to `join_cost` for choosing whom to group with."""
+    if likely(at.kind == NULL):
+        return join_cost(a, b, at)
+    return at.kind.guess(a, b, 1, at)
 
 
 cdef inline double leave_gain(const double* a, const double* whole, Layout at) noexcept nogil:

@@ -9,8 +9,20 @@ from delta cimport join, join_cost, misfit, same_values
 from problem cimport View, row, view, weight
 
 
+def pool(problem, const index_t[::1] labels, Py_ssize_t k):
+    """Return the row of each of k clusters."""
+    cdef View p = view(problem)
+    result = np.zeros((k, p.at.width))
+    cdef double[:, ::1] clusters = result
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(p.n):
+            join(&clusters[labels[i], 0], row(&p, i), p.at)
+    return result
+
+
 def summarize(problem, const index_t[::1] labels, Py_ssize_t k):
-    """Return the row (masses and means) of each of k clusters, and the fit term of F."""
+    """Return the same rows, and the fit term of F."""
     cdef View p = view(problem)
     result = np.zeros((k, p.at.width))
     cdef double[:, ::1] clusters = result

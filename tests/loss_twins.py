@@ -36,9 +36,8 @@ class LossCase:
             y[rng.random(n) < 0.2] *= 8
         self.signal, self.loss, self.toll = y, loss, toll
         self.options = {"loss": loss, "order": order, "positions": self.positions}
-        self.model, problem, self.spikes = read_posed(
-            self.graph, y, self.node_weight, loss, order, self.positions
-        )[1]
+        posed = read_posed(self.graph, y, self.node_weight, loss, order, self.positions)[1]
+        self.model, problem, self.spikes = posed.at(self.lam), posed.problem, posed.spikes
         self.problem = replace(problem, kind=replace(problem.kind, toll=toll))
         self.cost = functools.cache(self._cost)
 

@@ -67,7 +67,7 @@ def objective(
         raise ValueError(f'values alone do not determine F with loss="{name}"; pass the Fit itself')
 
     data = read_data(graph, signal, node_weight, name)
-    data = data.as_shares() if name == "categorical" else data
+    data = data.shares if name == "categorical" else data
     values = _read_estimate(estimate, data, graph)
     gaps = np.isnan(values)
     levels = replace(data.problem, rows=np.ascontiguousarray(np.where(gaps, np.inf, values)), q=0)
@@ -122,7 +122,7 @@ def _of_fit(data: Data, fit: Fit, lam: float) -> float:
     rows = np.hstack([data.problem.mass, data.problem.values + (data.offset - own.offset)])
     data = replace(data, problem=replace(data.problem, rows=rows), offset=own.offset)
     problem, fitted = (modelled(x, fit._model, fit.whitening) for x in (data, own))
-    clusters = fitted.summarize(labels)[0]
+    clusters = fitted.pool(labels)
     total = problem.misfits(labels, clusters).sum() + fit._model.price * fit.outliers.sum()
     if isinstance(kind := problem.kind, Planes):
         total += kind.toll * kind.is_sloped(clusters, problem.q).sum()

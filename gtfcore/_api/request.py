@@ -98,7 +98,7 @@ class Request:
 
     def finish(self, posed: Posed, labels: Labels, lam: float, cap: int | None, run: Run) -> Fit:
         """Apply `min_size`, set outliers aside, and make the Fit."""
-        model, problem, outliers = posed
+        model, problem, outliers = posed.at(lam), posed.problem, posed.spikes
         counted, run = self.n_regions is not None, run.quiet()
 
         def large_enough(problem: Problem, labels: Labels) -> Labels:
@@ -132,5 +132,5 @@ def read_posed(
         raise ValueError("positions are used only by slopes; add order=1, or leave them out")
     data = read_data(graph, signal, node_weight, name)
     places = read_positions(positions, data, graph) if sloped else None
-    fitted = data.as_shares() if name == "categorical" else data
+    fitted = data.shares if name == "categorical" else data
     return data, pose(fitted.problem, fitted.offset, name, places)

@@ -36,7 +36,7 @@ class Model:
             return with_slopes(plain, self.positions, self.toll)
         if self.blur is not None:
             rows = np.hstack([plain.rows, np.broadcast_to(self.blur, plain.values.shape)])
-            return replace(plain, rows=rows, kind=Bells(plain.d))
+            return replace(plain, rows=rows, kind=Bells(plain.d, blur=tuple(self.blur)))
         if self.loss in ("poisson", "categorical"):
             rows = np.hstack([plain.mass, plain.values + offset]) if np.any(offset) else plain.rows
             return replace(plain, rows=rows, kind=Rates(shares=self.loss == "categorical"))
@@ -48,9 +48,8 @@ def with_slopes(plain: Problem, positions: Floats, toll: float = 0.0) -> Problem
     block = p * (1 + p + plain.d // q)
     rows = np.zeros((n, q + plain.d + q * block))
     rows[:, : q + plain.d] = plain.rows
-    scaled = (positions - positions.min(axis=0)) / extent(positions)
-    for start in range(q + plain.d, rows.shape[1], block):
-        rows[:, start : start + p] = scaled
+    for axis, (x, length) in enumerate(zip(positions.T, extent(positions), strict=True)):
+        rows[:, q + plain.d + axis :: block] = ((x - x[0]) / length)[:, None]
     return replace(plain, rows=rows, kind=Planes(q * block, toll, p))
 
 

@@ -117,13 +117,17 @@ class Problem:
     def constant(self) -> Labels:
         return np.zeros(self.n, np.int32)
 
+    def pool(self, labels: Labels, k: int | None = None) -> Floats:
+        """Return each cluster's row."""
+        return objective.pool(self, labels, k or count(labels))
+
     def summarize(self, labels: Labels, k: int | None = None) -> tuple[Floats, float]:
         """Return each cluster's row, and the fit term of F."""
         return objective.summarize(self, labels, k or count(labels))
 
     def means(self, labels: Labels) -> Floats:
         """Return each cluster's mean values."""
-        return self.summarize(labels)[0][:, self.columns]
+        return self.pool(labels)[:, self.columns]
 
     def misfits(self, labels: Labels, clusters: Floats) -> Floats:
         """Return each node's misfit to its cluster, given the clusters' rows."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,21 +61,21 @@ class Data:
             values[self.missing] = np.nan
         return values
 
-    def as_shares(self) -> Data:
-        """Return each row divided by its sum, which goes into its weight. A gap spoils its row."""
+    @cached_property
+    def shares(self) -> Data:
+        """Each row divided by its sum, which goes into its weight. A gap spoils its row."""
         if self.classes is not None:
             return self
         values = self.values()
-        totals = values @ np.ones(values.shape[1])
+        totals = np.einsum("ij->i", values)
         values /= np.where(totals > 0, totals, np.nan)[:, None]
         return Data.of(self.graph, self.form, values, np.nan_to_num(totals) * self.sizes)
 
     def without(self, nodes: Mask) -> Data:
-        """Return the data with no weight at these nodes."""
+        """Return the data with these nodes left out of its problem."""
         rows = self.problem.rows.copy()
         rows[nodes, : self.problem.q] = 0
-        problem = replace(self.problem, rows=rows)
-        return replace(self, problem=problem, node_weight=np.where(nodes, 0, self.sizes))
+        return replace(self, problem=replace(self.problem, rows=rows))
 
     def stranded(self) -> Mask:
         """Mark the entries whose whole component has no data in that column."""

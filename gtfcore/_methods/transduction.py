@@ -119,7 +119,7 @@ class Transduction:
         problem = replace(self.graph, rows=np.ascontiguousarray(np.column_stack([mass, y])))
         effort = EFFORTS["thorough" if problem.n <= TINY else "balanced"]
         labels = minimize(problem, lam, None, effort, run)
-        rows = problem.summarize(labels)[0][labels]
+        rows = problem.pool(labels)[labels]
         return np.where(rows[:, :1] > 0, rows[:, 1:], y)
 
 

@@ -53,8 +53,9 @@ def _fill_in(data: Data, labels: Labels, centers: Floats) -> None:
     """Replace NaN by the plain mean of weightless data, or else by the nearest cluster's value."""
     problem = data.problem
     if data.node_weight is not None:
-        unweighted = Data.of(data.graph, data.form, data.values(), None).problem
-        plain = means(unweighted.summarize(labels)[0], unweighted.q)
+        weightless = 1.0 * (data.node_weight == 0)
+        unweighted = Data.of(data.graph, data.form, data.values(), weightless).problem
+        plain = means(unweighted.pool(labels), unweighted.q)
         np.copyto(centers, plain, where=np.isnan(centers))
     clusters = problem.contract(labels)
     for column in centers.T:

@@ -23,7 +23,7 @@ from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, Extras, plot_fit
 from .centers import find_centers, join_equal, means
-from .shapes import Shapes, distinctions, find_shapes, modelled, rises, weighed
+from .shapes import Shapes, distinctions, find_shapes, rises, weighed
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -57,7 +57,7 @@ class Reduced(NamedTuple):
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A piecewise-constant, or piecewise-linear, estimate. It is frozen, and only the solvers make one.
+    """A piecewise-constant or -linear estimate. It is frozen, and only the solvers make one.
 
     A cluster is the nodes that share a value, and a region is a connected part of a cluster.
     With no cap on clusters the two are the same. Neighbouring clusters differ in value, unless
@@ -116,10 +116,8 @@ class Fit:
         labels, centers, fit = find_centers(fitted, labels, cap is not None)
         shapes = Shapes(None, None)
         if whitening is not None or not model.is_plain:
-            judged = modelled(fitted, model, whitening)
-            rows, fit = judged.summarize(labels)
+            shapes, fit = find_shapes(fitted, model, labels, whitening)
             fit += 0 if outliers is None else model.price * np.count_nonzero(outliers)
-            shapes = find_shapes(fitted, model, labels, judged, rows)
         joined = join_equal(data.problem, labels, distinctions(centers, shapes), cap is not None)
         objective = float(fit + lam * cut_weight(data.problem, joined))
         kept: Labels | slice = slice(None)

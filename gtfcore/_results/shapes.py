@@ -21,7 +21,7 @@ class Shapes(NamedTuple):
 
 def weighed(data: Data, model: Model, outliers: Mask | None) -> Data:
     """Return the data with the values and weights whose means the centres are."""
-    data = data.as_shares() if model.loss == "categorical" else data
+    data = data.shares if model.loss == "categorical" else data
     return data if outliers is None else data.without(outliers)
 
 
@@ -31,20 +31,24 @@ def modelled(data: Data, model: Model, whitening: Floats | None) -> Problem:
     return model.problem(plain, data.offset)
 
 
-def find_shapes(data: Data, model: Model, labels: Labels, judged: Problem, rows: Floats) -> Shapes:
-    """`rows` are the clusters of `judged`, which says which of them pay for a slope."""
-    plain = data.problem
-    if isinstance(judged.kind, Planes):
-        assert model.positions is not None
+def find_shapes(
+    data: Data, model: Model, labels: Labels, whitening: Floats | None
+) -> tuple[Shapes, float]:
+    """Return the clusters' shapes in the caller's units, and the fit term of F."""
+    plain, judged = data.problem, modelled(data, model, whitening)
+    rows, fit = judged.summarize(labels)
+    if isinstance(judged.kind, Planes) and model.positions is not None:
         sloped = judged.kind.is_sloped(rows, judged.q)
-        problem = model.problem(plain)
-        assert isinstance(problem.kind, Planes)
-        slopes = problem.kind.slopes(problem.summarize(labels)[0], plain.q)
-        return Shapes(np.where(sloped[:, None, None], slopes / extent(model.positions), 0), None)
+        if whitening is not None:
+            judged = model.problem(plain)
+            rows = judged.pool(labels)
+        assert isinstance(judged.kind, Planes)
+        slopes = judged.kind.slopes(rows, plain.q) / extent(model.positions)
+        return Shapes(np.where(sloped[:, None, None], slopes, 0), None), fit
     if model.loss == "normal":
-        squares = plain.residuals(labels, plain.summarize(labels)[0]) ** 2
-        return Shapes(None, replace(plain, rows=np.hstack([plain.mass, squares])).means(labels))
-    return Shapes(None, None)
+        squares = plain.residuals(labels, plain.pool(labels)) ** 2
+        return Shapes(None, replace(plain, rows=np.hstack([plain.mass, squares])).means(labels)), fit
+    return Shapes(None, None), fit
 
 
 def distinctions(centers: Floats, shapes: Shapes) -> Floats:
@@ -60,5 +64,5 @@ def rises(data: Data, positions: Floats, labels: Labels, slopes: Floats) -> Floa
     mass, total = data.problem.mass, np.zeros((len(labels), slopes.shape[1]))
     for axis, x in enumerate((positions - positions[0]).T):
         places = Problem.without_edges(np.column_stack([mass, *[x] * len(mass.T)]), len(mass.T))
-        total += slopes[labels, :, axis] * places.residuals(labels, places.summarize(labels)[0])
+        total += slopes[labels, :, axis] * places.residuals(labels, places.pool(labels))
     return total

@@ -71,11 +71,11 @@ def as_centers(problem: Problem, nodes: Labels) -> Floats:
     rows = problem.rows[nodes]
     if not problem.formulas:
         return rows
-    hints = problem.summarize(problem.constant())[0].repeat(len(rows), axis=0)
+    hints = problem.pool(problem.constant()).repeat(len(rows), axis=0)
     masses = hints[:, : problem.q]
     masses[:] = (masses > 0) * HINT * rows[:, : problem.q].max(axis=1, keepdims=True)
     pairs = np.tile(np.arange(len(rows), dtype=np.int32), 2)
-    return problem.loose(np.concatenate([rows, hints])).summarize(pairs)[0]
+    return problem.loose(np.concatenate([rows, hints])).pool(pairs)
 
 
 def _seeds(problem: Problem, k: int, run: Run) -> Floats:

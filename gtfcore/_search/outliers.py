@@ -83,7 +83,7 @@ class Robust:
     def _trim(self, state: Trimmed) -> Trimmed:
         """Set nodes aside, the worst first: a mean between two modes is far from both."""
         rest = without(self.problem, state.aside)
-        misfits = rest.misfits(state.labels, rest.summarize(state.labels)[0])
+        misfits = rest.misfits(state.labels, rest.pool(state.labels))
         excess = max(1, np.quantile(misfits, BULK) / self.price)
         eased = state
         for step in range(min(SWEEPS, math.ceil(math.log(excess, EASING))), 0, -1):

@@ -13,7 +13,7 @@ from .kmeans import assign, draw, kmeans
 def reseed(problem: Problem, labels: Labels, cap: int, run: Run) -> Labels:
     """Split one cluster in two by value. If no label is free, first dissolve another."""
     labels = renumber(labels)
-    clusters = problem.summarize(labels)[0]
+    clusters = problem.pool(labels)
     spare = len(clusters)
     if spare == cap:
         # Light clusters are the cheapest to lose.

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.problem import Problem, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import objective, relabel, tiling
+from .._kernels import relabel, tiling
 
 Improver = Callable[[Problem, Labels, Run], Labels]
 
@@ -89,7 +89,7 @@ class Tiles:
         With no cap, `labels` must be regions.
         """
         clusters, ranked = run.both(
-            lambda: self.problem.summarize(labels)[0], lambda: spread(labels, self.order)
+            lambda: self.problem.pool(labels), lambda: spread(labels, self.order)
         )
 
         def task(tile: int, run: Run) -> Labels:
@@ -120,7 +120,7 @@ class Tiles:
             pinned = np.union1d(beyond, own[np.searchsorted(indptr, outward, "right") - 1])
         indices[outward] = n + np.searchsorted(pinned, beyond)
         labels, k = relabel.renumber(np.concatenate([own, pinned]), len(clusters))
-        inside = objective.summarize(self.problem.loose(rows), labels, k)[0]
+        inside = self.problem.loose(rows).pool(labels, k)
         outside = clusters[pinned]
         tiling.take_away(self.problem, outside, inside[labels[n:]])
         indptr = np.concatenate([indptr, np.full(len(pinned), indptr[-1])])

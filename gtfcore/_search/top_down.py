@@ -36,7 +36,7 @@ def bisect(problem: Problem, labels: Labels, lam: float, run: Run) -> Labels:
         side = np.einsum("ij,ij->i", offsets, directions[labels]) > 0
         side[problem.n - problem.n_pinned :] = False
         halves = 2 * labels + side
-        means = problem.summarize(halves, 2 * k)[0][:, problem.columns]
+        means = problem.pool(halves, 2 * k)[:, problem.columns]
         directions = means[1::2] - means[::2]
     return _smooth(problem, renumber(halves), lam, None, STEADY, run)
 

@@ -134,7 +134,7 @@ class _Chooser:
 
     def _merge_closest(self, fit: Candidate) -> Candidate:
         """Join the two clusters whose values are most alike: k-means often splits a true one."""
-        clusters = self.problem.summarize(fit.labels)[0]
+        clusters = self.problem.pool(fit.labels)
         kept, lost = closest_pair(self.problem.loose(clusters))
         labels = renumber(np.where(fit.labels == lost, np.int32(kept), fit.labels))
         moves.descend(self.problem, labels, len(clusters) - 1, fit.lam)

@@ -132,6 +132,6 @@ def _margin(doubt: float) -> float:
 
 def _spread(problem: Problem, cells: Labels) -> float:
     """Return the variance of the cells' means, for a column and a node of average mass."""
-    means = Problem.without_edges(problem.summarize(cells)[0], problem.q)
+    means = Problem.without_edges(problem.pool(cells), problem.q)
     entries = np.count_nonzero(problem.mass) * problem.d / problem.q
     return 2 * means.objective(means.constant(), 0) / max(1, entries)

@@ -60,13 +60,13 @@ def share_values(
     A cluster with less than the mass of `least` average nodes joins the nearest too.
     """
     least *= problem.mass.max(axis=1).mean()
-    rows = problem.summarize(labels)[0]
+    rows = problem.pool(labels)
     equal = np.unique(rows[:, problem.q :], axis=0, return_inverse=True)[1]
     clusters: Labels = equal.ravel().astype(np.int32)
     each = Problem.without_edges(rows, problem.q)
     while (k := count(clusters)) > 1:
         run.check()
-        rows, members = each.summarize(clusters)[0], np.bincount(clusters)
+        rows, members = each.pool(clusters), np.bincount(clusters)
         values, reach = rows[:, problem.q :], min(k, ALIKE + 1)
         heads = scipy.spatial.KDTree(values).query(values, reach, eps=0.5)[1].ravel()
         tails = np.repeat(np.arange(k), reach)

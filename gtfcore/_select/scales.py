@@ -78,13 +78,13 @@ class Scales:
         Their variance is taken to be at least `floor`.
         """
         q, d, k = problem.q, problem.d, count(labels)
-        rows = problem.summarize(labels)[0].take(labels, axis=0)
+        rows = problem.pool(labels).take(labels, axis=0)
         np.subtract(problem.rows, rows, out=rows)
         rows[:, :q] = problem.mass
         squares = _squares(rows, q)
         variances = [_variance(rows, squares, q, k)]
         for groups in self.groups[: None if deep else self.root]:
-            rows = Problem.without_edges(rows, q).summarize(groups)[0]
+            rows = Problem.without_edges(rows, q).pool(groups)
             if len(rows) < GROUPS_A_REGION * k:
                 break
             variances.append(_variance(rows, _squares(rows, q), q, k))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.kinds import Planes
+from .._core.kinds import Planes, Rates
 from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Floats, Integers, Labels, Mask
@@ -117,8 +117,12 @@ class Scorer:
         problem, variance = self.problem, self.noise.variance or 1
         parameters = problem.kind.parameters(problem.d)
         mass = clusters[:, : problem.q].mean(axis=1)
-        widths = 1 + mass[mass > 0] * 2 * self.mean_misfit / variance / parameters
-        return float(fit / variance + parameters * (np.log(widths) + 1).sum() / 2)
+        mass, entries = mass[mass > 0], parameters * self.observed.mean()
+        if isinstance(problem.kind, Rates):  # counts may vary more than edges had shown
+            variance = max(variance, 2 * fit / max(1, entries - parameters * len(mass)))
+        widths = 1 + mass * 2 * self.mean_misfit / variance / parameters
+        centers = parameters * (np.log(widths) + 1).sum()
+        return float(fit / variance + (entries * np.log(variance) + centers) / 2)
 
     def _value_cost(self, labels: Labels, clusters: Floats, residuals: Floats) -> float:
         """Return −log p(signal | labels), where centres are Gaussian and spread like the signal.

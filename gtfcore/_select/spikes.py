@@ -14,9 +14,11 @@ from .noise import Differences, Noise, detrended, size_of
 
 LARGE = 0.85  # the quantile of the jumps that counts as large: two standard deviations of noise
 MARGIN = 2  # large jumps by which a lone value may stand out from its surroundings
-MEDIAN_MARGIN = 4.3  # the same in median jumps
+FIRST_MARGIN = 2.7  # the same in median jumps, which spikes inflate less
+DENSE, DENSE_MARGIN = 0.08, 1.35  # among so many spikes, one that is missed is the likelier error
+MAX_CLUMP = 11.5  # nodes that hold a peak, however dense spikes are
 MAX_SPECK = 8  # nodes that always suffice to hold a peak
-PASSES = 3  # of finding spikes, and measuring the jumps between the other nodes
+PASSES, SETTLED = 3, 0.7  # spikes are sought again, until a pass keeps this share of the last's
 PRICE = 2.2  # of a large jump's square; an outlier is then three standard deviations out
 
 
@@ -27,20 +29,37 @@ def speck(problem: Problem) -> float:
 
 def without_spikes(problem: Problem, differences: Differences) -> Problem:
     """Cut down the values that stand far out, unless more than a speck of nodes shares them."""
-    return replace(problem, rows=_clip(problem, _margins(differences)))
+    return replace(problem, rows=_clip(problem, _margins(differences, MARGIN), speck(problem)))
 
 
 def find_spikes(problem: Problem) -> Mask:
     """Mark the nodes that stand far out, even if they are so many as to rule the large jumps."""
-    jumps = abs(Differences.of(problem).jumps)
-    margins = MEDIAN_MARGIN * np.median(jumps, axis=0) if len(jumps) else np.full(problem.d, np.inf)
-    for _ in range(PASSES):
-        found = (_clip(problem, margins) != problem.rows).any(axis=1)
-        rest = without(problem, found)
-        tried, margins = margins, _margins(Differences.of(rest))
-        if (tried.min() == 0 and Noise.of(rest).is_absent) or np.allclose(tried, margins, 0.2, 0):
+    jumps, least = abs(Differences.of(problem).jumps), speck(problem)
+    if not len(jumps):
+        return np.zeros(problem.n, bool)
+
+    def beyond(margins: Floats, area: float) -> Mask:
+        return (_clip(problem, margins, area) != problem.rows) @ np.ones(len(problem.rows.T), bool)
+
+    margins = FIRST_MARGIN * np.median(jumps, axis=0)
+    found = beyond(margins, least)
+    noiseless = not margins.any() and Noise.of(without(problem, found)).is_absent
+    for _ in range(1 if noiseless else PASSES):
+        share = float(found.mean())
+        if not noiseless:
+            margin = np.interp(share, [0, DENSE], [MARGIN, DENSE_MARGIN])
+            margins = _margins(Differences.of(without(problem, found)), float(margin))
+        found = beyond(margins, max(least, _clump(problem, share)))
+        if found.mean() > SETTLED * share:
             break
     return found
+
+
+def _clump(problem: Problem, share: float) -> float:
+    """Return about the most spikes of one sign that touch by chance, if this share are spikes."""
+    growth = share / 2 * max(1, len(problem.indices) / problem.n - 0.5)
+    most = min(MAX_CLUMP, problem.n**0.5 / 2)
+    return min(most, np.log(problem.n) / -np.log(growth)) if 0 < growth < 1 else most * bool(growth)
 
 
 def outlier_price(problem: Problem) -> float:
@@ -53,11 +72,11 @@ def outlier_price(problem: Problem) -> float:
     return PRICE * float(size_of(squares[:, None], LARGE)[0])
 
 
-def _margins(differences: Differences) -> Floats:
-    margins = MARGIN * size_of(differences.jumps, LARGE)
+def _margins(differences: Differences, margin: float) -> Floats:
+    margins = margin * size_of(differences.jumps, LARGE)
     return np.where(margins, margins, np.inf)
 
 
-def _clip(problem: Problem, margins: Floats) -> Floats:
+def _clip(problem: Problem, margins: Floats, area: float) -> Floats:
     mass = problem.mass.sum(axis=0) / np.maximum(1, np.count_nonzero(problem.mass, axis=0))
-    return spikes.clip(problem, margins, speck(problem) * mass * np.ones(problem.d))
+    return spikes.clip(problem, margins, area * mass * np.ones(problem.d))
