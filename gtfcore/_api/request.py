@@ -16,7 +16,7 @@ from .._core.types import Labels
 from .._input.data import Data
 from .._input.losses import read_data, read_loss, read_order
 from .._input.options import read_choice, read_count, read_number
-from .._input.positions import read_positions
+from .._input.positions import check_used, read_positions
 from .._kernels.chain import walk
 from .._results.fit import Fit
 from .._search.counted import Infeasible, into_regions, polish
@@ -128,8 +128,7 @@ def read_posed(
     """Read a signal, and the loss and order that were given for it."""
     name: Loss = read_loss(loss) or "squared"
     sloped = read_order(order, name)
-    if positions is not None and not sloped:
-        raise ValueError("positions are used only by slopes; add order=1, or leave them out")
+    check_used(positions, bool(sloped))
     data = read_data(graph, signal, node_weight, name)
     places = read_positions(positions, data, graph) if sloped else None
     fitted = data.shares if name == "categorical" else data

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal
 
+from .._core.model import Loss
 from .._core.problem import spread
-from .._input.data import Data
+from .._core.run import Run
+from .._core.types import Floats
+from .._input.losses import read_data, read_loss, read_order
 from .._input.options import Progress, Seed, read_count, running
+from .._input.positions import check_used, read_positions, usable_positions
 from .._results.fit import Fit
 from .._search.counted import Infeasible
 from .._search.tiles import localize
-from .._select.segmenting import Segmenter
+from .._select.ground import Ground
+from .._select.segmenting import Found, Segmenter
+from .._select.symptoms import counting_loss
+from .._select.trials import Goal, Trials
 from .request import Request
 
 
@@ -21,6 +29,9 @@ def segment(
     n_regions: int | None = None,
     n_clusters: int | None = None,
     min_size: float | None = None,
+    loss: Loss | Literal["auto"] = "auto",
+    order: Literal["auto", 0, 1] = "auto",
+    positions: Any = None,
     node_weight: Any = None,
     effort: Literal["fast", "balanced", "thorough"] = "balanced",
     random_state: Seed = 0,
@@ -30,15 +41,15 @@ def segment(
     """Find the few regions that a person would draw, with no parameter needed.
 
     The columns may have any units, and the noise may be unequal, correlated, heavy-tailed or
-    rounded. A signal with no structure gives one cluster. To estimate the signal itself as closely
-    as can be, use `denoise`.
+    rounded. The signal may trend, or be counts or class names. One with no structure gives one
+    cluster. To estimate the signal itself as closely as can be, use `denoise`.
 
-    The result's values are plain means in the caller's units. Its `lam` and `objective` are in
-    units of the noise, which its `whitening` gives.
+    The result's values are in the caller's units, and its `loss` and `order` say what was chosen.
+    Its `lam` and `objective` are in units of the noise, which its `whitening` gives, or in nats.
 
     Parameters
     ----------
-    graph, signal, node_weight, effort, random_state, n_threads, progress
+    graph, signal, positions, node_weight, effort, random_state, n_threads, progress
         As for `denoise`.
     n_regions : int, optional
         Exactly this many connected regions.
@@ -47,6 +58,11 @@ def segment(
     min_size : float, optional
         The least node weight of a region. A smaller component stays whole. By default, specks of a
         few nodes are taken for noise.
+    loss : "auto", or as for `denoise`
+        "auto" looks for class names, counts, spikes and changes in spread.
+    order : "auto", 0 or 1
+        With 1, a cluster slopes if that gains more than chance would, and else is flat. "auto"
+        tries that where there are positions.
 
     Examples
     --------
@@ -60,24 +76,62 @@ def segment(
         raise ValueError(
             "give n_regions or n_clusters, not both; to group regions, segment a fit's reduced()"
         )
-    request = Request.read(Data.read(graph, signal, node_weight), None, effort, min_size, n_regions)
-    data = request.data
+    name = read_loss(loss, auto=True)
+    sloped = read_order(order, name, auto=True)
+    data = read_data(graph, signal, node_weight, name)
+    request = Request.read(data, None, effort, min_size, n_regions)
     k = None if n_clusters is None else read_count(n_clusters, "n_clusters", most=data.problem.n)
-    with running(random_state, n_threads, data.work, progress) as run, request.explaining():
-        problem, order, rank = localize(data.problem, run)
-        sizes = request.sizes and request.sizes.reordered(order)
-        segmenter = Segmenter(problem, data.sizes[order], sizes, request.effort, run)
+    if data.classes is not None:
+        name = "categorical"
+        read_order(order, name, auto=True)
+    check_used(positions, sloped != 0 and name in (None, "squared", "robust"))
+    places = None
+    if sloped or positions is not None:
+        places = read_positions(positions, data, graph)
+    elif sloped is None:
+        places = usable_positions(data)
+
+    def goal(segmenter: Segmenter, run: Run) -> Found:
         if request.n_regions:
-            labels, lam, cap = segmenter.in_regions(request.n_regions, run)
-        elif k:
-            try:
-                labels, lam, cap = segmenter.in_clusters(k, run)
-            except Infeasible:
-                raise ValueError(
-                    f"found no {k} clusters with distinct values; lower n_clusters"
-                    + " or min_size" * (sizes is not None)
-                ) from None
-        else:
-            labels, lam, cap = segmenter.freely(run)
+            return segmenter.to_count(Segmenter.in_regions, request.n_regions, run)
+        return segmenter.to_count(Segmenter.in_clusters, k, run) if k else segmenter.freely(run)
+
+    with running(random_state, n_threads, data.work, progress) as run, request.explaining():
+        try:
+            return _search(request, goal, name, sloped, places, run)
+        except Infeasible:
+            if k is None:
+                raise
+            raise ValueError(
+                f"found no {k} clusters with distinct values; lower n_clusters"
+                + " or min_size" * (request.sizes is not None)
+            ) from None
+
+
+def _search(
+    request: Request,
+    goal: Goal,
+    loss: Loss | None,
+    order: int | None,
+    places: Floats | None,
+    run: Run,
+) -> Fit:
+    data = request.data
+    fitted = data.shares if loss == "categorical" else data
+    plain, nodes, rank = localize(fitted.problem, run)
+    sizes = request.sizes and request.sizes.reordered(nodes)
+    ground = Ground.of(plain, data.sizes[nodes])
+    if loss is None and order != 1:
+        loss = counting_loss(ground.judged(plain), data.offset, ground.scales)
+        if loss == "categorical":
+            return _search(request, goal, loss, order, places, run)
+    trials = Trials(plain, ground, sizes, request.effort, goal)
+    if loss in ("poisson", "categorical"):
+        outcome = trials.of_counts(loss, fitted.offset, run)
+    else:
+        outcome = trials.of_numbers(loss, order, places if places is None else places[nodes], run)
+    (labels, lam, cap, *_), model, whitening, outliers = outcome
+    model = replace(model, positions=places if model.order else None)
+    outliers = outliers if outliers is None else outliers[rank]
     counted = request.n_regions is not None
-    return Fit._of(data, spread(labels, rank), lam, cap, counted, segmenter.whitening)
+    return Fit._of(data, spread(labels, rank), lam, cap, counted, whitening, model, outliers)

@@ -53,6 +53,11 @@ def with_slopes(plain: Problem, positions: Floats, toll: float = 0.0) -> Problem
     return replace(plain, rows=rows, kind=Planes(q * block, toll, p))
 
 
+def without_slopes(planes: Problem) -> Problem:
+    """Return the plain problem of the rows' means."""
+    return Problem(*planes.csr, np.hstack([planes.mass, planes.values]), planes.q)
+
+
 def extent(positions: Floats) -> Floats:
     """Return the length along each axis that rows count as 1."""
     lengths = np.array([np.ptp(axis) for axis in positions.T])

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._kernels import coarsen, objective, relabel
-from .kinds import SQUARED, Kind
+from .kinds import SQUARED, Kind, Planes
 from .types import Floats, Integers, Labels, Mask
 
 
@@ -133,9 +133,17 @@ class Problem:
         """Return each node's misfit to its cluster, given the clusters' rows."""
         return objective.misfits(self, labels, clusters)
 
-    def residuals(self, labels: Labels, clusters: Floats) -> Floats:
-        """Return what the clusters leave at each node, in units where the loss is a square."""
-        return self.kind.residuals(self.rows, self.q, clusters, labels)
+    def residuals(self, labels: Labels, clusters: Floats | None = None) -> Problem:
+        """Return what the clusters leave, as a plain problem whose squares match the loss."""
+        clusters = self.pool(labels) if clusters is None else clusters
+        left = self.kind.residuals(self.rows, self.q, clusters, labels)
+        mass = np.tile(self.mass, left.shape[1] // self.d) if self.q > 1 else self.mass
+        return Problem(*self.csr, np.hstack([mass, left]), mass.shape[1])
+
+    def with_toll(self, toll: float) -> Problem:
+        """Set the price of a slope, if rows have slopes."""
+        sloped = isinstance(self.kind, Planes)
+        return replace(self, kind=replace(self.kind, toll=toll)) if sloped else self
 
     def objective(self, labels: Labels, lam: float) -> float:
         return self.summarize(labels)[1] + lam * objective.cut_weight(self, labels)

@@ -69,7 +69,7 @@ def read_data(source: Any, signal: Any, node_weight: Any, loss: Loss | None) -> 
 
 
 def _is_names(signal: Any, graph: Graph, source: Any, asked: bool) -> bool:
-    """Whether there is one class name a node. Numbers are names only if classes were `asked` for."""
+    """Whether each node has a class name. Numbers are names only if classes were `asked` for."""
     dtypes = list(signal.dtypes) if hasattr(signal, "columns") else [getattr(signal, "dtype", 0)]
     if len(dtypes) > 1:
         return False

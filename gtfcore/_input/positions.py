@@ -14,6 +14,14 @@ from .data import Data
 from .per_node import read_beside
 
 
+def check_used(given: Any, used: bool) -> None:
+    if given is not None and not used:
+        raise ValueError(
+            'positions are used only by slopes, which need order=1 and the "squared" or "robust" '
+            "loss; ask for those, or leave positions out"
+        )
+
+
 def read_positions(given: Any, data: Data, source: Any) -> Floats:
     """Return the (n, p) positions that were given, or else the nodes' own."""
     if given is None:
@@ -37,6 +45,13 @@ def read_positions(given: Any, data: Data, source: Any) -> Floats:
             "data; fill in or rescale them"
         )
     return positions
+
+
+def usable_positions(data: Data) -> Floats | None:
+    """Return the nodes' own positions, if they have some that slopes can use."""
+    positions = own_positions(data)
+    usable = positions is not None and positions.shape[1] <= MAX_COORDINATES
+    return positions if usable else None
 
 
 def own_positions(data: Data) -> Floats | None:

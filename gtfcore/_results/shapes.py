@@ -46,8 +46,10 @@ def find_shapes(
         slopes = judged.kind.slopes(rows, plain.q) / extent(model.positions)
         return Shapes(np.where(sloped[:, None, None], slopes, 0), None), fit
     if model.loss == "normal":
-        squares = plain.residuals(labels, plain.pool(labels)) ** 2
-        return Shapes(None, replace(plain, rows=np.hstack([plain.mass, squares])).means(labels)), fit
+        squares = plain.residuals(labels).values ** 2
+        return Shapes(
+            None, replace(plain, rows=np.hstack([plain.mass, squares])).means(labels)
+        ), fit
     return Shapes(None, None), fit
 
 
@@ -64,5 +66,5 @@ def rises(data: Data, positions: Floats, labels: Labels, slopes: Floats) -> Floa
     mass, total = data.problem.mass, np.zeros((len(labels), slopes.shape[1]))
     for axis, x in enumerate((positions - positions[0]).T):
         places = Problem.without_edges(np.column_stack([mass, *[x] * len(mass.T)]), len(mass.T))
-        total += slopes[labels, :, axis] * places.residuals(labels, places.pool(labels))
+        total += slopes[labels, :, axis] * places.residuals(labels).values
     return total

@@ -63,8 +63,7 @@ def _humbled(problem: Problem, lam: float) -> Problem:
     """A few nodes fit any plane, and one has no spread. Keep small groups from gaining by that."""
     kind = problem.kind
     if isinstance(kind, Planes):
-        toll = max(kind.toll, TOLL * lam * problem.mean_weight)
-        return replace(problem, kind=replace(kind, toll=toll))
+        return problem.with_toll(max(kind.toll, TOLL * lam * problem.mean_weight))
     if isinstance(kind, Bells):
         rows = problem.rows.copy()
         rows[:, -kind.extra :] += WIDER * np.array(kind.blur)

@@ -30,6 +30,10 @@ class Trimmed(NamedTuple):
     labels: Labels
     aside: Mask
 
+    @classmethod
+    def of(cls, labels: Labels) -> Trimmed:
+        return cls(renumber(labels), np.zeros(len(labels), bool))
+
 
 def without(problem: Problem, aside: Mask) -> Problem:
     """Return a copy of the problem in which these nodes are missing."""
@@ -57,7 +61,7 @@ class Robust:
 
     def improve(self, labels: Labels, solve: Solver, effort: Effort, run: Run) -> Trimmed:
         """Start from labels that were fitted to every node."""
-        state = Trimmed(renumber(labels), np.zeros(len(labels), bool))
+        state = Trimmed.of(labels)
         best, quick = self._descend(state, solve, effort, run), EFFORTS["fast"]
         observed = self.problem.mass.any(axis=1)
         for _ in range(int(effort.swaps * min(1, SHAKE_WORK / self.problem.n))):
@@ -72,7 +76,7 @@ class Robust:
         before = self.objective(state)
         for turn in range(1, TURNS + 1):
             run.check()
-            state = self._trim(state)
+            state = self.trim(state)
             after = self.objective(state)
             if turn == TURNS or after >= (1 - SETTLED) * before:
                 break
@@ -80,7 +84,7 @@ class Robust:
             state, before = Trimmed(renumber(labels), state.aside), after
         return state
 
-    def _trim(self, state: Trimmed) -> Trimmed:
+    def trim(self, state: Trimmed) -> Trimmed:
         """Set nodes aside, the worst first: a mean between two modes is far from both."""
         rest = without(self.problem, state.aside)
         misfits = rest.misfits(state.labels, rest.pool(state.labels))

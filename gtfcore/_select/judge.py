@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.problem import Problem, count, renumber
+from .._core.kinds import SQUARED, Planes
+from .._core.model import without_slopes
+from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
 from .._search.sizes import Sizes
 from .grain import thin_out
-from .noise import FLOOR, Noise, typical_lam
+from .noise import FLOOR, Noise, correlation, typical_lam
 from .prune import prune
 from .scales import Residue, Scales
 
@@ -29,6 +31,14 @@ GRADUAL = 1.2  # how much dearer a gradual boundary is than its sharpness alone 
 EXPLAINED = 5  # a fit that lowers the noise's lam so many times has found structure
 NEAR = 0.75  # a boundary's sharpness is measured between n ** NEAR cells
 NEAREST = 15  # or fewer, so that each has up to this many nodes to average the noise over
+SLOPE = 1 / 6  # of the price of cutting a node off; on a chain, a third of a cut
+SLOPE_FEE = 0.5  # of the fee for a region, which has a place to choose as well
+BEND = 0.01  # share of a trend's spread, below which what departs from it is a detail
+DRAWS, CURVED = (
+    20,
+    30,
+)  # a plane needs so many independent nodes, or up to this many times the margin
+DEAR = 5000  # nodes from which rows that are dear to join are refitted in cells, not one by one
 STEPS = (1.26, 4)  # the least and the most that lam rises from one fit to the next
 
 
@@ -47,7 +57,11 @@ class Judge:
         self.floor = edges.least
         self.lowest = PLAIN * self._lam(self.floor / FLOOR)
         self.near = scales.cells(scales.level_with(min(n**NEAR, n / NEAREST)))
-        self.visible = VISIBLE * self._lam(scales.gain * _spread(problem, self.near))
+        self.sloped = isinstance(problem.kind, Planes)
+        variance = _spread(problem, self.near)
+        if self.sloped:
+            variance = max(variance, BEND * _spread(without_slopes(problem), self.near))
+        self.visible = VISIBLE * self._lam(scales.gain * variance)
         self.n_components = count(problem.regions(problem.constant()))
         # More regions than this are texture. Even a handful of nodes may hold two or three.
         most = min(n / 8, max(2 * n**0.5, n / 100))
@@ -62,7 +76,7 @@ class Judge:
             if count(labels) > 6 * self.few:
                 labels, lam = self._skip_to(2 * self.few, labels, lam)
                 continue
-            left = self.residue(labels)
+            left = self.residue(labels, lam)
             needed = _margin(left.growth) * left.lam
             # Pruning leaves more noise, so a fit that falls short without it falls short with it.
             if lam >= min(NEARLY * needed, self.visible):
@@ -70,13 +84,13 @@ class Judge:
                 if count(kept) > self.few:
                     labels, lam = self._skip_to(self.few, labels, lam)
                     continue
-                noise = self.residue(kept, deep=True)
+                noise = self.residue(kept, lam, deep=True)
                 doubt = max(noise.growth, self._doubt(kept))
-                needed = _margin(doubt) * noise.lam
+                needed = _margin(doubt) * noise.lam * self._curving(kept, lam, noise)
                 if lam >= NEARLY * needed:
                     return Verdict(min(SAFE, PLAIN * doubt**0.5) * noise.lam, noise, True)
                 least = max(SAFE * left.lam, self._lam(noise.at_nodes))  # specks hide their noise
-                settled = lam >= least or count(labels) == self.n_components
+                settled = lam >= least or self.sloped or count(labels) == self.n_components
                 if settled and lam >= self.visible:
                     return Verdict(lam, left, False)
             risen = max(lam * np.clip(needed / lam, *STEPS), needed / SURE**2)
@@ -84,20 +98,41 @@ class Judge:
 
     def prune(self, labels: Labels, lam: float, noise: Residue, sizes: Sizes) -> Labels:
         prices = lam, GRADUAL * min(lam, self.visible)
-        return prune(self.problem, labels, self.near, prices, noise, sizes, self.run)
+        return prune(self.priced(lam, noise), labels, self.near, prices, noise, sizes, self.run)
+
+    def priced(self, lam: float, noise: Residue | None = None) -> Problem:
+        """Return the problem, with any slopes at the price that goes with this lam and noise."""
+        return self.problem.with_toll(toll(lam, self.scales, noise))
 
     def _skip_to(self, fewest: float, labels: Labels, lam: float) -> tuple[Labels, float]:
-        labels, reached = thin_out(self.problem, labels, lam, fewest, self.run)
+        labels, reached = thin_out(self.priced(lam), labels, lam, fewest, self.run)
         return labels, max(reached, 1.5 * lam)
 
     def flat_noise(self, labels: Labels, lam: float, noise: Residue) -> Residue | None:
         """Return the whole signal taken as noise, if that would account for every boundary."""
-        whole = self.residue(self.problem.constant())
+        whole = self.residue(self.problem.constant(), lam)
         if whole.lam >= EXPLAINED * noise.lam:
             return None
         labels = self._solve(max(lam, FLAT * whole.lam), labels)
-        labels = prune(self.problem, labels, labels, (0, 0), whole, self.specks, self.run)
+        labels = prune(
+            self.priced(lam, whole), labels, labels, (0, 0), whole, self.specks, self.run
+        )
         return whole if count(labels) == self.n_components else None
+
+    def _curving(self, labels: Labels, lam: float, noise: Residue) -> float:
+        """Return how many times wider a margin planes need, as they can follow any smooth curve.
+
+        What they leave of a curve is smooth too, so each region holds few independent residuals.
+        """
+        if not isinstance(self.problem.kind, Planes) or noise.variance <= self.floor:
+            return 1
+        per_node = count(labels) / self.problem.n
+        alike = correlation(self.priced(lam).residuals(labels), labels) + 3 * per_node
+        alike = float(np.clip(alike, 0, 0.999))
+        reach = ((1 + alike) / (1 - alike)) ** min(
+            self.problem.kind.p, self.scales.degrees[0] / self.problem.typical_weight / 2
+        )
+        return float(np.clip((DRAWS * reach * per_node) ** 2, 1, CURVED))
 
     def _doubt(self, labels: Labels) -> float:
         """Return how much the regions look like pieces of a texture or a trend; 1 for not at all.
@@ -106,6 +141,9 @@ class Judge:
         """
         regions = self.problem.contract(labels)
         crowding = 2 * (regions.n - self.n_components) ** 2 / self.problem.n
+        if isinstance(regions.kind, Planes):
+            return max(1, crowding)
+        regions = regions.residuals(regions.constant())
         steps = (regions.values[regions.tails()] - regions.values[regions.indices]) ** 2
         if not steps.any():
             return max(1, crowding)
@@ -117,13 +155,24 @@ class Judge:
 
     def _solve(self, lam: float, labels: Labels | None) -> Labels:
         fast, run = EFFORTS["fast"], self.run.quiet()
-        return renumber(minimize(self.problem, lam, None, fast, run, labels, warm=True))
+        problem = self.priced(lam)
+        if labels is None or problem.kind == SQUARED or problem.n < DEAR:
+            return renumber(minimize(problem, lam, None, fast, run, labels, warm=True))
+        cells = problem.regions(overlay(self.near, labels))
+        start = by_group(labels, cells)
+        merged = minimize(problem.contract(cells), lam, None, fast, run, start, warm=True)
+        return renumber(spread(merged, cells))
 
-    def residue(self, labels: Labels, deep: bool = False) -> Residue:
-        return self.scales.residue(self.problem, labels, self.floor, deep)
+    def residue(self, labels: Labels, lam: float, deep: bool = False) -> Residue:
+        return self.scales.residue(self.priced(lam), labels, self.floor, deep)
 
     def _lam(self, variance: float) -> float:
         return typical_lam(variance, self.problem.d, self.scales.degrees[0])
+
+
+def toll(lam: float, scales: Scales, noise: Residue | None) -> float:
+    """Return the price of a slope: a share of a small region's boundary, and more than chance."""
+    return max(SLOPE * lam * scales.degrees[0], SLOPE_FEE * noise.fee if noise else 0)
 
 
 def _margin(doubt: float) -> float:
@@ -132,6 +181,6 @@ def _margin(doubt: float) -> float:
 
 def _spread(problem: Problem, cells: Labels) -> float:
     """Return the variance of the cells' means, for a column and a node of average mass."""
-    means = Problem.without_edges(problem.pool(cells), problem.q)
+    means = problem.loose(problem.pool(cells))
     entries = np.count_nonzero(problem.mass) * problem.d / problem.q
     return 2 * means.objective(means.constant(), 0) / max(1, entries)

@@ -24,6 +24,7 @@ ODD_VALUES = 8  # values that only strays may have
 STRAYS = 0.03  # share of nodes unlike their neighbours that a signal may have and be noiseless
 PATCH = 5  # nodes for each parameter of a plane, in the groups whose slopes are taken off
 SLOPING = 0.6  # share of the jumps' square that is left, below which they were mostly slope
+EXACT = 1e-7  # the least noise about a plane, as a share of the signal's range
 CAPPED, KEPT = 2.7, 0.82  # a squared normal that is capped at the one keeps the other of its mean
 OVERDISPERSED = 1.3  # whole counts that seem to vary less than this vary by chance alone
 BLUR = 0.03  # of the noise's variance; less tells quiet regions apart, and shatters loud ones
@@ -175,10 +176,10 @@ def detrended(problem: Problem) -> Problem:
         if size > 0.8 * patches.n:
             break
         groups, patches = spread(merged, groups), patches.contract(merged)
-    sloped = replace(problem, kind=replace(problem.kind, toll=0))
-    left = sloped.residuals(groups, patches.rows)
-    left[abs(left) < 1e-12 * abs(problem.values).max(axis=0)] = 0
-    flat = Problem(*problem.csr, np.hstack([problem.mass, left]), problem.q)
+    flat = problem.with_toll(0).residuals(groups, patches.rows)
+    # Exact planes leave only rounding error, which is too ragged a measure to go by.
+    grain = EXACT * np.array([np.ptp(column) for column in problem.values.T])
+    flat.values[:] += grain * np.random.default_rng(0).standard_normal(flat.values.shape)
     before, after = (
         np.median((Differences.of(x).scaled ** 2).sum(axis=1)) for x in (problem, flat)
     )
@@ -216,6 +217,13 @@ def neighbours_are_alike(problem: Problem) -> bool:
     a, b = problem.values[ends] - mean
     products = (mass * a * b).sum(axis=1)
     return bool(products.sum() > 3 * np.sqrt(2 * products @ products))  # each edge is there twice
+
+
+def correlation(problem: Problem, labels: Labels) -> float:
+    """Return the correlation of values about 0, across the edges within clusters."""
+    ends, mass, _ = Differences.of(problem)
+    a, b = problem.values[ends] * np.sqrt(mass) * np.equal(*labels[ends])[:, None]
+    return float(np.sum(a * b) / (np.sum(a * a) or 1))
 
 
 def _sample(problem: Problem) -> tuple[Labels, Labels]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from .._core.kinds import SQUARED
 from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
@@ -37,12 +38,13 @@ def prune(
     cells = overlay(cells, labels)
     fine, labels, sizes = problem.contract(cells), by_group(labels, cells), sizes.contract(cells)
     cut = fine.tails(), fine.indices, fine.weights
+    gradual = prices[1] > 0 and problem.kind == SQUARED
     coarse, sizes = fine.contract(labels), sizes.contract(labels)
     while len(coarse.indices):
         run.check()
         apart = labels[cut[0]] != labels[cut[1]]
         cut = cut[0][apart], cut[1][apart], cut[2][apart]
-        sharpness = _sharpness(fine, coarse, labels, cut, noise.at_nodes)
+        sharpness = _sharpness(fine, coarse, labels, cut, noise.at_nodes) if gradual else 1
         costs = coarse.weights * np.maximum(prices[0], prices[1] / sharpness) + noise.fee
         groups = _merge_safest(replace(coarse, weights=costs), sizes.weights < sizes.least)
         if groups is None:
@@ -63,11 +65,11 @@ def share_values(
     rows = problem.pool(labels)
     equal = np.unique(rows[:, problem.q :], axis=0, return_inverse=True)[1]
     clusters: Labels = equal.ravel().astype(np.int32)
-    each = Problem.without_edges(rows, problem.q)
+    each = problem.loose(rows)
     while (k := count(clusters)) > 1:
         run.check()
         rows, members = each.pool(clusters), np.bincount(clusters)
-        values, reach = rows[:, problem.q :], min(k, ALIKE + 1)
+        values, reach = rows[:, problem.columns], min(k, ALIKE + 1)
         heads = scipy.spatial.KDTree(values).query(values, reach, eps=0.5)[1].ravel()
         tails = np.repeat(np.arange(k), reach)
         tails, heads = tails[tails != heads], heads[tails != heads]
@@ -76,9 +78,7 @@ def share_values(
         naming = a * np.log1p(b / a) + b * np.log1p(a / b)
         costs = noise.fee + noise.variance * naming + np.finfo(float).tiny
         edges = csr.from_edges(k, tails.astype(np.int32), heads.astype(np.int32), costs)
-        groups = _merge_safest(
-            Problem(*edges, rows, problem.q), rows[:, : problem.q].max(axis=1) < least
-        )
+        groups = _merge_safest(problem.on(*edges, rows), rows[:, : problem.q].max(axis=1) < least)
         if groups is None:
             break
         clusters = spread(groups, clusters)

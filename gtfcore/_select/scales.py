@@ -15,6 +15,7 @@ from .noise import typical_degree, typical_lam
 STALLED = 0.8  # grouping ends at a level that leaves this share of the nodes
 FEWEST = 30  # groups; the level after would say too little of their variance
 CHANCE = 0.3  # of n draws from the noise, so many gain more than the fee for a region
+LUCK = 1.5  # times the unevenness that independent residuals show on average
 GROUPS_A_REGION = 3  # with fewer, a fit has taken up most of what the level would show
 
 
@@ -77,10 +78,8 @@ class Scales:
 
         Their variance is taken to be at least `floor`.
         """
-        q, d, k = problem.q, problem.d, count(labels)
-        rows = problem.pool(labels).take(labels, axis=0)
-        np.subtract(problem.rows, rows, out=rows)
-        rows[:, :q] = problem.mass
+        left = problem.residuals(labels)
+        rows, q, d, k = left.rows, left.q, left.d, count(labels)
         squares = _squares(rows, q)
         variances = [_variance(rows, squares, q, k)]
         for groups in self.groups[: None if deep else self.root]:
@@ -89,7 +88,7 @@ class Scales:
                 break
             variances.append(_variance(rows, _squares(rows, q), q, k))
         if not variances[0]:
-            return self._of(problem, floor, floor, 1, floor)
+            return self.independent(problem, floor)
 
         # Noise is as loud as its loud parts: ties, or a quiet region, say nothing of the rest.
         observed = problem.mass.any(axis=1)
@@ -97,16 +96,25 @@ class Scales:
         totals, counts = np.bincount(self.blocks, squares), np.bincount(self.blocks, observed)
         uneven = totals @ (totals / np.maximum(counts, 1)) / counts.sum()
         tails = squares @ squares / counts.sum() / (1 + 2 / d)
+        if problem.kind.is_likelihood:  # it allows for the tails that rare events give residuals
+            chance = (squares @ squares / counts.sum() - 1) * len(counts) / counts.sum()
+            uneven, tails = max(1, uneven - LUCK * chance), 1
         variance = uneven * self.degrees[0] * max(variances / self.degrees[: len(variances)])
         growth = max(variances[: self.root + 1]) / variances[0]
         # A region may be of any size, and so is up against the worst scale and the heaviest tail.
         worst = max(variance, floor, max(tails, uneven * growth) * variances[0])
         return self._of(problem, max(variance, floor), uneven * variances[0], growth, worst)
 
+    def independent(self, problem: Problem, variance: float) -> Residue:
+        """Return what independent Gaussian noise of this variance would leave."""
+        return self._of(problem, variance, variance, 1, variance)
+
     def _of(
         self, problem: Problem, variance: float, at_nodes: float, growth: float, worst: float
     ) -> Residue:
-        fee = worst * scipy.special.chdtri(problem.d, CHANCE / problem.n) / 2
+        fee = (
+            worst * scipy.special.chdtri(problem.kind.parameters(problem.d), CHANCE / problem.n) / 2
+        )
         lam = typical_lam(variance, problem.d, self.degrees[0])
         return Residue(lam, variance, at_nodes, growth, fee)
 

@@ -85,7 +85,7 @@ class Scorer:
         """Score labels that are numbered from 0 with no gaps."""
         k = count(labels)
         clusters, fit = self.problem.summarize(labels)
-        residuals = self.problem.residuals(labels, clusters)
+        residuals = self.problem.residuals(labels, clusters).values
         if self.problem.kind.is_likelihood:
             values = self._likelihood_cost(clusters, fit)
         else:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._core.problem import Problem, count, renumber, spread
+from .._core.kinds import SQUARED, Planes
+from .._core.problem import Problem, by_group, count, renumber, spread
 from .._core.run import Run
-from .._core.types import Floats, Labels
+from .._core.types import Labels
 from .._kernels.chain import walk
 from .._kernels.objective import cut_weight
-from .._search import top_down
 from .._search.counted import Infeasible, into_regions, polish
 from .._search.effort import EFFORTS, Effort
 from .._search.merging import merge_down
@@ -25,13 +26,13 @@ from .._search.sizes import Sizes
 from . import whiten
 from .choose import choose_clusters
 from .grain import fine_cells, thin_out
-from .judge import Judge
-from .noise import Differences, Noise, around_data, neighbours_are_alike
+from .ground import Ground
+from .judge import SLOPE_FEE, Judge
+from .noise import Noise, neighbours_are_alike
 from .prune import share_values
-from .scales import Residue, Scales
-from .spikes import speck, without_spikes
+from .scales import Residue
+from .spikes import speck
 
-LOOSE = 0.42  # share of the edges between large groups; a volume has less, and a network more
 JUDGING = 0.7  # its share of the progress bar
 SHARED = 0.65  # of the noise's lam: with few values to choose from, noise pays for fewer regions
 BLENDED = 0.55  # of that again, for a signal blended with its neighbours
@@ -48,59 +49,73 @@ class Found(NamedTuple):
     labels: Labels
     lam: float
     cap: int | None
+    toll: float = 0.0
+    is_clear: bool | None = None  # whether it stood clear of its noise; None if a count was given
 
 
 class Segmenter:
-    """Holds the problem in units of its noise. `sizes` is None if the caller set no least size."""
+    """Holds a problem in units of its noise. `sizes` is None if the caller set no least size."""
 
     def __init__(
-        self, problem: Problem, weights: Floats, sizes: Sizes | None, effort: Effort, run: Run
+        self, problem: Problem, ground: Ground, sizes: Sizes | None, effort: Effort
     ) -> None:
-        judged, self.cells, _ = around_data(problem)
-        problem = without_spikes(problem, Differences.of(judged))
-        judged = problem if judged.n == problem.n else problem.contract(self.cells)
-        self.scales = Scales(judged)
-        self.tangled = self.scales.crossing > LOOSE and top_down.is_tangled(judged)
-        self.whitening = whiten.whitening(self.scales, self.tangled, run.quiet())
-        self.problem = problem.transformed(self.whitening)
-        self.judged = self.problem if judged is problem else judged.transformed(self.whitening)
-        # In a network, a node may well have no neighbour of its own kind.
-        least = 0 if self.tangled else speck(problem) * weights.mean()
-        self.specks = Sizes.of(problem, weights, least)
-        self.weights, self.sizes, self.effort = weights, sizes, effort
+        self.problem, self.sizes, self.effort = problem, sizes, effort
+        self.scales, self.cells, self.tangled, self.specks, self.weights = ground
+        self.judged = ground.judged(problem)
 
     def freely(self, run: Run) -> Found:
         """Find the regions, and which of them share a value."""
-        problem, specks = self.judged, self.specks.contract(self.cells)
-        judge = Judge(problem, self.scales, specks, run.part(0, JUDGING))
+        judge = Judge(
+            self.judged, self.scales, self.specks.contract(self.cells), run.part(0, JUDGING)
+        )
         (lam, noise, is_clear), run = judge.verdict(), run.part(JUDGING, 1)
-        sizes = (self.sizes or self.specks).contract(self.cells)
+        problem, sizes = judge.priced(lam, noise), (self.sizes or self.specks).contract(self.cells)
         solved = renumber(minimize(problem, lam, None, self.effort, run))
         labels = judge.prune(solved, lam, noise, sizes)
         if not is_clear and (whole := judge.flat_noise(solved, lam, noise)):
             labels, noise = problem.regions(problem.constant()), whole
+            problem = judge.priced(lam, noise)
         labels = polish(problem, labels, lam, sizes, self.effort, run)
         unsure = not is_clear or count(labels) == judge.n_components
         if self.tangled and unsure and neighbours_are_alike(problem):
             # Faint communities show only once all their members are made to share a value.
             labels, lam, *_ = choose_clusters(problem, run.quiet())
-            noise = judge.residue(labels)
+            noise = judge.residue(labels, lam)
         # Where regions may be specks, clusters may not.
         least = speck(problem) * (self.tangled and not self.sizes)
         labels = spread(share_values(problem, labels, noise, least, run), self.cells)
+        toll = problem.kind.toll
         if self.tangled and count(labels) > 1:
-            lam = min(lam, self._odds_lam(labels, noise))
-            labels = minimize(self.problem, lam, count(labels), self.effort, run.quiet(), labels)
+            lam, every = min(lam, self._odds_lam(labels, noise)), self.problem.with_toll(toll)
+            labels = minimize(every, lam, count(labels), self.effort, run.quiet(), labels)
             labels = self._large_enough(labels, lam, count(labels), run)
         regions = self.problem.regions(labels)
         shared = count(labels) < count(regions)
-        return Found(labels, lam, count(labels)) if shared else Found(regions, lam, None)
+        cap = count(labels) if shared else None
+        return Found(labels if shared else regions, lam, cap, toll, is_clear)
+
+    def to_count(self, search: Callable[[Segmenter, int, Run], Found], k: int, run: Run) -> Found:
+        """Run `in_clusters` or `in_regions`, and price any slopes by the noise that is left."""
+        if not isinstance(self.problem.kind, Planes):
+            return search(self, k, run)
+        floor = Noise.of(self.judged).least
+        toll = SLOPE_FEE * self.scales.independent(self.judged, floor).fee
+        self.problem, self.judged = self.problem.with_toll(toll), self.judged.with_toll(toll)
+        found = search(self, k, run)
+        noise = self.scales.residue(
+            self.judged, renumber(by_group(found.labels, self.cells)), floor, False
+        )
+        return found._replace(toll=max(toll, SLOPE_FEE * noise.fee))
 
     def in_clusters(self, k: int, run: Run) -> Found:
         """Find exactly k values, for any number of regions."""
         first, noise = self._lam_for_clusters(k, run.quiet())
         # Blending keeps clusters from being spent on single unusual nodes.
-        guide = self.problem if self.tangled else _blended(self.problem, noise)
+        guide = (
+            self.problem
+            if self.tangled or self.problem.kind != SQUARED
+            else _blended(self.problem, noise)
+        )
         run = run.part(JUDGING, 1)
         for lam in [*(first / 2 ** np.arange(RETRIES)).tolist(), 0.0]:
             labels = renumber(minimize(guide, BLENDED * lam, k, self.effort, run))

@@ -19,6 +19,7 @@ DENSE, DENSE_MARGIN = 0.08, 1.35  # among so many spikes, one that is missed is 
 MAX_CLUMP = 11.5  # nodes that hold a peak, however dense spikes are
 MAX_SPECK = 8  # nodes that always suffice to hold a peak
 PASSES, SETTLED = 3, 0.7  # spikes are sought again, until a pass keeps this share of the last's
+BURST = 2  # in square roots of counts, which is four standard deviations
 PRICE = 2.2  # of a large jump's square; an outlier is then three standard deviations out
 
 
@@ -27,9 +28,20 @@ def speck(problem: Problem) -> float:
     return min(MAX_SPECK, 1 + round(len(problem.indices) / problem.n), problem.n**0.5 / 2) - 0.5
 
 
-def without_spikes(problem: Problem, differences: Differences) -> Problem:
+def without_spikes(problem: Problem, differences: Differences, slack: float = 1) -> Problem:
     """Cut down the values that stand far out, unless more than a speck of nodes shares them."""
-    return replace(problem, rows=_clip(problem, _margins(differences, MARGIN), speck(problem)))
+    return replace(
+        problem, rows=clipped(problem, _margins(differences, slack * MARGIN), speck(problem))
+    )
+
+
+def without_bursts(rates: Problem) -> Problem:
+    """Do the same for counts, by their square roots, whose noise is alike at every rate."""
+    roots = Problem(*rates.csr, np.hstack([rates.mass, rates.values**0.5]), rates.q)
+    cut = without_spikes(roots, Differences.of(roots)).values
+    beyond_chance = rates.mass * (cut - roots.values) ** 2 > BURST**2
+    values = np.where(beyond_chance, cut**2, rates.values)
+    return replace(rates, rows=np.hstack([rates.mass, values]))
 
 
 def find_spikes(problem: Problem) -> Mask:
@@ -39,7 +51,9 @@ def find_spikes(problem: Problem) -> Mask:
         return np.zeros(problem.n, bool)
 
     def beyond(margins: Floats, area: float) -> Mask:
-        return (_clip(problem, margins, area) != problem.rows) @ np.ones(len(problem.rows.T), bool)
+        return (clipped(problem, margins, area) != problem.rows) @ np.ones(
+            len(problem.rows.T), bool
+        )
 
     margins = FIRST_MARGIN * np.median(jumps, axis=0)
     found = beyond(margins, least)
@@ -77,6 +91,7 @@ def _margins(differences: Differences, margin: float) -> Floats:
     return np.where(margins, margins, np.inf)
 
 
-def _clip(problem: Problem, margins: Floats, area: float) -> Floats:
+def clipped(problem: Problem, margins: Floats, area: float) -> Floats:
+    """Return rows whose values are within a margin of a level that `area` nodes reach."""
     mass = problem.mass.sum(axis=0) / np.maximum(1, np.count_nonzero(problem.mass, axis=0))
     return spikes.clip(problem, margins, area * mass * np.ones(problem.d))

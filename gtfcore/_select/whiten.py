@@ -24,10 +24,9 @@ NULL = 1e-9  # a direction with less than this share of the variance is rounding
 NEARLY_WHOLE = 0.05  # share of the rows that may be lost to gaps, so that columns can be mixed
 
 
-def whitening(scales: Scales, tangled: bool, run: Run) -> Floats:
+def whitening(nodes: Problem, scales: Scales, tangled: bool, run: Run) -> Floats:
     """Return a (d, d') matrix that gives the noise about unit covariance."""
-    nodes = scales.levels[0]
-    problem, differences = _where_noise_levels_off(scales)
+    problem, differences = _where_noise_levels_off(nodes, scales)
     deviations = _deviations(differences)
     spans = abs(nodes.values).max(axis=0) * np.sqrt(nodes.mass.max(axis=0))
     if not deviations.any():
@@ -45,15 +44,15 @@ def whitening(scales: Scales, tangled: bool, run: Run) -> Floats:
     return matrix @ _decorrelation(differences)
 
 
-def _where_noise_levels_off(scales: Scales) -> tuple[Problem, Differences]:
+def _where_noise_levels_off(problem: Problem, scales: Scales) -> tuple[Problem, Differences]:
     """Go to larger groups while some column's noise grows, lest a smooth one pass for a quiet one.
 
     Going further would only take in more boundaries.
     """
-    problem = scales.levels[0]
     differences = Differences.of(problem)
     last = scales.level_with(max(problem.n**GROUPS, 5 * problem.d**2)) if problem.d > 1 else 0
-    for coarser in scales.levels[1 : last + 1]:
+    for groups in scales.groups[:last]:
+        coarser = problem.contract(groups)
         above = Differences.of(coarser)
         if (
             size_of(above.scaled, QUANTILE) <= GROWING * size_of(differences.scaled, QUANTILE)

@@ -1,0 +1,142 @@
+"""Quick signs that flat clusters with Gaussian noise are the wrong model for a signal."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from .._core.kinds import Planes
+from .._core.model import Loss, Model, without_slopes
+from .._core.problem import Problem, by_group, count
+from .._core.types import Floats, Labels
+from .._kernels import moves
+from .._search.outliers import without
+from .noise import Differences, Noise, are_counts, correlation, dispersion, size_of
+from .scales import Scales
+from .spikes import clipped, find_spikes, speck
+
+STEADY = 0.6  # dispersion below which values are too steady to be counts
+PURE = 1.5  # and up to which chance alone explains how they vary
+SMOOTH = 1.8  # rise in dispersion, from nodes to small groups, that independent counts do not show
+RISING = 0.5  # power of the mean that variance must follow, where it is more than chance gives
+DEPTHS = 2  # times by which rows' sums vary more than their shares, where depth is a nuisance
+FAR = 6.5  # median jumps, or about six standard deviations
+TELLING = 0.5  # share of the noise's squares that spikes must add, to be worth setting aside
+PATCHY = 0.5  # variance of the spikes' density, over its mean squared, that marks them as texture
+WHITE = 1.1  # growth of the residuals with scale, past chance, that passes for none
+ALIKE = 0.15  # correlation between neighbours' residuals that passes for none
+CHANCE = 0.01  # of a needless trial of another model
+PLANAR = 0.15  # share of a block's variation that its plane may leave
+NOISY = 1.2  # or times what noise would leave
+BLOCK = 3  # levels of grouping from the cells that planes are fitted to, up to their blocks
+
+
+def counting_loss(plain: Problem, offset: Floats, scales: Scales) -> Loss | None:
+    """Return the loss for counts, if rows are shares, or are whole and vary as counts do."""
+    rates = Model("poisson").problem(plain, offset)
+    if rates.values.min() < 0:
+        return None
+    seen = rates.values[plain.mass.all(axis=1)]
+    if plain.d > 1 and plain.q == 1 and len(seen) and np.allclose(seen.sum(axis=1), 1, 1e-6, 0):
+        return "categorical"
+    if not are_counts(rates) or not scales.groups:
+        return None
+    whole = dispersion(rates, True)
+    if whole < STEADY or dispersion(rates.contract(scales.groups[0]), True) > SMOOTH * max(
+        whole, 1
+    ):
+        return None
+    if whole > PURE and _variance_power(rates) < RISING:
+        return None
+    if plain.d == 1 or plain.q > 1:
+        return "poisson"
+    sums = rates.values.sum(axis=1, keepdims=True)
+    rows = np.hstack([plain.mass * sums, rates.values / np.where(sums > 0, sums, 1)])
+    shares = dispersion(Model("categorical").problem(replace(plain, rows=rows)), True)
+    depths = dispersion(replace(rates, rows=np.hstack([plain.mass, sums])), True)
+    return "categorical" if depths > DEPTHS * max(shares, 1) else "poisson"
+
+
+def _variance_power(rates: Problem) -> float:
+    """Return the power of the level that squared jumps follow; about 1 or 2 for counts."""
+    ends, mass, jumps = Differences.of(rates)
+    levels = rates.values[ends].mean(axis=0)
+    used = (levels > 0) & (mass > 0)
+    levels, sizes = levels[used], (abs(jumps) * mass**0.5)[used]
+    low, high = np.quantile(levels, [0.25, 0.75])
+    if high < 1.5 * low:
+        return 0.0
+    (a, x), (b, y) = ((levels[x].mean(), sizes[x].mean()) for x in (levels <= low, levels >= high))
+    return float(2 * np.log(y / x) / np.log(b / a)) if x and y else 0.0
+
+
+def spikiness(plain: Problem, scales: Scales) -> float:
+    """Return the share of nodes that lie far out; 0 if they matter little, or cluster as texture."""
+    jumps = Differences.of(plain).jumps
+    if len(jumps) and not np.median(abs(jumps), axis=0).any():  # most neighbours are equal
+        far = find_spikes(plain)
+        if Noise.of(without(plain, far)).is_absent:
+            return float(far.mean())
+    middle = size_of(jumps, 0.5)
+    units = np.where(middle, middle, np.inf)
+    excess = (plain.values - clipped(plain, FAR * units, speck(plain))[:, plain.columns]) / units
+    squares = np.einsum("ij,ij->i", excess, excess)
+    far = squares > 0
+    if ((squares[far] ** 0.5 + FAR) ** 2).sum() <= TELLING * plain.n * plain.d:
+        return 0
+    sizes = np.bincount(scales.blocks)
+    expected = sizes * far.mean()
+    uneven = ((np.bincount(scales.blocks, far) - expected) ** 2 / expected).sum()
+    scattered = uneven - scipy.special.chdtri(len(sizes), CHANCE) < PATCHY * far.sum()
+    return float(far.mean()) if scattered else 0
+
+
+def excess_growth(problem: Problem, labels: Labels, scales: Scales) -> float:
+    """Return how much larger a fit's residuals are on groups than independent ones could be."""
+    freedom = scales.levels[scales.root].n * problem.d
+    chance = scipy.special.chdtri(freedom, CHANCE) / freedom
+    return max(0, scales.residue(problem, labels, 0, deep=False).growth - WHITE * chance)
+
+
+def spread_varies(problem: Problem, labels: Labels, scales: Scales) -> bool:
+    """Whether residuals are independent, but larger in some parts of the graph than in others."""
+    left = problem.residuals(labels)
+    if correlation(left, labels) > ALIKE + 2 / left.n**0.5:
+        return False
+    sizes = abs(left.values) * left.mass**0.5
+    sizes = replace(left, rows=np.hstack([left.mass > 0, sizes]))
+    whole = sizes.objective(sizes.constant(), 0)
+    within = sizes.objective(scales.blocks, 0)
+    k, seen = count(scales.blocks), np.count_nonzero(left.mass) / left.q
+    chance = scipy.special.chdtri(left.d * (k - 1), CHANCE) / left.d if k > 1 else np.inf
+    return bool((whole - within) * (seen - k) > chance * within) if whole else False
+
+
+def has_slopes(planes: Problem, labels: Labels, lam: float, variance: float) -> bool:
+    """Whether regions slope more than noise would make them, or one slope could replace two."""
+    assert isinstance(planes.kind, Planes)
+    regions = planes.contract(planes.regions(labels))
+    gain = planes.kind.explained(regions.rows, planes.q).sum()
+    freedom = planes.kind.p * planes.d
+    if 2 * gain > variance * scipy.special.chdtri(regions.n * freedom, CHANCE):
+        return True
+    regions = regions.with_toll(variance * scipy.special.chdtri(freedom, CHANCE) / 2)
+    merged = regions.singletons()
+    return moves.descend(regions, merged, None, lam) < 0
+
+
+def is_planar(planes: Problem, scales: Scales, noise: float) -> bool:
+    """Whether in most blocks a plane leaves little but noise, as it does not in a photograph."""
+    assert isinstance(planes.kind, Planes)
+    top = max(scales.root, min(BLOCK, len(scales.groups)))
+    cells, blocks = scales.cells(max(0, top - BLOCK)), scales.cells(top)
+    means = planes.loose(planes.pool(cells))
+    blocks = by_group(blocks, cells)
+    left, flat = (
+        np.bincount(blocks, (x.mass * x.values**2).mean(axis=1))
+        for x in (means.residuals(blocks), without_slopes(means).residuals(blocks))
+    )
+    spare = np.maximum(np.bincount(blocks) - 1 - planes.kind.p, 0)
+    return bool(np.mean(left <= PLANAR * flat + NOISY * noise * spare) > 0.5)
