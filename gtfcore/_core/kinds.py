@@ -58,7 +58,6 @@ class Rates(Kind):
 class Bells(Kind):
     """Normal distributions: a variance for each column follows the means."""
 
-    blur: tuple[float, ...] = ()  # the part of each variance that even one node has
     is_likelihood = True
 
     def formulas(self, q: int) -> object:

@@ -36,7 +36,7 @@ class Model:
             return with_slopes(plain, self.positions, self.toll)
         if self.blur is not None:
             rows = np.hstack([plain.rows, np.broadcast_to(self.blur, plain.values.shape)])
-            return replace(plain, rows=rows, kind=Bells(plain.d, blur=tuple(self.blur)))
+            return replace(plain, rows=rows, kind=Bells(plain.d))
         if self.loss in ("poisson", "categorical"):
             rows = np.hstack([plain.mass, plain.values + offset]) if np.any(offset) else plain.rows
             return replace(plain, rows=rows, kind=Rates(shares=self.loss == "categorical"))

@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
-from .._core.kinds import Bells, Planes
 from .._core.problem import Problem, count, spread
 from .._core.run import Run
 from .._core.types import Labels
@@ -17,8 +12,7 @@ GROWTH = 1.6  # of the penalty from one level to the next
 QUICK_LEVELS = 2  # first levels that only pair nodes off, at a third of the cost of node moves
 WORTH_CONTRACTING = 0.7  # a level that leaves more of the nodes than this is skipped
 SETTLED = 0.9  # at the full penalty, one that leaves more than this is the last
-TOLL = 0.25  # of lam, for a slope
-WIDER = 10  # times the blur, added to each variance
+TOLL = 0.25  # of lam, for any slope: a few nodes fit a plane wherever they lie, so must earn it
 
 
 def grow_cells(
@@ -28,7 +22,7 @@ def grow_cells(
 
     The cells are refined on every level of the way back but the finest, unless that is asked for.
     """
-    problem = _humbled(problem, lam)
+    problem = problem.with_toll(max(problem.kind.toll, TOLL * lam * problem.mean_weight))
     levels = []
     share, quick = FIRST, QUICK_LEVELS
     while problem.n > fewest:
@@ -57,15 +51,3 @@ def grow_cells(
         if levels or finest:
             moves.descend(problem, cells, None, share * lam)
     return cells
-
-
-def _humbled(problem: Problem, lam: float) -> Problem:
-    """A few nodes fit any plane, and one has no spread. Keep small groups from gaining by that."""
-    kind = problem.kind
-    if isinstance(kind, Planes):
-        return problem.with_toll(max(kind.toll, TOLL * lam * problem.mean_weight))
-    if isinstance(kind, Bells):
-        rows = problem.rows.copy()
-        rows[:, -kind.extra :] += WIDER * np.array(kind.blur)
-        return replace(problem, rows=rows)
-    return problem

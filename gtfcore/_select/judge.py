@@ -55,9 +55,11 @@ class Judge:
         self.problem, self.scales, self.specks, self.run = problem, scales, specks, run
         n, edges = problem.n, Noise.of(problem)
         self.floor = edges.least
-        self.lowest = PLAIN * self._lam(self.floor / FLOOR)
-        self.near = scales.cells(scales.level_with(min(n**NEAR, n / NEAREST)))
         self.sloped = isinstance(problem.kind, Planes)
+        # Specks must not arise among planes: a few would merge at no cost, across any boundary.
+        self.plain = SAFE if self.sloped else PLAIN
+        self.lowest = self.plain * self._lam(self.floor / FLOOR)
+        self.near = scales.cells(scales.level_with(min(n**NEAR, n / NEAREST)))
         variance = _spread(problem, self.near)
         if self.sloped:
             variance = max(variance, BEND * _spread(without_slopes(problem), self.near))
@@ -88,7 +90,7 @@ class Judge:
                 doubt = max(noise.growth, self._doubt(kept))
                 needed = _margin(doubt) * noise.lam * self._curving(kept, lam, noise)
                 if lam >= NEARLY * needed:
-                    return Verdict(min(SAFE, PLAIN * doubt**0.5) * noise.lam, noise, True)
+                    return Verdict(min(SAFE, self.plain * doubt**0.5) * noise.lam, noise, True)
                 least = max(SAFE * left.lam, self._lam(noise.at_nodes))  # specks hide their noise
                 settled = lam >= least or self.sloped or count(labels) == self.n_components
                 if settled and lam >= self.visible:

@@ -27,7 +27,7 @@ SLOPING = 0.6  # share of the jumps' square that is left, below which they were 
 EXACT = 1e-7  # the least noise about a plane, as a share of the signal's range
 CAPPED, KEPT = 2.7, 0.82  # a squared normal that is capped at the one keeps the other of its mean
 OVERDISPERSED = 1.3  # whole counts that seem to vary less than this vary by chance alone
-BLUR = 0.03  # of the noise's variance; less tells quiet regions apart, and shatters loud ones
+BLUR = 0.2  # of the noise's variance; less tells quiet regions apart, and shatters loud ones
 
 
 class Differences(NamedTuple):

@@ -19,6 +19,7 @@ DENSE, DENSE_MARGIN = 0.08, 1.35  # among so many spikes, one that is missed is 
 MAX_CLUMP = 11.5  # nodes that hold a peak, however dense spikes are
 MAX_SPECK = 8  # nodes that always suffice to hold a peak
 PASSES, SETTLED = 3, 0.7  # spikes are sought again, until a pass keeps this share of the last's
+CROWDED = 0.2  # share of their neighbours, beyond chance, that scattered spikes have among them
 BURST = 2  # in square roots of counts, which is four standard deviations
 PRICE = 2.2  # of a large jump's square; an outlier is then three standard deviations out
 
@@ -28,11 +29,9 @@ def speck(problem: Problem) -> float:
     return min(MAX_SPECK, 1 + round(len(problem.indices) / problem.n), problem.n**0.5 / 2) - 0.5
 
 
-def without_spikes(problem: Problem, differences: Differences, slack: float = 1) -> Problem:
+def without_spikes(problem: Problem, differences: Differences) -> Problem:
     """Cut down the values that stand far out, unless more than a speck of nodes shares them."""
-    return replace(
-        problem, rows=clipped(problem, _margins(differences, slack * MARGIN), speck(problem))
-    )
+    return replace(problem, rows=clipped(problem, _margins(differences, MARGIN), speck(problem)))
 
 
 def without_bursts(rates: Problem) -> Problem:
@@ -57,7 +56,7 @@ def find_spikes(problem: Problem) -> Mask:
 
     margins = FIRST_MARGIN * np.median(jumps, axis=0)
     found = beyond(margins, least)
-    noiseless = not margins.any() and Noise.of(without(problem, found)).is_absent
+    noiseless = not margins.any() and is_only_spiked(problem, found)
     for _ in range(1 if noiseless else PASSES):
         share = float(found.mean())
         if not noiseless:
@@ -67,6 +66,13 @@ def find_spikes(problem: Problem) -> Mask:
         if found.mean() > SETTLED * share:
             break
     return found
+
+
+def is_only_spiked(problem: Problem, spikes: Mask) -> bool:
+    """Whether the rest is noiseless, and the spikes are scattered over it as a noisy patch is not."""
+    tails, heads = spikes[Differences.of(problem).ends]
+    crowded = (tails & heads).sum() > (spikes.mean() + CROWDED) * tails.sum() + 2
+    return not crowded and Noise.of(without(problem, spikes)).is_absent
 
 
 def _clump(problem: Problem, share: float) -> float:

@@ -13,9 +13,9 @@ from .._core.problem import Problem, by_group, count
 from .._core.types import Floats, Labels
 from .._kernels import moves
 from .._search.outliers import without
-from .noise import Differences, Noise, are_counts, correlation, dispersion, size_of
+from .noise import Differences, are_counts, correlation, dispersion, size_of
 from .scales import Scales
-from .spikes import clipped, find_spikes, speck
+from .spikes import clipped, find_spikes, is_only_spiked, speck
 
 STEADY = 0.6  # dispersion below which values are too steady to be counts
 PURE = 1.5  # and up to which chance alone explains how they vary
@@ -25,11 +25,11 @@ DEPTHS = 2  # times by which rows' sums vary more than their shares, where depth
 FAR = 6.5  # median jumps, or about six standard deviations
 TELLING = 0.5  # share of the noise's squares that spikes must add, to be worth setting aside
 PATCHY = 0.5  # variance of the spikes' density, over its mean squared, that marks them as texture
-WHITE = 1.1  # growth of the residuals with scale, past chance, that passes for none
 ALIKE = 0.15  # correlation between neighbours' residuals that passes for none
 CHANCE = 0.01  # of a needless trial of another model
-PLANAR = 0.15  # share of a block's variation that its plane may leave
+PLANAR = 0.2  # share of a block's variation that its plane may leave
 NOISY = 1.2  # or times what noise would leave
+MOST = 0.45  # of the blocks
 BLOCK = 3  # levels of grouping from the cells that planes are fitted to, up to their blocks
 
 
@@ -77,7 +77,8 @@ def spikiness(plain: Problem, scales: Scales) -> float:
     jumps = Differences.of(plain).jumps
     if len(jumps) and not np.median(abs(jumps), axis=0).any():  # most neighbours are equal
         far = find_spikes(plain)
-        if Noise.of(without(plain, far)).is_absent:
+        steps = abs(Differences.of(without(plain, far)).jumps).max(initial=0)
+        if is_only_spiked(plain, far) and abs(jumps).max() > 2 * steps:  # else it may be rounding
             return float(far.mean())
     middle = size_of(jumps, 0.5)
     units = np.where(middle, middle, np.inf)
@@ -91,13 +92,6 @@ def spikiness(plain: Problem, scales: Scales) -> float:
     uneven = ((np.bincount(scales.blocks, far) - expected) ** 2 / expected).sum()
     scattered = uneven - scipy.special.chdtri(len(sizes), CHANCE) < PATCHY * far.sum()
     return float(far.mean()) if scattered else 0
-
-
-def excess_growth(problem: Problem, labels: Labels, scales: Scales) -> float:
-    """Return how much larger a fit's residuals are on groups than independent ones could be."""
-    freedom = scales.levels[scales.root].n * problem.d
-    chance = scipy.special.chdtri(freedom, CHANCE) / freedom
-    return max(0, scales.residue(problem, labels, 0, deep=False).growth - WHITE * chance)
 
 
 def spread_varies(problem: Problem, labels: Labels, scales: Scales) -> bool:
@@ -114,29 +108,37 @@ def spread_varies(problem: Problem, labels: Labels, scales: Scales) -> bool:
     return bool((whole - within) * (seen - k) > chance * within) if whole else False
 
 
-def has_slopes(planes: Problem, labels: Labels, lam: float, variance: float) -> bool:
-    """Whether regions slope more than noise would make them, or one slope could replace two."""
-    assert isinstance(planes.kind, Planes)
-    regions = planes.contract(planes.regions(labels))
-    gain = planes.kind.explained(regions.rows, planes.q).sum()
-    freedom = planes.kind.p * planes.d
-    if 2 * gain > variance * scipy.special.chdtri(regions.n * freedom, CHANCE):
-        return True
-    regions = regions.with_toll(variance * scipy.special.chdtri(freedom, CHANCE) / 2)
-    merged = regions.singletons()
-    return moves.descend(regions, merged, None, lam) < 0
+def has_slopes(regions: Problem, variance: float) -> bool:
+    """Whether regions slope more than noise of this variance would make them."""
+    assert isinstance(regions.kind, Planes)
+    gain = regions.kind.explained(regions.rows, regions.q).sum()
+    freedom = regions.n * regions.kind.p * regions.d
+    return bool(2 * gain > variance * scipy.special.chdtri(freedom, CHANCE))
+
+
+def is_staircase(regions: Problem, lam: float, variance: float) -> bool:
+    """Whether one sloped region could replace two flat ones."""
+    assert isinstance(regions.kind, Planes)
+    toll = variance * scipy.special.chdtri(regions.kind.p * regions.d, CHANCE) / 2
+    return moves.descend(regions.with_toll(toll), regions.singletons(), None, lam) < 0
 
 
 def is_planar(planes: Problem, scales: Scales, noise: float) -> bool:
-    """Whether in most blocks a plane leaves little but noise, as it does not in a photograph."""
+    """Whether in most blocks a plane leaves little but noise, as it does not in a photograph.
+
+    Small blocks are tried, which few boundaries cross, and larger ones, which outgrow smooth noise.
+    """
     assert isinstance(planes.kind, Planes)
-    top = max(scales.root, min(BLOCK, len(scales.groups)))
-    cells, blocks = scales.cells(max(0, top - BLOCK)), scales.cells(top)
+    small = max(scales.root, min(BLOCK, len(scales.groups)))
+    cells = scales.cells(max(0, small - BLOCK))
     means = planes.loose(planes.pool(cells))
-    blocks = by_group(blocks, cells)
-    left, flat = (
-        np.bincount(blocks, (x.mass * x.values**2).mean(axis=1))
-        for x in (means.residuals(blocks), without_slopes(means).residuals(blocks))
-    )
-    spare = np.maximum(np.bincount(blocks) - 1 - planes.kind.p, 0)
-    return bool(np.mean(left <= PLANAR * flat + NOISY * noise * spare) > 0.5)
+    for level in range(small, min(small + 2, len(scales.levels))):
+        blocks = by_group(scales.cells(level), cells)
+        left, flat = (
+            np.bincount(blocks, (x.mass * x.values**2).mean(axis=1))
+            for x in (means.residuals(blocks), without_slopes(means).residuals(blocks))
+        )
+        spare = np.maximum(np.bincount(blocks) - 1 - planes.kind.p, 0)
+        if np.mean(left <= PLANAR * flat + NOISY * noise * spare) > MOST:
+            return True
+    return False

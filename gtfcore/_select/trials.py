@@ -7,26 +7,31 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._core.model import Loss, Model, with_slopes, without_slopes
-from .._core.problem import Problem, by_group, count, renumber
+from .._core.problem import Problem, by_group, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Mask
 from .._kernels.chain import walk
 from .._search.counted import Infeasible
-from .._search.effort import Effort
+from .._search.effort import EFFORTS, Effort
+from .._search.minimize import minimize
 from .._search.outliers import Robust, Trimmed, without
 from .._search.sizes import Sizes
 from . import symptoms, whiten
 from .ground import Ground
 from .noise import Differences, Noise, blur, size_of
+from .scales import Residue
 from .segmenting import Found, Segmenter
 from .spikes import LARGE, PRICE, find_spikes, outlier_price, without_bursts, without_spikes
 
 FIRST = 0.7  # the first fit's share of the progress bar
 MANY = 0.03  # share of spikes past which cutting them down is not enough, and they are left out
 UNEXPLAINED = 0.25  # share of the pattern in the residuals that variances may leave
-CORNERS = 3  # times the margin for spikes, under slopes: a ridge or an end stands out, but is none
+LONE = 2  # times the typical lam, at which only a spike is left standing alone
+FEW = 0.2  # share of the nodes that can be spikes
+WHITE = 1.1  # growth of the residuals with scale, past chance, that passes for none
 DECISIVE = (
     0.6  # share of the flat fit's F that planes must get below, if they leave more than noise
 )
@@ -62,44 +67,66 @@ class Trials:
         self, loss: Loss | None, order: int | None, positions: Floats | None, run: Run
     ) -> Outcome:
         """A loss or an order that is None is to be chosen. With no positions, clusters are flat."""
-        plain, ground, free = self.plain, self.ground, loss is None
-        share = symptoms.spikiness(ground.judged(plain), ground.scales) if free else 1
-        loss, spikes = "robust" if free and share else loss, None
-        if loss == "robust":
+        plain, ground = self.plain, self.ground
+        share = (
+            float(loss == "robust")
+            if loss
+            else symptoms.spikiness(ground.judged(plain), ground.scales)
+        )
+        spikes = np.zeros(plain.n, bool)
+        if share:
             spikes = find_spikes(ground.judged(plain))[ground.cells] & plain.mass.any(axis=1)
-        rest = plain if spikes is None else without(plain, spikes)
-        guide = rest if share > MANY else plain
-        jumps = Differences.of(ground.judged(guide))
-        cut = without_spikes(guide, jumps)
+        guide = without(plain, spikes) if share > MANY else plain
+        cut = without_spikes(guide, Differences.of(ground.judged(guide)))
         matrix = whiten.whitening(ground.judged(cut), ground.scales, ground.tangled, run.quiet())
-        white = cut.transformed(matrix)
+        white, first, later = cut.transformed(matrix), run.part(0, FIRST), run.quiet()
 
-        def planes() -> Problem:
+        if order:
             assert positions is not None
-            return with_slopes(without_spikes(guide, jumps, CORNERS).transformed(matrix), positions)
-
-        model = self._model(white, loss or "squared", positions if order else None)
-        found = self._fit(planes() if order else model.problem(white), run.part(0, FIRST))
-        later = run.quiet()
-        if order is None and positions is not None and loss != "normal":
-            if self._may_slope(white, positions, found) and (
-                better := self._sloped(planes(), found, later)
-            ):
-                found, model = better, replace(model, positions=positions)
-        if free and model.is_plain and (better := self._spread(white, found, later)):
-            found, model = better, self._model(white, "normal", None)
+            planes = self._planes(guide.transformed(matrix), positions, later)
+            found, model = self._fit(planes, first), Model("squared", positions)
+        else:
+            model = self._normal(white) if loss == "normal" else Model()
+            found = self._fit(model.problem(white), first)
+        if (
+            loss is None
+            and not order
+            and not share
+            and (better := self._spread(white, found, later))
+        ):
+            found, model = better, self._normal(white)
+        elif (
+            order is None
+            and loss != "normal"
+            and positions is not None
+            and self._may_slope(white, positions, found)
+        ):
+            planes = self._planes(guide.transformed(matrix), positions, later)
+            if better := self._sloped(planes, found, later):
+                found, model = better, Model("squared", positions)
 
         model = replace(model, toll=found.toll)
-        if spikes is None:
+        if not share:
             return Outcome(found, model, matrix)
-        problem = model.problem(rest.transformed(matrix))
-        price, aside = self._set_aside(problem, found)
-        return Outcome(found, replace(model, price=price), matrix, spikes | aside)
-
-    def _model(self, white: Problem, loss: Loss, positions: Floats | None) -> Model:
-        return Model(
-            loss, positions, blur=blur(self.ground.judged(white)) if loss == "normal" else None
+        price, aside = self._set_aside(
+            model.problem(without(plain, spikes).transformed(matrix)), found
         )
+        return Outcome(found, replace(model, loss="robust", price=price), matrix, spikes | aside)
+
+    def _normal(self, white: Problem) -> Model:
+        return Model("normal", blur=blur(self.ground.judged(white)))
+
+    def _planes(self, white: Problem, positions: Floats, run: Run) -> Problem:
+        """Return the problem with slopes, less its spikes: the specks of a quick fit.
+
+        Peaks are no guide here. A ridge is one, and a spike on a steep slope is not.
+        """
+        planes, ground = with_slopes(white, positions), self.ground
+        judged = ground.judged(planes)
+        lam = LONE * Noise.of(judged).typical_lam(judged)
+        regions = spread(renumber(minimize(judged, lam, None, EFFORTS["fast"], run)), ground.cells)
+        specks = ground.specks.contract(regions).weights[regions] < ground.specks.least
+        return without(planes, specks) if specks.mean() < FEW else planes
 
     def _fit(self, problem: Problem, run: Run) -> Found:
         return self.goal(Segmenter(problem, self.ground, self.sizes, self.effort), run)
@@ -113,11 +140,16 @@ class Trials:
     def _may_slope(self, white: Problem, positions: Floats, flat: Found) -> bool:
         ground, planes = self.ground, with_slopes(white, positions)
         noise = Noise.of(ground.judged(white)).variance
-        if walk(white) is None and not symptoms.is_planar(
-            ground.judged(planes), ground.scales, noise
-        ):
+        if not (walk(white) or symptoms.is_planar(ground.judged(planes), ground.scales, noise)):
             return False
-        return not flat.is_clear or symptoms.has_slopes(planes, flat.labels, flat.lam, noise)
+        if flat.is_clear is False:
+            return True
+        regions = planes.contract(planes.regions(flat.labels))
+        if flat.is_clear is None:  # with too few regions, what they leave is no sign of a slope
+            return symptoms.has_slopes(regions, self._residue(white, flat).variance)
+        return symptoms.has_slopes(regions, noise) or symptoms.is_staircase(
+            regions, flat.lam, noise
+        )
 
     def _sloped(self, planes: Problem, flat: Found, run: Run) -> Found | None:
         """Return a fit with slopes, if it is the better one."""
@@ -128,7 +160,9 @@ class Trials:
         lam = min(trial.lam, flat.lam) if flat.is_clear else trial.lam
         value = planes.objective(trial.labels, lam)
         earned = value < level.objective(trial.labels, lam) * (1 - 1e-9)
-        needed = 1 if walk(planes) or not self._excess(planes, trial) else DECISIVE
+        simpler = count(planes.regions(trial.labels)) < count(planes.regions(flat.labels))
+        explains = not self._excess(planes, trial) and (simpler or self._excess(level, flat))
+        needed = 1 if walk(planes) or explains else DECISIVE
         return trial if earned and value < needed * level.objective(flat.labels, lam) else None
 
     def _spread(self, white: Problem, fit: Found, run: Run) -> Found | None:
@@ -136,20 +170,25 @@ class Trials:
         judged, labels = self.ground.judged(white), by_group(fit.labels, self.ground.cells)
         if not symptoms.spread_varies(judged, labels, self.ground.scales):
             return None
-        bells = self._model(white, "normal", None).problem(white)
+        bells = self._normal(white).problem(white)
         trial = self._try(bells, run)
-        if trial is None or self._excess(bells, trial) > UNEXPLAINED * self._excess(bells, fit):
+        if trial is None:
+            return None
+        left, before = self._excess(bells, trial), self._excess(bells, fit)
+        if left >= UNEXPLAINED * before and not (trial.is_clear and not left):
             return None
         gain = bells.objective(fit.labels, trial.lam) - bells.objective(trial.labels, trial.lam)
-        return (
-            trial
-            if gain > white.d * np.log(white.n) and count(trial.labels) >= count(fit.labels)
-            else None
-        )
+        return trial if gain > white.d * np.log(white.n) else None
+
+    def _residue(self, problem: Problem, found: Found) -> Residue:
+        labels = renumber(by_group(found.labels, self.ground.cells))
+        return self.ground.scales.residue(self.ground.judged(problem), labels, 0, deep=False)
 
     def _excess(self, problem: Problem, found: Found) -> float:
-        labels = renumber(by_group(found.labels, self.ground.cells))
-        return symptoms.excess_growth(self.ground.judged(problem), labels, self.ground.scales)
+        """Return how much larger a fit's residuals are on groups than independent ones could be."""
+        freedom = count(self.ground.scales.blocks) * problem.d
+        chance = scipy.special.chdtri(freedom, symptoms.CHANCE) / freedom
+        return max(0, self._residue(problem, found).growth - WHITE * chance)
 
     def _set_aside(self, problem: Problem, found: Found) -> tuple[float, Mask]:
         """Return the price of an outlier from these regions, and the nodes that pay it."""
