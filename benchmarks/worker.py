@@ -29,6 +29,10 @@ class Task(NamedTuple):
     lam: float
     cap: int
     shape: tuple[int, ...]
+    smoothing: float  # if not 0, rows are shares, mixed with this much of the uniform, under KL
+
+    def smoothed(self) -> np.ndarray:
+        return (1 - self.smoothing) * self.y + self.smoothing / self.y.shape[1]
 
     def upper(self) -> sp.csr_matrix:
         return sp.csr_matrix((np.ones(len(self.edges)), self.edges.T), (len(self.y),) * 2)
@@ -39,6 +43,9 @@ class Task(NamedTuple):
 
     def objective(self, labels: np.ndarray) -> float:
         fit = np.square(self.y - self.means(labels)[labels]).sum() / 2
+        if self.smoothing:
+            y = self.smoothed()
+            fit = (y * np.log(y / self._replace(y=y).means(labels)[labels])).sum()
         return float(fit + self.lam * np.count_nonzero(np.diff(labels[self.edges])))
 
 
@@ -46,9 +53,9 @@ def ours(task: Task, effort: str) -> Solver:
     import gtfcore as gtf
 
     matrix = task.upper() + task.upper().T
-    return lambda: (
-        gtf.denoise(matrix, task.y, task.lam, max_clusters=task.cap or None, effort=effort).labels
-    )
+    y, loss = (task.smoothed(), "categorical") if task.smoothing else (task.y, "squared")
+    options = {"max_clusters": task.cap or None, "loss": loss, "effort": effort}
+    return lambda: gtf.denoise(matrix, y, task.lam, **options).labels
 
 
 def cut_pursuit(task: Task) -> Solver:
@@ -56,9 +63,8 @@ def cut_pursuit(task: Task) -> Solver:
 
     upper, columns = task.upper(), np.asfortranarray(task.y.T)
     star = upper.indptr.astype(np.uint32), upper.indices.astype(np.uint32)
-    return lambda: cp_d0_dist(
-        len(columns), columns, *star, edge_weights=2 * task.lam, verbose=False
-    )[0]
+    loss, price = (task.smoothing, task.lam) if task.smoothing else (len(columns), 2 * task.lam)
+    return lambda: cp_d0_dist(loss, columns, *star, edge_weights=price, verbose=False)[0]
 
 
 def alpha_expansion(task: Task) -> Solver:
@@ -114,9 +120,8 @@ def resident(field: str) -> int:
 
 def main(name: str, path: str) -> None:
     saved = np.load(path)
-    task = Task(
-        saved["y"], saved["edges"], float(saved["lam"]), int(saved["cap"]), tuple(saved["shape"])
-    )
+    options = float(saved["lam"]), int(saved["cap"]), tuple(saved["shape"])
+    task = Task(saved["y"], saved["edges"], *options, float(saved.get("smoothing", 0)))
     solve = PEERS[name](task) if name in PEERS else ours(task, name)
     Path("/proc/self/clear_refs").write_text("5")  # restarts this process's high-water mark
     before, times, values = resident("VmRSS"), [], []

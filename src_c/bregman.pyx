@@ -1,6 +1,6 @@
-"""The formulas of rows whose best estimate is their mean.
+"""The formulas of the Poisson, categorical and normal losses.
 
-Each such loss is a Bregman divergence D, summed over the columns. So joining a and b, whose pooled
+Each is a Bregman divergence D, summed over the columns. So joining a and b, whose pooled
 row is c, costs m_a D(a, c) + m_b D(b, c), and a loss need only say what D is and how rows pool.
 """
 
@@ -15,10 +15,6 @@ cdef extern from *:
     const double HUGE "1e100"  # a product of ratios past this might soon overflow
 
 
-cdef struct Level:  # the squared loss, where columns have masses of their own
-    double mean
-
-
 cdef struct Rate:  # counts and shares
     double mean
 
@@ -29,7 +25,6 @@ cdef struct Bell:  # a normal distribution; a row's d variances follow its d mea
 
 
 ctypedef fused Entry:
-    Level
     Rate
     Bell
 
@@ -64,14 +59,11 @@ cdef inline double entropy_gap(double x, double y) noexcept nogil:
 
 cdef inline double divergence(Entry a, Entry b, double* ratio) noexcept nogil:
     """D(a, b), but for ½ log of what `ratio` is multiplied by: columns can share that log."""
-    cdef double square = (a.mean - b.mean) * (a.mean - b.mean)
-    if Entry is Level:
-        return 0.5 * square
-    elif Entry is Rate:
+    if Entry is Rate:
         return entropy_gap(a.mean, b.mean)
     else:
         ratio[0] *= b.variance / a.variance
-        return 0.5 * (square + (a.variance - b.variance)) / b.variance
+        return 0.5 * ((a.mean - b.mean) * (a.mean - b.mean) + (a.variance - b.variance)) / b.variance
 
 
 cdef inline double settle(double* ratio, double limit) noexcept nogil:
@@ -136,15 +128,16 @@ cdef double change(const Entry* row, const double* b, double sign, Layout at) no
 
 
 cdef double pearson(const double* a, const double* b, double sign, Layout at) noexcept nogil:
-    """The second-order approximation to the cost of joining rates, which needs no log."""
-    cdef double t, step, squares, total = 0
+    """Pearson's χ² of two rates needs no log. It is no less than their cost, and about twice it."""
+    cdef double t, mass, step, squares, total = 0
     cdef Py_ssize_t part, c
     for part in range(at.q):
-        t, squares = share(a[part], a[part] + b[part]), 0
+        t, squares = share(a[part], a[part] + b[part]) if sign > 0 else 0, 0
+        mass = 0.5 * t * b[part] if sign > 0 else a[part] * share(b[part], b[part] - a[part])
         for c in range(at.q + part, at.q + part + span(at)):
             step = a[c] - b[c]
             squares += step * step / (t * a[c] + (1 - t) * b[c] + 1e-100)
-        total += 0.5 * t * b[part] * squares
+        total += mass * squares
     return total
 
 
@@ -187,12 +180,11 @@ cdef object publish(const Entry* _, Formulas* table):
     cdef double (*its_misfit)(const Entry*, const double*, Layout) noexcept nogil
     cdef void (*its_mix)(const Entry*, double*, double, Layout) noexcept nogil
     its_change, its_misfit, its_mix = change, misfit, mix
-    table[0] = Formulas(<Change>its_change, <Change>its_change, <Misfit>its_misfit, <Mix>its_mix)
+    table[0] = Formulas(<Change>its_change, NULL, <Misfit>its_misfit, <Mix>its_mix)
     return PyCapsule_New(table, NULL, NULL)
 
 
-cdef Formulas[3] TABLES
-LEVELS = publish(<Level*>NULL, &TABLES[0])
-RATES = publish(<Rate*>NULL, &TABLES[1])
-TABLES[1].guess = pearson
-BELLS = publish(<Bell*>NULL, &TABLES[2])
+cdef Formulas of_rates, of_bells
+RATES = publish(<Rate*>NULL, &of_rates)
+BELLS = publish(<Bell*>NULL, &of_bells)
+of_rates.guess = pearson

@@ -324,7 +324,7 @@ def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] 
     cdef double[:, ::1] spare = np.empty((3 * MAX_BLOCKS + 2, p.at.width))
     cdef double[:, ::1] candidates = line.candidates
     cdef Block[MAX_BLOCKS] blocks
-    cdef Search s = Search(p.at, p.at.kind == NULL and p.at.d == 1, <Candidate*>&candidates[0, 0],
+    cdef Search s = Search(p.at, p.at.plain and p.at.d == 1, <Candidate*>&candidates[0, 0],
                            0, 0, &rows[0, 0], &blocks[0], &spare[0, 0], &spare[MAX_BLOCKS, 0],
                            &spare[3 * MAX_BLOCKS, 0], 0, Best(INFINITY, 0))
     cdef bint layered = slack is not None, sized = window is not None

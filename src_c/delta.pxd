@@ -2,8 +2,8 @@
 #
 # A node, a group of nodes and a cluster are all rows: q masses, d mean values, and whatever more
 # their kind keeps. q is 1, or d where single entries are missing and so each column has a mass of
-# its own. The plain row, of the squared loss with one mass, is written out here to be inlined.
-# Every other kind brings a table of formulas, which a kernel looks up once, before its loops.
+# its own. The squared loss is written out here, to be inlined. Every other kind of row brings a
+# table of formulas, which a kernel looks up once, before its loops.
 
 cdef extern from *:
     """
@@ -23,7 +23,8 @@ cdef struct Layout:
     Py_ssize_t q
     Py_ssize_t d
     Py_ssize_t width
-    const Formulas* kind  # NULL for plain rows
+    bint plain  # whether the loss is squared, and q is 1
+    const Formulas* kind  # NULL for the squared loss
     double toll  # the price of a slope; no join costs less than minus this
 
 
@@ -35,7 +36,7 @@ ctypedef void (*Mix)(const double*, double*, double, Layout) noexcept nogil
 
 cdef struct Formulas:
     Change change
-    Change guess  # a cheaper one, for joining only
+    Change guess  # a cheaper one, never too low for leaving; or NULL
     Misfit misfit
     Mix mix
 
@@ -75,55 +76,83 @@ cdef inline Py_ssize_t span(Layout at) noexcept nogil:
 
 cdef inline double join_cost(const double* a, const double* b, Layout at) noexcept nogil:
     """The rise when a and b take one value: ½ m_a m_b / (m_a + m_b) ‖a − b‖²."""
-    if likely(at.kind == NULL):
+    cdef double total = 0
+    cdef Py_ssize_t c
+    if likely(at.plain):
         return 0.5 * reduced_mass(a[0], b[0]) * distance2(a + 1, b + 1, at.d)
-    return at.kind.change(a, b, 1, at)
+    if at.kind:
+        return at.kind.change(a, b, 1, at)
+    for c in range(at.d):
+        total += reduced_mass(a[c], b[c]) * distance2(a + at.q + c, b + at.q + c, 1)
+    return 0.5 * total
+
+
+cdef inline bint can_guess(Layout at) noexcept nogil:
+    return not likely(at.plain) and at.kind != NULL and at.kind.guess != NULL
 
 
 cdef inline double rough_join_cost(const double* a, const double* b, Layout at) noexcept nogil:
     """Near enough to `join_cost` for choosing whom to group with."""
-    if likely(at.kind == NULL):
-        return join_cost(a, b, at)
-    return at.kind.guess(a, b, 1, at)
+    return at.kind.guess(a, b, 1, at) if can_guess(at) else join_cost(a, b, at)
 
 
 cdef inline double leave_gain(const double* a, const double* whole, Layout at) noexcept nogil:
     """The fall when a leaves the whole that holds it: ½ m M / (M − m) ‖a − whole‖²."""
-    if likely(at.kind == NULL):
-        return (0.5 * (a[0] * share(whole[0], rest_of(whole[0], a[0])))
-                * distance2(a + 1, whole + 1, at.d))
-    return at.kind.change(a, whole, -1, at)
+    cdef double total = 0
+    cdef Py_ssize_t c
+    if likely(at.plain):
+        total = a[0] * share(whole[0], rest_of(whole[0], a[0]))
+        return 0.5 * total * distance2(a + 1, whole + 1, at.d)
+    if at.kind:
+        return at.kind.change(a, whole, -1, at)
+    for c in range(at.d):
+        total += (a[c] * share(whole[c], rest_of(whole[c], a[c]))
+                  * distance2(a + at.q + c, whole + at.q + c, 1))
+    return 0.5 * total
 
 
 cdef inline double misfit(const double* a, const double* center, Layout at) noexcept nogil:
     """½ m ‖a − center‖², with the centre held still."""
-    if likely(at.kind == NULL):
+    cdef double total = 0
+    cdef Py_ssize_t c
+    if likely(at.plain):
         return 0.5 * a[0] * distance2(a + 1, center + 1, at.d)
-    return at.kind.misfit(a, center, at)
+    if at.kind:
+        return at.kind.misfit(a, center, at)
+    for c in range(at.d):
+        total += a[c] * distance2(a + at.q + c, center + at.q + c, 1)
+    return 0.5 * total
 
 
 cdef inline void join(double* whole, const double* a, Layout at) noexcept nogil:
     """Add a to the whole. A running mean, so that equal values give exactly that value."""
-    if likely(at.kind == NULL):
+    cdef double step = 0
+    cdef Py_ssize_t c
+    if likely(at.plain):
         whole[0] += a[0]
-        pull(whole, a, share(a[0], whole[0]), at)
-    else:
+        step = share(a[0], whole[0])
+        for c in range(1, at.width):
+            whole[c] += step * (a[c] - whole[c])
+    elif at.kind:
         at.kind.mix(a, whole, 1, at)
+    else:
+        for c in range(at.d):
+            whole[c] += a[c]
+            whole[at.q + c] += share(a[c], whole[c]) * (a[at.q + c] - whole[at.q + c])
 
 
 cdef inline void leave(double* whole, const double* a, Layout at) noexcept nogil:
     """Take a out of the whole."""
-    if likely(at.kind == NULL):
-        whole[0] = rest_of(whole[0], a[0])
-        pull(whole, a, -share(a[0], whole[0]), at)
-    else:
-        at.kind.mix(a, whole, -1, at)
-
-
-cdef inline void pull(double* whole, const double* a, double step, Layout at) noexcept nogil:
+    cdef double step = 0
     cdef Py_ssize_t c
-    for c in range(1, at.width):
-        whole[c] += step * (a[c] - whole[c])
+    if at.kind:
+        at.kind.mix(a, whole, -1, at)
+        return
+    for c in range(at.d):
+        if c < at.q:
+            whole[c] = rest_of(whole[c], a[c])
+            step = share(a[c], whole[c])
+        whole[at.q + c] -= step * (a[at.q + c] - whole[at.q + c])
 
 
 cdef inline bint same_values(const double* a, const double* b, Layout at) noexcept nogil:

@@ -6,10 +6,11 @@ from libc.math cimport INFINITY, log
 from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, poll
+from delta cimport can_guess
 from partition cimport (
-    State, cost_to_join, empty_label, gain_to_leave, move, move_cost, open_state, tally,
+    State, cluster, cost_to_join, empty_label, gain_to_leave, move, move_cost, open_state, tally,
 )
-from problem cimport degree
+from problem cimport degree, row
 from rng cimport random_bits
 
 # A move must gain this share of what it weighs up, so that rounding cannot drive it.
@@ -34,10 +35,27 @@ cdef struct Choice:
     int64_t work
 
 
+cdef inline bint surely_stays(State* s, Py_ssize_t node, double lam, double inside,
+                              Py_ssize_t count) noexcept nogil:
+    """Whether a cheap bound shows that the node's edges hold it. If so, its tally is cleared."""
+    cdef double strongest = 0
+    cdef Py_ssize_t t
+    for t in range(count):
+        strongest = max(strongest, s.link[s.linked[t]])
+    if inside <= strongest or lam * (inside - strongest) < s.p.at.kind.guess(
+            row(&s.p, node), cluster(s, s.labels[node]), -1, s.p.at):
+        return False
+    for t in range(count):
+        s.link[s.linked[t]] = 0
+    return True
+
+
 cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperature,
                           uint64_t* rng) noexcept nogil:
     cdef double inside
     cdef Py_ssize_t t, label, count = tally(s, node, &inside)
+    if can_guess(s.p.at) and temperature == 0 and surely_stays(s, node, lam, inside, count):
+        return Choice(-1, 0, False, degree(&s.p, node) + s.p.at.d)
     cdef double stay = gain_to_leave(s, node) - lam * inside
     cdef double best = stay - TOLERANCE * (stay + 2 * lam * inside)
     cdef double cost, noisy, cheapest = INFINITY
@@ -46,6 +64,9 @@ cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperat
         best -= temperature * GUMBEL[random_bits(rng) >> 54]
     for t in range(count):
         label = s.linked[t]
+        if s.p.at.kind and temperature == 0 and -lam * s.link[label] - s.p.at.toll >= best:
+            s.link[label] = 0  # it cannot win, and its cost is dear to find
+            continue
         noisy = cost = cost_to_join(s, node, label) - lam * s.link[label]
         s.link[label] = 0
         if temperature > 0:

@@ -18,11 +18,12 @@ cdef struct View:
 
 
 cdef inline Layout layout(object problem):
-    cdef Layout at = Layout(problem.q, problem.d, problem.rows.shape[1], NULL, problem.kind.toll)
-    formulas = problem.formulas
-    if formulas is not None:
-        at.kind = <Formulas*>PyCapsule_GetPointer(formulas, NULL)
-    return at
+    kind = problem.kind
+    cdef const Formulas* table = NULL
+    if kind.formulas is not None:
+        table = <Formulas*>PyCapsule_GetPointer(kind.formulas, NULL)
+    cdef Py_ssize_t q = problem.q
+    return Layout(q, problem.d, problem.rows.shape[1], q == 1 and table == NULL, table, kind.toll)
 
 
 cdef inline View view(object problem):

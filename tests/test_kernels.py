@@ -148,7 +148,7 @@ def test_closest_pair(seed):
         itertools.combinations(range(8), 2),
         key=lambda pair: case.objective(np.where(np.arange(8) == pair[1], pair[0], np.arange(8))),
     )
-    assert centers.closest_pair(case.problem.rows, 1) == best
+    assert centers.closest_pair(case.problem) == best
 
 
 @seeds

@@ -23,9 +23,10 @@ class Kind:
     # Whether the loss says how large the noise should be, and so is in nats.
     is_likelihood: ClassVar[bool] = False
 
-    def formulas(self, q: int) -> object:
-        """Return the table that kernels work from; None for plain rows, which they inline."""
-        return bregman.LEVELS if q > 1 else None
+    @property
+    def formulas(self) -> object:
+        """The table that kernels work from; None for the squared loss, which they inline."""
+        return None
 
     def parameters(self, d: int) -> int:
         """Return how many numbers describe a cluster."""
@@ -43,7 +44,8 @@ class Rates(Kind):
     shares: bool = False
     is_likelihood = True
 
-    def formulas(self, q: int) -> object:
+    @property
+    def formulas(self) -> object:
         return bregman.RATES
 
     def parameters(self, d: int) -> int:
@@ -60,7 +62,8 @@ class Bells(Kind):
 
     is_likelihood = True
 
-    def formulas(self, q: int) -> object:
+    @property
+    def formulas(self) -> object:
         return bregman.BELLS
 
     def parameters(self, d: int) -> int:
@@ -80,7 +83,8 @@ class Planes(Kind):
 
     p: int = 1
 
-    def formulas(self, q: int) -> object:
+    @property
+    def formulas(self) -> object:
         return planes.PLANES[self.p]
 
     def residuals(self, rows: Floats, q: int, clusters: Floats, labels: Labels) -> Floats:

@@ -66,9 +66,9 @@ class Problem:
         return slice(self.q, self.q + self.d)
 
     @property
-    def formulas(self) -> object:
-        """The table that kernels work from; None for plain rows, whose formulas they inline."""
-        return self.kind.formulas(self.q)
+    def is_plain(self) -> bool:
+        """Whether the loss is squared, and a row has one mass."""
+        return self.q == 1 and self.kind == SQUARED
 
     @property
     def csr(self) -> tuple[Labels, Labels, Floats]:
@@ -123,7 +123,10 @@ class Problem:
 
     def summarize(self, labels: Labels, k: int | None = None) -> tuple[Floats, float]:
         """Return each cluster's row, and the fit term of F."""
-        return objective.summarize(self, labels, k or count(labels))
+        if self.kind.formulas is None or self.kind.toll:
+            return objective.summarize(self, labels, k or count(labels))
+        clusters = self.pool(labels, k)  # here a misfit takes half the time of a join cost
+        return clusters, float(self.misfits(labels, clusters).sum())
 
     def means(self, labels: Labels) -> Floats:
         """Return each cluster's mean values."""

@@ -57,7 +57,7 @@ def read_data(source: Any, signal: Any, node_weight: Any, loss: Loss | None) -> 
             f'node {graph.nodes[node]!r}; pass the raw counts, or use loss="squared"'
         )
     if loss == "categorical":
-        totals = values.sum(axis=1)
+        totals = np.einsum("ij->i", values)
         if (empty := (totals == 0) & (data.sizes > 0)).any():
             raise ValueError(
                 f"signal's row for node {graph.nodes[empty.argmax()]!r} is all zero, and so has no "

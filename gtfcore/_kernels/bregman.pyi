@@ -1,3 +1,2 @@
-LEVELS: object
 RATES: object
 BELLS: object

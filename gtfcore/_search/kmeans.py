@@ -37,7 +37,7 @@ def kmeans(problem: Problem, k: int, run: Run, tries: int = 1) -> Labels:
 
 def assign(problem: Problem, centers: Floats) -> tuple[Labels, Floats]:
     """Return each node's nearest centre, and its misfit there."""
-    if len(centers) < MANY or problem.formulas or problem.d > TREE_COLUMNS:
+    if len(centers) < MANY or not problem.is_plain or problem.d > TREE_COLUMNS:
         return kernel.nearest(problem, centers)
     distances, labels = scipy.spatial.KDTree(centers[:, 1:]).query(problem.values)
     return labels.astype(np.int32), 0.5 * problem.mass[:, 0] * distances**2
@@ -69,7 +69,7 @@ def as_centers(problem: Problem, nodes: Labels) -> Floats:
     That is a missing entry, a share of every class, a spread or a slope.
     """
     rows = problem.rows[nodes]
-    if not problem.formulas:
+    if problem.is_plain:
         return rows
     hints = problem.pool(problem.constant()).repeat(len(rows), axis=0)
     masses = hints[:, : problem.q]

@@ -62,7 +62,8 @@ class Robust:
     def improve(self, labels: Labels, solve: Solver, effort: Effort, run: Run) -> Trimmed:
         """Start from labels that were fitted to every node."""
         state = Trimmed.of(labels)
-        best, quick = self._descend(state, solve, effort, run), EFFORTS["fast"]
+        quick = EFFORTS["fast"]  # the labels have had the full effort, and few nodes change
+        best = self._descend(state, solve, effort if effort.rivals else quick, run)
         observed = self.problem.mass.any(axis=1)
         for _ in range(int(effort.swaps * min(1, SHAKE_WORK / self.problem.n))):
             aside = observed & (run.rng.random(len(labels)) < run.rng.uniform(0.1, 0.7))
