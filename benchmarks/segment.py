@@ -19,7 +19,7 @@ def row(name: str, graph: gtf.Graph, signal: np.ndarray, lam: float) -> list[str
         partial(denoise, lam, n_regions=100),
         partial(denoise, 0, n_regions=100),
     ]
-    once, *others = side_by_side(calls, repeats=1)
+    once, *others = side_by_side(calls, repeats=3)
     return [name, seconds(once), *(f"{took / once:.1f}×" for took in others)]
 
 

@@ -63,7 +63,8 @@ cdef inline double divergence(Entry a, Entry b, double* ratio) noexcept nogil:
         return entropy_gap(a.mean, b.mean)
     else:
         ratio[0] *= b.variance / a.variance
-        return 0.5 * ((a.mean - b.mean) * (a.mean - b.mean) + (a.variance - b.variance)) / b.variance
+        return 0.5 * ((a.mean - b.mean) * (a.mean - b.mean)
+                      + (a.variance - b.variance)) / b.variance
 
 
 cdef inline double settle(double* ratio, double limit) noexcept nogil:

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from base cimport index_t, poll
+from base cimport poll
 from delta cimport copy_row, join, join_cost, leave
 from partition cimport State, cluster, empty_label, gain_to_leave, move, open_state, tally
 from problem cimport degree
@@ -43,8 +43,8 @@ def reconsider(problem, const double[:, ::1] whole, labels, unsigned char[::1] a
                 else:
                     fit = gain_to_leave(&s, i)
                 now, best = prices[i] if aside[i] else fit, min(fit, prices[i])
-                out, due[i] = fit > prices[i], 4 * fit > prices[i]  # a centre may yet drift that far
-                inside = 0
+                out, inside = fit > prices[i], 0
+                due[i] = 4 * fit > prices[i]  # the centre may yet drift that far
                 for t in range(tally(&s, i, &inside) if moving else 0):
                     label = s.linked[t]
                     cost = lam * (inside - s.link[label])

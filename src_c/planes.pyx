@@ -142,8 +142,9 @@ cdef double change(const Point* row, const double* b, double sign, Layout at) no
     for part in range(at.q):
         if a[part] > 0 and b[part] > 0 and rest_of(b[part], -sign * a[part]) > 0:
             total += 0.5 * pool(<const Point*>a, b, sign, part, at, NULL, &flat)
+    total = sign * max(sign * total, 0)
     if at.toll == 0:
-        return max(sign * total, 0)
+        return sign * total
     of_a, of_b = explained(<const Point*>a, at), explained(<const Point*>b, at)
     return sign * (total + min(0.5 * flat + sign * of_a + of_b - total, at.toll)
                    - sign * min(of_a, at.toll) - min(of_b, at.toll))

@@ -22,15 +22,15 @@ cdef struct Flood:
     int64_t stamp
 
 
-cdef double held_level(Flood* f, Py_ssize_t node, double sign, double enough) noexcept nogil:
+cdef double held_level(Flood* f, Py_ssize_t node, double sign) noexcept nogil:
     """The highest level of sign · value at which the node is connected to `area` of mass.
 
-    Return `enough` if the level is no lower than that, or if the flood cannot tell.
+    Return infinity if the flood cannot tell.
     """
     cdef index_t[MAX_STEPS * MAX_EDGES] shore
     cdef double[MAX_STEPS * MAX_EDGES] heights
     cdef Py_ssize_t e, j, t, top, _step, count = 0
-    cdef double level = enough, mass = 0
+    cdef double level = sign * row(&f.p, node)[f.value], mass = 0
     f.stamp += 1
     f.marks[node] = f.stamp
     for _step in range(MAX_STEPS):
@@ -50,7 +50,25 @@ cdef double held_level(Flood* f, Py_ssize_t node, double sign, double enough) no
             top = t if heights[t] > heights[top] else top
         node, level, count = shore[top], min(level, heights[top]), count - 1
         shore[top], heights[top] = shore[count], heights[count]
-    return enough
+    return INFINITY
+
+
+cdef inline void cut_down(Flood* f, double* value, Py_ssize_t node, double sign, double margin,
+                          double* known) noexcept nogil:
+    """Bring sign · value to within the margin of a level that is held, and note that level.
+
+    What a neighbour is `known` to hold, the node holds too, and that spares most floods.
+    """
+    cdef double level = -INFINITY
+    cdef Py_ssize_t e
+    for e in range(f.p.indptr[node], f.p.indptr[node + 1]):
+        level = max(level, known[f.p.indices[e]])
+    if level < sign * value[0] - margin:
+        level = held_level(f, node, sign)
+    if level < sign * value[0] - margin:
+        value[0] = sign * (level + margin)
+    if level < INFINITY:
+        known[node] = min(level, sign * value[0])
 
 
 def clip(problem, const double[::1] margins, const double[::1] areas):
@@ -60,14 +78,17 @@ def clip(problem, const double[::1] margins, const double[::1] areas):
     cdef int64_t[::1] marks = np.zeros(rows.shape[0], np.int64)
     cdef Flood f = Flood(view(problem), 0, 0, 0, &marks[0], 0)
     f.p.rows = &rows[0, 0]  # or a sound value between two spikes would be taken for a pit
+    cdef double[:, ::1] known = np.empty((2, f.p.n))
     cdef const double* other
     cdef Py_ssize_t i, c, e
-    cdef double value, high, low, level, held
+    cdef double value, high, low, held
     cdef int64_t work = 0
     with nogil:
-        for i in range(f.p.n):
-            for c in range(f.p.at.d):
-                f.mass, f.value, f.area = min(c, f.p.at.q - 1), f.p.at.q + c, areas[c]
+        for c in range(f.p.at.d):
+            f.mass, f.value, f.area = min(c, f.p.at.q - 1), f.p.at.q + c, areas[c]
+            known[:, :] = -INFINITY
+            for i in range(f.p.n):
+                poll(&work, degree(&f.p, i) + 8)
                 value, held = rows[i, f.value], rows[i, f.mass]
                 if not held:
                     continue
@@ -75,14 +96,8 @@ def clip(problem, const double[::1] margins, const double[::1] areas):
                 for e in range(f.p.indptr[i], f.p.indptr[i + 1]):
                     other = row(&f.p, f.p.indices[e])
                     held += other[f.mass] * ((low <= other[f.value]) & (other[f.value] <= high))
-                if held >= f.area:
-                    continue
-                level = held_level(&f, i, 1, low)
-                if level < low:
-                    rows[i, f.value] = level + margins[c]
-                    continue
-                level = -held_level(&f, i, -1, -high)
-                if level > high:
-                    rows[i, f.value] = level - margins[c]
-            poll(&work, (degree(&f.p, i) + 8) * f.p.at.d)
+                if held < f.area:
+                    cut_down(&f, &rows[i, f.value], i, 1, margins[c], &known[0, 0])
+                if held < f.area and rows[i, f.value] == value:
+                    cut_down(&f, &rows[i, f.value], i, -1, margins[c], &known[1, 0])
     return result

@@ -104,7 +104,9 @@ class LossCase:
         costs = np.full((n + 1, n + 1), np.inf)
         for start in range(n):
             for end in range(start + least, n + 1):
-                costs[start, end] = self.cost(tuple(order[start:end])) + (start and prices[start - 1])
+                costs[start, end] = self.cost(tuple(order[start:end])) + (
+                    start and prices[start - 1]
+                )
         best, optima = costs[0], []
         while best[n] < np.inf:
             optima.append(best[n])

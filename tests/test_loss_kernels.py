@@ -118,7 +118,15 @@ def test_setting_aside_changes_f_by_what_it_says(name, moving):
         rest, prices = without(case.problem, aside), np.full(20, case.model.price)
         changes.append(
             reconsider(
-                rest, case.problem.rows, labels, aside.view(np.uint8), prices, 5, case.lam, moving, 9
+                rest,
+                case.problem.rows,
+                labels,
+                aside.view(np.uint8),
+                prices,
+                5,
+                case.lam,
+                moving,
+                9,
             )
         )
         assert changes[-1] == approx(case.objective(labels, aside | case.spikes) - before)

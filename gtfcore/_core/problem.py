@@ -139,6 +139,11 @@ class Problem:
     def residuals(self, labels: Labels, clusters: Floats | None = None) -> Problem:
         """Return what the clusters leave, as a plain problem whose squares match the loss."""
         clusters = self.pool(labels) if clusters is None else clusters
+        if self.kind == SQUARED:  # the same, with fewer copies
+            rows = clusters.take(labels, axis=0)
+            np.subtract(self.rows, rows, out=rows)
+            rows[:, : self.q] = self.mass
+            return replace(self, rows=rows)
         left = self.kind.residuals(self.rows, self.q, clusters, labels)
         mass = np.tile(self.mass, left.shape[1] // self.d) if self.q > 1 else self.mass
         return Problem(*self.csr, np.hstack([mass, left]), mass.shape[1])

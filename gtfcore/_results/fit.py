@@ -124,9 +124,9 @@ class Fit:
         if not counted and joined is not labels:
             labels, kept = joined, by_group(labels, joined)
         column = 0 if data.form.scalar and data.classes is None else slice(None)
-        each = [x if x is None else x[kept, column] for x in (centers, *shapes)]
-        values = labels.astype(np.intp), *each, objective, float(lam), cap, whitening
-        return cls(*values, model, outliers, data, **more)  # type: ignore[arg-type]
+        slopes, variances = (x if x is None else x[kept, column] for x in shapes)
+        estimate = labels.astype(np.intp), centers[kept, column], slopes, variances
+        return cls(*estimate, objective, float(lam), cap, whitening, model, outliers, data, **more)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -146,8 +146,9 @@ class Fit:
     @cached_property
     def outliers(self) -> Mask:
         """Whether the "robust" loss set each node aside, in node order."""
-        none = self._outliers is None
-        return _frozen(np.zeros(len(self.labels), bool)) if none else self._outliers  # type: ignore[return-value]
+        if self._outliers is None:
+            return _frozen(np.zeros(len(self.labels), bool))
+        return self._outliers
 
     @property
     def classes(self) -> np.ndarray | None:
@@ -287,10 +288,9 @@ class Fit:
 
     def _unlike(self) -> Labels:
         """Return the labels, with one for neighbours that only `n_regions` keeps apart."""
-        centers, variances = (
-            x if x is None else x.reshape(len(x), -1) for x in (self.centers, self.variances)
-        )
-        slopes = None if self.slopes is None else self.slopes.reshape(self.n_clusters, 1, -1)
+        centers = self.centers.reshape(self.n_clusters, -1)
+        slopes = None if self.slopes is None else self.slopes.reshape(*centers.shape, -1)
+        variances = None if self.variances is None else self.variances.reshape(centers.shape)
         keys = distinctions(centers, Shapes(slopes, variances))
         return join_equal(self._data.problem, self._labels(), keys, self.max_clusters is not None)
 

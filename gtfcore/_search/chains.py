@@ -105,7 +105,8 @@ def in_segments(line: Line, lam: float, n_regions: int, cells: Labels, run: Run)
     margin = ROUNDING * (few.objective + many.objective)
     if gap <= margin:
         return known.labels
-    return _by_layers(line, lam * line.weights + toll, n_regions, gap + margin, run)
+    layered = _by_layers(line, lam * line.weights + toll, n_regions, gap + margin, run)
+    return known.labels if layered is None else layered
 
 
 def _finest(line: Line) -> Labels:
@@ -119,20 +120,25 @@ def _finest(line: Line) -> Labels:
     return renumber(chain.trace(line.order, chosen))
 
 
-def _by_layers(line: Line, prices: Floats, n_regions: int, gap: float, run: Run) -> Labels:
+def _by_layers(line: Line, prices: Floats, n_regions: int, gap: float, run: Run) -> Labels | None:
     """Add one segment at a time, to each prefix within `gap` of the line's last solution.
 
     A prefix that is further behind cannot lead to a solution within `gap`, as one is known to be.
+    Return None if even that one is lost, as it is where exact planes leave only rounding error.
     """
     first, slack, layers = 0, np.zeros(1), []
     for _ in range(n_regions):
         run.check()
         end = chain.sweep(line, prices, first, slack, gap)
         alive = first + np.flatnonzero(line.behind[first:end] <= gap)
+        if not len(alive):
+            return None
         kept = slice(alive[0], alive[-1] + 1)
         layers.append((kept.start, line.starts[kept].copy()))
         first = kept.start + 1
         slack = np.where(line.behind[kept] <= gap, line.behind[kept], np.inf)
+    if first + len(slack) <= line.problem.n:
+        return None
     labels, end = np.empty_like(line.order), line.problem.n
     for label, (first, starts) in enumerate(reversed(layers)):
         start = starts[end - 1 - first]

@@ -109,7 +109,7 @@ class Robust:
         # A group that is set aside also sheds the misfit within it.
         dues = self.price * problem.mass.any(axis=1) - problem.misfits(groups, coarse.rows)
         start = Trimmed(by_group(state.labels, groups), np.bincount(groups, state.aside) > 0)
-        labels, aside = self._reconsider(coarse, start, np.bincount(groups, dues))
+        labels, aside = self._reconsider(coarse, start, np.bincount(groups, dues).astype(float))
         return Trimmed(spread(labels, groups), aside[groups])
 
     def _reconsider(self, whole: Problem, state: Trimmed, prices: Floats) -> Trimmed:

@@ -38,7 +38,7 @@ DRAWS, CURVED = (
     20,
     30,
 )  # a plane needs so many independent nodes, or up to this many times the margin
-DEAR = 5000  # nodes from which rows that are dear to join are refitted in cells, not one by one
+LARGE, DEAR = 250_000, 5000  # nodes from which refits move whole cells: if squared, and if not
 STEPS = (1.26, 4)  # the least and the most that lam rises from one fit to the next
 
 
@@ -158,7 +158,7 @@ class Judge:
     def _solve(self, lam: float, labels: Labels | None) -> Labels:
         fast, run = EFFORTS["fast"], self.run.quiet()
         problem = self.priced(lam)
-        if labels is None or problem.kind == SQUARED or problem.n < DEAR:
+        if labels is None or problem.n < (LARGE if problem.kind == SQUARED else DEAR):
             return renumber(minimize(problem, lam, None, fast, run, labels, warm=True))
         cells = problem.regions(overlay(self.near, labels))
         start = by_group(labels, cells)

@@ -9,9 +9,11 @@ import numpy as np
 import scipy
 
 from .._core.kinds import Planes, Rates
+from .._core.model import without_slopes
 from .._core.problem import Problem, by_group, renumber, spread
 from .._core.types import Floats, Labels, Mask
 from .._kernels import coarsen
+from .._search.refine import STALLED
 
 SAMPLE = 200_000  # numbers compared at most
 QUANTILE = 0.3  # of the differences; lower than the median, as edges across boundaries inflate it
@@ -166,24 +168,29 @@ def blur(problem: Problem) -> Floats:
 
 
 def detrended(problem: Problem) -> Problem:
-    """Where clusters may slope, and jumps are mostly slope, return what small planes leave."""
-    if not isinstance(problem.kind, Planes) or not len(Differences.of(problem).jumps):
+    """Return a problem with no slopes: where jumps are mostly slope, what small planes leave."""
+    if not isinstance(kind := problem.kind, Planes):
         return problem
-    groups, patches = problem.singletons(), problem
-    while patches.n * PATCH * (1 + problem.kind.p) > 2 * problem.n:
-        bare = Problem(*patches.csr, np.ones((patches.n, 1)))
-        merged, size = coarsen.small_groups(bare, bare.constant(), 1, False, 1, 0)
-        if size > 0.8 * patches.n:
+    plain, groups = without_slopes(problem), problem.singletons()
+    patches = Problem(*problem.csr, np.ones((problem.n, 1)))
+    while patches.n * PATCH * (1 + kind.p) > 2 * problem.n:
+        merged, size = coarsen.small_groups(patches, patches.constant(), 1, False, 1, 0)
+        if size > STALLED * patches.n:
             break
         groups, patches = spread(merged, groups), patches.contract(merged)
-    flat = problem.with_toll(0).residuals(groups, patches.rows)
+    ends, mass, jumps = Differences.of(plain)
+    if 3 * patches.n >= problem.n or not len(jumps):
+        return plain
+    planes, clusters = replace(kind, toll=0), problem.pool(groups)
+    a, b = (planes.residuals(problem.rows[at], problem.q, clusters, groups[at]) for at in ends)
+    before, after = (np.median((mass * x**2).sum(axis=1)) for x in (jumps, a - b))
+    if after >= SLOPING * before:
+        return plain
+    flat = problem.with_toll(0).residuals(groups, clusters)
     # Exact planes leave only rounding error, which is too ragged a measure to go by.
     grain = EXACT * np.array([np.ptp(column) for column in problem.values.T])
     flat.values[:] += grain * np.random.default_rng(0).standard_normal(flat.values.shape)
-    before, after = (
-        np.median((Differences.of(x).scaled ** 2).sum(axis=1)) for x in (problem, flat)
-    )
-    return flat if after < SLOPING * before and 3 * patches.n < problem.n else problem
+    return flat
 
 
 def typical_degree(problem: Problem) -> float:

@@ -69,7 +69,7 @@ def find_spikes(problem: Problem) -> Mask:
 
 
 def is_only_spiked(problem: Problem, spikes: Mask) -> bool:
-    """Whether the rest is noiseless, and the spikes are scattered over it as a noisy patch is not."""
+    """Whether the rest is noiseless, and the spikes are scattered, unlike a noisy patch."""
     tails, heads = spikes[Differences.of(problem).ends]
     crowded = (tails & heads).sum() > (spikes.mean() + CROWDED) * tails.sum() + 2
     return not crowded and Noise.of(without(problem, spikes)).is_absent
@@ -84,7 +84,8 @@ def _clump(problem: Problem, share: float) -> float:
 
 def outlier_price(problem: Problem) -> float:
     """Return what a node pays to be set aside. Any spikes must be missing from the problem."""
-    squares = (Differences.of(detrended(problem)).scaled ** 2).sum(axis=1)
+    problem = detrended(problem)
+    squares = (Differences.of(problem).scaled ** 2).sum(axis=1)
     if not squares.any():
         return 2 * problem.objective(problem.constant(), 0) / problem.n or 1.0
     if Noise.of(problem).is_absent:  # every jump is a step, and half the least is too far out

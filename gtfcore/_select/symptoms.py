@@ -9,13 +9,13 @@ import scipy
 
 from .._core.kinds import Planes
 from .._core.model import Loss, Model, without_slopes
-from .._core.problem import Problem, by_group, count
+from .._core.problem import Problem, by_group, overlay
 from .._core.types import Floats, Labels
 from .._kernels import moves
 from .._search.outliers import without
 from .noise import Differences, are_counts, correlation, dispersion, size_of
 from .scales import Scales
-from .spikes import clipped, find_spikes, is_only_spiked, speck
+from .spikes import LARGE, clipped, find_spikes, is_only_spiked, speck
 
 STEADY = 0.6  # dispersion below which values are too steady to be counts
 PURE = 1.5  # and up to which chance alone explains how they vary
@@ -25,11 +25,15 @@ DEPTHS = 2  # times by which rows' sums vary more than their shares, where depth
 FAR = 6.5  # median jumps, or about six standard deviations
 TELLING = 0.5  # share of the noise's squares that spikes must add, to be worth setting aside
 PATCHY = 0.5  # variance of the spikes' density, over its mean squared, that marks them as texture
+UNEVEN = 0.06  # variation in the size of jumps, from block to block, that is worth a trial
+CAPPED = 2  # large jumps, past which one is taken for a boundary
+SHARING = 1.3  # times more that chance gives, as the jumps at a node share its noise
 ALIKE = 0.15  # correlation between neighbours' residuals that passes for none
 CHANCE = 0.01  # of a needless trial of another model
 PLANAR = 0.2  # share of a block's variation that its plane may leave
 NOISY = 1.2  # or times what noise would leave
 MOST = 0.45  # of the blocks
+STEPPED = 0.3  # share of a step that a slope leaves, at the least, on average
 BLOCK = 3  # levels of grouping from the cells that planes are fitted to, up to their blocks
 
 
@@ -73,7 +77,7 @@ def _variance_power(rates: Problem) -> float:
 
 
 def spikiness(plain: Problem, scales: Scales) -> float:
-    """Return the share of nodes that lie far out; 0 if they matter little, or cluster as texture."""
+    """Return the share of nodes that lie far out; 0 if they matter little, or are texture."""
     jumps = Differences.of(plain).jumps
     if len(jumps) and not np.median(abs(jumps), axis=0).any():  # most neighbours are equal
         far = find_spikes(plain)
@@ -95,17 +99,21 @@ def spikiness(plain: Problem, scales: Scales) -> float:
 
 
 def spread_varies(problem: Problem, labels: Labels, scales: Scales) -> bool:
-    """Whether residuals are independent, but larger in some parts of the graph than in others."""
-    left = problem.residuals(labels)
-    if correlation(left, labels) > ALIKE + 2 / left.n**0.5:
+    """Whether noise is larger in some parts of the graph than in others, and is no texture."""
+    differences = Differences.of(problem)
+    differences = differences.only(np.less(*differences.ends))
+    differences = differences.only(np.diff(differences.ends[0], prepend=-1) != 0)  # one a node
+    sizes, blocks = abs(differences.scaled), scales.blocks[differences.ends[0]]
+    k, n = len(np.unique(blocks)), len(sizes)
+    if not 1 < k < n or not sizes.any():
         return False
-    sizes = abs(left.values) * left.mass**0.5
-    sizes = replace(left, rows=np.hstack([left.mass > 0, sizes]))
-    whole = sizes.objective(sizes.constant(), 0)
-    within = sizes.objective(scales.blocks, 0)
-    k, seen = count(scales.blocks), np.count_nonzero(left.mass) / left.q
-    chance = scipy.special.chdtri(left.d * (k - 1), CHANCE) / left.d if k > 1 else np.inf
-    return bool((whole - within) * (seen - k) > chance * within) if whole else False
+    sizes = np.minimum(sizes, CAPPED * size_of(sizes, LARGE))
+    rows = Problem.without_edges(np.column_stack([np.ones(n), sizes]))
+    whole, within = (2 * rows.objective(groups, 0) for groups in (rows.constant(), blocks))
+    chance = scipy.special.chdtri(problem.d * (k - 1), CHANCE) / problem.d * within / (n - k)
+    if whole - within <= SHARING * chance + UNEVEN**2 * n * (sizes.mean(axis=0) ** 2).sum():
+        return False
+    return correlation(problem.residuals(labels), labels) < ALIKE + 2 / problem.n**0.5
 
 
 def has_slopes(regions: Problem, variance: float) -> bool:
@@ -114,6 +122,15 @@ def has_slopes(regions: Problem, variance: float) -> bool:
     gain = regions.kind.explained(regions.rows, regions.q).sum()
     freedom = regions.n * regions.kind.p * regions.d
     return bool(2 * gain > variance * scipy.special.chdtri(freedom, CHANCE))
+
+
+def mostly_slopes(planes: Problem, labels: Labels, scales: Scales, variance: float) -> bool:
+    """Whether slopes explain most of how regions vary within, as they do not for hidden steps."""
+    pieces = overlay(labels, scales.blocks)
+    coarse, labels = planes.loose(planes.pool(pieces)), by_group(labels, pieces)
+    chance = variance * coarse.n * planes.d / 2
+    flat, sloped = (x.objective(labels, 0) for x in (without_slopes(coarse), coarse))
+    return sloped - chance < STEPPED * (flat - chance)
 
 
 def is_staircase(regions: Problem, lam: float, variance: float) -> bool:

@@ -32,6 +32,7 @@ UNEXPLAINED = 0.25  # share of the pattern in the residuals that variances may l
 LONE = 2  # times the typical lam, at which only a spike is left standing alone
 FEW = 0.2  # share of the nodes that can be spikes
 WHITE = 1.1  # growth of the residuals with scale, past chance, that passes for none
+CHEAP = 20_000  # nodes up to which a needless trial costs little
 DECISIVE = (
     0.6  # share of the flat fit's F that planes must get below, if they leave more than noise
 )
@@ -145,11 +146,12 @@ class Trials:
         if flat.is_clear is False:
             return True
         regions = planes.contract(planes.regions(flat.labels))
-        if flat.is_clear is None:  # with too few regions, what they leave is no sign of a slope
-            return symptoms.has_slopes(regions, self._residue(white, flat).variance)
-        return symptoms.has_slopes(regions, noise) or symptoms.is_staircase(
-            regions, flat.lam, noise
-        )
+        if not symptoms.has_slopes(regions, noise):
+            return bool(flat.is_clear) and symptoms.is_staircase(regions, flat.lam, noise)
+        if flat.is_clear or white.n < CHEAP:
+            return True
+        labels = renumber(by_group(flat.labels, ground.cells))  # too few, they may hide steps
+        return symptoms.mostly_slopes(ground.judged(planes), labels, ground.scales, noise)
 
     def _sloped(self, planes: Problem, flat: Found, run: Run) -> Found | None:
         """Return a fit with slopes, if it is the better one."""
