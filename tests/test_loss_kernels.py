@@ -104,7 +104,9 @@ def test_thorough_finds_the_optimum_of_tiny_graphs(name, gaps):
     for seed in range(8):
         case = LossCase(name, seed, 7, gaps)
         fit = case.solve(effort="thorough")
-        assert fit.objective == approx(case.optimum(), abs=1e-8)
+        left_out = fit.outliers if case.spikes is None else fit.outliers | case.spikes
+        assert case.objective(fit.labels, left_out) == approx(case.optimum(), abs=1e-8)
+        assert fit.objective <= case.optimum() + 1e-8
 
 
 @pytest.mark.parametrize("name", ["robust", "robust planes"])

@@ -28,6 +28,11 @@ def sample():
         "path": gtf.path(graph, signal, [0.1, 2, 500]),
         "classification": gtf.classify(graph, {"a": "x", "d": "y"}, 0.1),
         "segments": gtf.segment(gtf.Graph.grid(8), [0, 1, 0, 1, 20, 21, 20, 21]),
+        "planes": gtf.denoise(
+            gtf.Graph.grid(9), [0, 2, 4, 6, 99, 10, 12, 14, 16], 1, loss="robust", order=1
+        ),
+        "names": gtf.denoise(graph, {"a": "x", "b": "x", "d": "y"}, 0.1, loss="categorical"),
+        "bells": gtf.denoise(gtf.Graph.grid(2), [1, 3], 9, loss="normal"),
         "reduced": gtf.denoise(graph, signal, 2).reduced(),
     }
 
@@ -51,6 +56,11 @@ def check(stored, version=FORMAT):
         segments = stored["segments"]
         assert segments.centers.tolist() == [0.5, 20.5]
         assert segments.objective == pytest.approx(segments.whitening[0, 0] ** 2 + segments.lam)
+        planes, names, bells = stored["planes"], stored["names"], stored["bells"]
+        assert planes.signal == pytest.approx(np.arange(0, 18, 2)) and planes.outliers[4]
+        assert (names.classes.tolist(), names.signal["d"]) == (["x", "y"], "y")
+        assert (bells.loss, bells.variances.tolist()) == ("normal", [1])
+        assert gtf.objective(gtf.Graph.grid(2), [1, 3], bells) == pytest.approx(bells.objective)
 
 
 def test_round_trip():
@@ -67,9 +77,11 @@ def test_every_released_format_opens(version):
     check(pickle.loads((SAMPLES / f"format-{version}.pickle").read_bytes()), version)
 
 
-def test_a_fit_from_format_1_has_no_whitening():
+def test_a_fit_from_format_1_is_flat_and_squared():
     stored = pickle.loads((SAMPLES / "format-1.pickle").read_bytes())
     assert stored["fit"].whitening is stored["path"][0].whitening is None
+    assert (stored["fit"].loss, stored["fit"].order, stored["fit"].slopes) == ("squared", 0, None)
+    assert not stored["spectral"].outliers.any()
     assert stored["fit"].label_map == {"a": 0, "b": 0, "c": 1, "d": 1}
 
 

@@ -61,7 +61,10 @@ def objective(
                 f'the Fit has the "{estimate.loss}" loss, not "{name}"; leave loss out'
             )
         lam = estimate.lam if lam is None else read_number(lam, "lam")
-        return _of_fit(read_data(graph, signal, node_weight, estimate.loss), estimate, lam)
+        # `segment` takes a row of no counts as missing, where asking for "categorical" does not.
+        counts = estimate.loss == "categorical" and estimate.classes is None
+        data = read_data(graph, signal, node_weight, "poisson" if counts else estimate.loss)
+        return _of_fit(data, estimate, lam)
     lam = read_number(lam, "lam")
     if name in ("normal", "robust"):
         raise ValueError(f'values alone do not determine F with loss="{name}"; pass the Fit itself')
@@ -80,7 +83,7 @@ def objective(
 
 def _read_estimate(estimate: Any, data: Data, source: Any) -> Floats:
     d = data.problem.d
-    if data.classes is not None and np.ndim(estimate) <= len(data.form.shape):
+    if data.classes is not None and np.shape(estimate) == data.form.shape:
         raise ValueError(f"estimate must have a share for each of the {d} classes; or pass the Fit")
     values = read_beside(data.form, estimate, data.graph, source, "estimate")[0]
     if values.shape[1] != d:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from .._core.model import Loss
-from .._core.problem import spread
+from .._core.problem import Problem, spread
 from .._core.run import Run
 from .._core.types import Floats
 from .._input.losses import read_data, read_loss, read_order
@@ -18,7 +18,7 @@ from .._search.tiles import localize
 from .._select.ground import Ground
 from .._select.segmenting import Found, Segmenter
 from .._select.symptoms import counting_loss
-from .._select.trials import Goal, Trials
+from .._select.trials import Trials
 from .request import Request
 
 
@@ -91,14 +91,9 @@ def segment(
     elif sloped is None:
         places = usable_positions(data)
 
-    def goal(segmenter: Segmenter, run: Run) -> Found:
-        if request.n_regions:
-            return segmenter.to_count(Segmenter.in_regions, request.n_regions, run)
-        return segmenter.to_count(Segmenter.in_clusters, k, run) if k else segmenter.freely(run)
-
     with running(random_state, n_threads, data.work, progress) as run, request.explaining():
         try:
-            return _search(request, goal, name, sloped, places, run)
+            return _search(request, k, name, sloped, places, run)
         except Infeasible:
             if k is None:
                 raise
@@ -110,28 +105,37 @@ def segment(
 
 def _search(
     request: Request,
-    goal: Goal,
+    k: int | None,
     loss: Loss | None,
     order: int | None,
     places: Floats | None,
     run: Run,
 ) -> Fit:
-    data = request.data
-    fitted = data.shares if loss == "categorical" else data
-    plain, nodes, rank = localize(fitted.problem, run)
+    data = request.data.shares if loss == "categorical" else request.data
+    plain, nodes, rank = localize(data.problem, run)
+    ground = Ground.of(plain, request.data.sizes[nodes])
     sizes = request.sizes and request.sizes.reordered(nodes)
-    ground = Ground.of(plain, data.sizes[nodes])
+    likely = None
     if loss is None and order != 1:
-        loss = counting_loss(ground.judged(plain), data.offset, ground.scales)
-        if loss == "categorical":
-            return _search(request, goal, loss, order, places, run)
-    trials = Trials(plain, ground, sizes, request.effort, goal)
-    if loss in ("poisson", "categorical"):
-        outcome = trials.of_counts(loss, fitted.offset, run)
+        likely = counting_loss(ground.judged(plain), data.offset, ground.scales)
+    if likely == "categorical":
+        return _search(request, k, likely, order, places, run)
+
+    def fit(problem: Problem, run: Run) -> Found:
+        segmenter = Segmenter(problem, ground, sizes, request.effort)
+        if request.n_regions:
+            return segmenter.to_count(Segmenter.in_regions, request.n_regions, run)
+        return segmenter.to_count(Segmenter.in_clusters, k, run) if k else segmenter.freely(run)
+
+    trials = Trials(ground, fit, order, None if places is None else places[nodes])
+    if likely:
+        outcome = trials.of_likely_counts(plain, data.offset, run)
+    elif loss in ("poisson", "categorical"):
+        outcome = trials.of_counts(plain, data.offset, loss, run)
     else:
-        outcome = trials.of_numbers(loss, order, places if places is None else places[nodes], run)
-    (labels, lam, cap, *_), model, whitening, outliers = outcome
+        outcome = trials.of_numbers(plain, loss, run)
+    found, model, whitening, outliers = outcome
     model = replace(model, positions=places if model.order else None)
-    outliers = outliers if outliers is None else outliers[rank]
-    counted = request.n_regions is not None
-    return Fit._of(data, spread(labels, rank), lam, cap, counted, whitening, model, outliers)
+    outliers = None if outliers is None else outliers[rank]
+    solution = spread(found.labels, rank), found.lam, found.cap, request.n_regions is not None
+    return Fit._of(request.data, *solution, whitening, model, outliers)

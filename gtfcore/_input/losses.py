@@ -47,7 +47,13 @@ def read_data(source: Any, signal: Any, node_weight: Any, loss: Loss | None) -> 
     graph = as_graph(source)
     if loss in (None, "categorical") and _is_names(signal, graph, source, loss is not None):
         return _read_names(graph, source, signal, node_weight)
-    values, form = read_per_node(signal, graph, source, "signal", real_array)
+    try:
+        values, form = read_per_node(signal, graph, source, "signal", real_array)
+    except TypeError as error:
+        if _is_names(signal, graph, source, asked=False):
+            fix = 'or if it holds class names, use loss="categorical"'
+            raise TypeError(f"{error}, {fix}") from None
+        raise
     weights = read_node_weight(node_weight, graph, source, values, form)
     data = Data.of(graph, form, values, weights)
     if loss in ("poisson", "categorical") and (values < 0).any():
@@ -83,19 +89,12 @@ def _is_names(signal: Any, graph: Graph, source: Any, asked: bool) -> bool:
         items = np.asarray(list(signal.values()) if isinstance(signal, Mapping) else signal)
     except ValueError:  # ragged rows
         return False
-    if (
-        not items.ndim
-        or items.size > graph.n_nodes
-        or (items.ndim > 1 and items.size < graph.n_nodes and items.shape[-1] > 1)
-    ):
+    # One entry a node is a vector, a column or a grid; but a table may lack or add rows.
+    if items.ndim != 1 and items.shape[1:] != (1,) and items.size != graph.n_nodes:
         return False
-    if asked:
-        return True
     sample = items.ravel()[:: 1 + items.size // LOOKED_AT].tolist()
     words = [isinstance(x, str | bytes) and not _is_number(x) for x in sample if not is_null(x)]
-    return 2 * sum(words) > len(words) or (
-        any(words) and len(set(map(str, sample))) ** 2 < len(sample)
-    )
+    return asked or 2 * sum(words) > len(words)
 
 
 def _is_number(text: str | bytes) -> bool:

@@ -18,12 +18,12 @@ from .._input.data import Data
 from .._input.graph import Graph
 from .._input.labels import read_partition
 from .._input.options import read_choice
-from .._input.per_node import Form
 from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, Extras, plot_fit
 from .centers import find_centers, join_equal, means
 from .shapes import Shapes, distinctions, find_shapes, rises, weighed
+from .stored import load_data, store_data
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -362,21 +362,6 @@ def read_init(init: Any, data: Data, source: Any, cap: int | None) -> Labels | N
             f"init has {count(labels)} clusters, but max_clusters is {cap}; raise it, or merge some"
         )
     return labels
-
-
-def store_data(data: Data) -> dict[str, Any]:
-    return {
-        "graph": data.graph,
-        "form": vars(data.form),
-        "values": data.values(),
-        "node_weight": data.node_weight,
-        "classes": data.classes,
-    }
-
-
-def load_data(stored: dict[str, Any]) -> Data:
-    data = Data.of(stored["graph"], Form(**stored["form"]), stored["values"], stored["node_weight"])
-    return replace(data, classes=stored.get("classes"))
 
 
 def _frozen(array: Array) -> Array:

@@ -11,7 +11,8 @@ from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats
 from .._input.options import read_count
 from .._plot.path import plot_path
-from .fit import Fit, load_data, store_data
+from .fit import Fit
+from .stored import load_data, store_data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -42,6 +42,20 @@ def without(problem: Problem, aside: Mask) -> Problem:
     return replace(problem, rows=rows)
 
 
+def still_out(rest: Problem, mass: Floats, state: Trimmed, price: float) -> Mask:
+    """Return the outliers, less those that turn out to fit a cluster which others have made.
+
+    They are missing from `rest`, and `mass` is every node's own.
+    """
+    nodes, clusters = np.flatnonzero(state.aside), rest.pool(state.labels)
+    rows, labels = rest.rows[nodes], state.labels[nodes]
+    rows[:, : rest.q] = mass[nodes]
+    unheld = ((mass[nodes] > 0) & (clusters[labels, : rest.q] == 0)).any(axis=1)
+    out = state.aside.copy()
+    out[nodes] = unheld | (rest.loose(rows).misfits(labels, clusters) >= price)
+    return out
+
+
 @dataclass(frozen=True)
 class Robust:
     """A problem in which any node may pay `price` in place of its misfit.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._core.problem import Problem
+from .._core.problem import Problem, by_group, renumber
 from .._core.types import Floats, Labels
 from .._search import top_down
 from .._search.sizes import Sizes
@@ -34,3 +34,7 @@ class Ground(NamedTuple):
     def judged(self, problem: Problem) -> Problem:
         """Return a problem on the graph of cells."""
         return problem if self.scales.levels[0].n == problem.n else problem.contract(self.cells)
+
+    def of_cells(self, labels: Labels) -> Labels:
+        """Return labels on the graph of cells."""
+        return renumber(by_group(labels, self.cells))

@@ -14,8 +14,9 @@ from .._core.types import Labels
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
 from .._search.sizes import Sizes
+from .differences import correlation
 from .grain import thin_out
-from .noise import FLOOR, Noise, correlation, typical_lam
+from .noise import FLOOR, Noise, typical_lam
 from .prune import prune
 from .scales import Residue, Scales
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._core.kinds import Planes, Rates
-from .._core.model import without_slopes
-from .._core.problem import Problem, by_group, renumber, spread
+from .._core.kinds import Rates
+from .._core.problem import Problem, by_group, renumber
 from .._core.types import Floats, Labels, Mask
-from .._kernels import coarsen
-from .._search.refine import STALLED
+from .detrend import detrended
+from .differences import Differences
+from .dispersion import are_counts, dispersion
 
-SAMPLE = 200_000  # numbers compared at most
 QUANTILE = 0.3  # of the differences; lower than the median, as edges across boundaries inflate it
 SPARSE = 0.6  # share of nodes with data, below which the rest are merged into them
 QUIET = 0.1  # a column is quiet if its squared differences are below this share of the mean
@@ -24,39 +22,7 @@ NEXT_TO_NOTHING = 1e-9  # the same for a noiseless signal
 TIES = 0.005  # share of the edges that may be tied to no effect
 ODD_VALUES = 8  # values that only strays may have
 STRAYS = 0.03  # share of nodes unlike their neighbours that a signal may have and be noiseless
-PATCH = 5  # nodes for each parameter of a plane, in the groups whose slopes are taken off
-SLOPING = 0.6  # share of the jumps' square that is left, below which they were mostly slope
-EXACT = 1e-7  # the least noise about a plane, as a share of the signal's range
-CAPPED, KEPT = 2.7, 0.82  # a squared normal that is capped at the one keeps the other of its mean
 OVERDISPERSED = 1.3  # whole counts that seem to vary less than this vary by chance alone
-BLUR = 0.2  # of the noise's variance; less tells quiet regions apart, and shatters loud ones
-
-
-class Differences(NamedTuple):
-    """The signal's jumps across a sample of the edges that have data at both ends."""
-
-    ends: Labels  # (2, m)
-    mass: Floats  # (m, d): mass · jump² has the noise variance as its mean; 0 where one is missing
-    jumps: Floats  # (m, d)
-
-    @classmethod
-    def of(cls, problem: Problem) -> Differences:
-        ends, q = np.array(_sample(problem)), problem.q
-        a, b = problem.rows.take(ends, axis=0)
-        both = a[:, :q] + b[:, :q]
-        mass = a[:, :q] * (b[:, :q] / np.where(both > 0, both, 1))
-        seen = (mass > 0).any(axis=1)
-        mass = np.broadcast_to(mass, (len(a), problem.d))[seen]
-        jumps = a[seen, problem.columns] - b[seen, problem.columns]
-        return cls(ends[:, seen], mass, np.where(mass > 0, jumps, 0))
-
-    @property
-    def scaled(self) -> Floats:
-        """The jumps at the noise's own scale."""
-        return self.jumps * np.sqrt(self.mass)
-
-    def only(self, chosen: Mask) -> Differences:
-        return Differences(self.ends[:, chosen], self.mass[chosen], self.jumps[chosen])
 
 
 @dataclass(frozen=True)
@@ -125,74 +91,6 @@ class Noise:
         return typical_lam(self.variance, problem.d, typical_degree(problem))
 
 
-def size_of(jumps: Floats, share: float) -> Floats:
-    """Return a quantile of the size of each column's jumps, ties apart; 0 if all are ties."""
-    return np.array([np.quantile(abs(x[x != 0]), share) if x.any() else 0.0 for x in jumps.T])
-
-
-def are_counts(problem: Problem) -> bool:
-    """Whether each rate, times its weight, is a whole number."""
-    rows = problem.rows[:: 1 + problem.rows.size // SAMPLE]
-    counts = rows[:, : problem.q] * rows[:, problem.columns]
-    return bool((abs(counts - counts.round()) < 1e-6).all())
-
-
-def dispersion(problem: Problem, ties: bool) -> float:
-    """Return how many times more neighbours differ than counts would by chance alone.
-
-    Large jumps are capped, as they may be boundaries. `ties` says whether those of 0 count.
-    """
-    assert isinstance(problem.kind, Rates)
-    ends, mass, jumps = Differences.of(problem)
-    (a, b), (weight_a, weight_b) = problem.values[ends], problem.mass[ends]
-    if problem.kind.shares:
-        expected = (a * (1 - b) + b * (1 - a)) / 2
-    else:
-        expected = (weight_a * a + weight_b * b) / np.where(mass > 0, weight_a + weight_b, 1)
-    used = (expected > 0) & (mass > 0) & ((jumps != 0) | ties)
-    ratios = (mass * jumps**2)[used] / expected[used]
-    if not ratios.any():
-        return 0.0
-    value = np.median(ratios[ratios > 0])
-    for _ in range(12):
-        value = np.minimum(ratios, CAPPED * value / KEPT).mean()
-    return float(value / KEPT)
-
-
-def blur(problem: Problem) -> Floats:
-    """Return the variance that the normal loss credits each node with, column by column."""
-    quiet = size_of(Differences.of(problem).jumps, QUANTILE) ** 2
-    variances = np.where(quiet, quiet / 2 / scipy.special.chdtri(1, 1 - QUANTILE), 0)
-    spans = np.ptp(problem.values, axis=0) ** 2
-    return BLUR * np.maximum(np.where(variances, variances, spans + (spans == 0)), 1e-30 * spans)
-
-
-def detrended(problem: Problem) -> Problem:
-    """Return a problem with no slopes: where jumps are mostly slope, what small planes leave."""
-    if not isinstance(kind := problem.kind, Planes):
-        return problem
-    plain, groups = without_slopes(problem), problem.singletons()
-    patches = Problem(*problem.csr, np.ones((problem.n, 1)))
-    while patches.n * PATCH * (1 + kind.p) > 2 * problem.n:
-        merged, size = coarsen.small_groups(patches, patches.constant(), 1, False, 1, 0)
-        if size > STALLED * patches.n:
-            break
-        groups, patches = spread(merged, groups), patches.contract(merged)
-    ends, mass, jumps = Differences.of(plain)
-    if 3 * patches.n >= problem.n or not len(jumps):
-        return plain
-    planes, clusters = replace(kind, toll=0), problem.pool(groups)
-    a, b = (planes.residuals(problem.rows[at], problem.q, clusters, groups[at]) for at in ends)
-    before, after = (np.median((mass * x**2).sum(axis=1)) for x in (jumps, a - b))
-    if after >= SLOPING * before:
-        return plain
-    flat = problem.with_toll(0).residuals(groups, clusters)
-    # Exact planes leave only rounding error, which is too ragged a measure to go by.
-    grain = EXACT * np.array([np.ptp(column) for column in problem.values.T])
-    flat.values[:] += grain * np.random.default_rng(0).standard_normal(flat.values.shape)
-    return flat
-
-
 def typical_degree(problem: Problem) -> float:
     linked = np.count_nonzero(np.diff(problem.indptr))
     return problem.typical_weight * len(problem.indices) / (linked or 1) or 1.0
@@ -215,33 +113,6 @@ def around_data(problem: Problem) -> tuple[Problem, Labels, Labels]:
     owners = np.where(nearest >= 0, nearest, nodes).astype(np.int32)
     cells = renumber(owners)
     return problem.contract(cells), cells, by_group(owners, cells)
-
-
-def neighbours_are_alike(problem: Problem) -> bool:
-    """Whether the values at the ends of edges are correlated beyond chance."""
-    ends, mass, _ = Differences.of(problem)
-    mean = problem.means(problem.constant())[0]
-    a, b = problem.values[ends] - mean
-    products = (mass * a * b).sum(axis=1)
-    return bool(products.sum() > 3 * np.sqrt(2 * products @ products))  # each edge is there twice
-
-
-def correlation(problem: Problem, labels: Labels) -> float:
-    """Return the correlation of values about 0, across the edges within clusters."""
-    ends, mass, _ = Differences.of(problem)
-    a, b = problem.values[ends] * np.sqrt(mass) * np.equal(*labels[ends])[:, None]
-    return float(np.sum(a * b) / (np.sum(a * a) or 1))
-
-
-def _sample(problem: Problem) -> tuple[Labels, Labels]:
-    """Return all the edges of a sample of nodes."""
-    size = max(1000, SAMPLE // problem.d * problem.n // max(1, len(problem.indices)))
-    nodes = problem.singletons()
-    if size < problem.n:
-        nodes = np.sort(np.random.default_rng(0).choice(nodes, size, replace=False))
-    degrees = problem.indptr[nodes + 1] - problem.indptr[nodes]
-    entries = np.repeat(problem.indptr[nodes] - np.cumsum(degrees) + degrees, degrees)
-    return np.repeat(nodes, degrees), problem.indices[entries + np.arange(len(entries))]
 
 
 def _is_piecewise_constant(problem: Problem, tails: Labels, equal: Mask) -> bool:

@@ -25,10 +25,11 @@ from .._search.refine import settle
 from .._search.sizes import Sizes
 from . import whiten
 from .choose import choose_clusters
+from .differences import neighbours_are_alike
 from .grain import fine_cells, thin_out
 from .ground import Ground
 from .judge import SLOPE_FEE, Judge
-from .noise import Noise, neighbours_are_alike
+from .noise import Noise
 from .prune import share_values
 from .scales import Residue
 from .spikes import speck

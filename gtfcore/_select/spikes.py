@@ -10,7 +10,9 @@ from .._core.problem import Problem
 from .._core.types import Floats, Mask
 from .._kernels import spikes
 from .._search.outliers import without
-from .noise import Differences, Noise, detrended, size_of
+from .detrend import detrended
+from .differences import Differences, size_of
+from .noise import Noise
 
 LARGE = 0.85  # the quantile of the jumps that counts as large: two standard deviations of noise
 MARGIN = 2  # large jumps by which a lone value may stand out from its surroundings

@@ -13,7 +13,8 @@ from .._core.problem import Problem, by_group, overlay
 from .._core.types import Floats, Labels
 from .._kernels import moves
 from .._search.outliers import without
-from .noise import Differences, are_counts, correlation, dispersion, size_of
+from .differences import Differences, correlation, size_of
+from .dispersion import are_counts, dispersion
 from .scales import Scales
 from .spikes import LARGE, clipped, find_spikes, is_only_spiked, speck
 
@@ -81,8 +82,11 @@ def spikiness(plain: Problem, scales: Scales) -> float:
     jumps = Differences.of(plain).jumps
     if len(jumps) and not np.median(abs(jumps), axis=0).any():  # most neighbours are equal
         far = find_spikes(plain)
-        steps = abs(Differences.of(without(plain, far)).jumps).max(initial=0)
-        if is_only_spiked(plain, far) and abs(jumps).max() > 2 * steps:  # else it may be rounding
+        steps = abs(Differences.of(without(plain, far)).jumps)
+        larger = (
+            size_of(jumps, 0.5).max() > 2 * steps[steps > 0].min(initial=np.inf) or not steps.any()
+        )
+        if larger and is_only_spiked(plain, far):  # smaller ones may be rounding
             return float(far.mean())
     middle = size_of(jumps, 0.5)
     units = np.where(middle, middle, np.inf)

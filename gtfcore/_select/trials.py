@@ -2,42 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._core.model import Loss, Model, with_slopes, without_slopes
-from .._core.problem import Problem, by_group, count, renumber, spread
+from .._core.model import Loss, Model, with_slopes
+from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Mask
-from .._kernels.chain import walk
-from .._search.counted import Infeasible
-from .._search.effort import EFFORTS, Effort
+from .._search.effort import EFFORTS
 from .._search.minimize import minimize
-from .._search.outliers import Robust, Trimmed, without
-from .._search.sizes import Sizes
+from .._search.outliers import Robust, Trimmed, still_out, without
 from . import symptoms, whiten
+from .differences import Differences, size_of
 from .ground import Ground
-from .noise import Differences, Noise, blur, size_of
-from .scales import Residue
-from .segmenting import Found, Segmenter
+from .noise import Noise
+from .posing import normal
+from .rivals import Fitter, may_slope, with_planes, with_variances
+from .segmenting import Found
 from .spikes import LARGE, PRICE, find_spikes, outlier_price, without_bursts, without_spikes
 
 FIRST = 0.7  # the first fit's share of the progress bar
 MANY = 0.03  # share of spikes past which cutting them down is not enough, and they are left out
-UNEXPLAINED = 0.25  # share of the pattern in the residuals that variances may leave
 LONE = 2  # times the typical lam, at which only a spike is left standing alone
 FEW = 0.2  # share of the nodes that can be spikes
-WHITE = 1.1  # growth of the residuals with scale, past chance, that passes for none
-CHEAP = 20_000  # nodes up to which a needless trial costs little
-DECISIVE = (
-    0.6  # share of the flat fit's F that planes must get below, if they leave more than noise
-)
-
-Goal = Callable[[Segmenter, Run], Found]
 
 
 class Outcome(NamedTuple):
@@ -47,156 +36,96 @@ class Outcome(NamedTuple):
     outliers: Mask | None = None
 
 
-@dataclass(frozen=True)
 class Trials:
-    """`goal` says whether regions are to be found freely, or to a count."""
+    """An `order` that is None is to be chosen. With no `positions`, clusters are flat."""
 
-    plain: Problem
-    ground: Ground
-    sizes: Sizes | None
-    effort: Effort
-    goal: Goal
+    def __init__(
+        self, ground: Ground, fit: Fitter, order: int | None, positions: Floats | None
+    ) -> None:
+        self.ground, self.fit, self.order, self.positions = ground, fit, order, positions
 
-    def of_counts(self, loss: Loss, offset: Floats, run: Run) -> Outcome:
+    def of_counts(self, plain: Problem, offset: Floats, loss: Loss, run: Run) -> Outcome:
         model = Model(loss)
-        problem = model.problem(self.plain, offset)
-        return Outcome(
-            self._fit(without_bursts(problem) if loss == "poisson" else problem, run), model
-        )
+        rates = model.problem(plain, offset)
+        return Outcome(self.fit(without_bursts(rates) if loss == "poisson" else rates, run), model)
 
-    def of_numbers(
-        self, loss: Loss | None, order: int | None, positions: Floats | None, run: Run
-    ) -> Outcome:
-        """A loss or an order that is None is to be chosen. With no positions, clusters are flat."""
-        plain, ground = self.plain, self.ground
-        share = (
-            float(loss == "robust")
-            if loss
-            else symptoms.spikiness(ground.judged(plain), ground.scales)
+    def of_likely_counts(self, plain: Problem, offset: Floats, run: Run) -> Outcome:
+        """Take the values as Poisson counts, unless they trend: rates cannot slope."""
+        flat = self.of_counts(plain, offset, "poisson", run.part(0, FIRST))
+        if self.order == 0 or self.positions is None:
+            return flat
+        left = flat.model.problem(plain, offset).residuals(flat.found.labels)
+        regions = with_slopes(left, self.positions).contract(plain.regions(flat.found.labels))
+        if not symptoms.has_slopes(
+            regions, 2 * left.objective(left.constant(), 0) / left.values.size
+        ):
+            return flat
+        sloped = Trials(self.ground, self.fit, 1, self.positions).of_numbers(
+            plain, None, run.quiet()
         )
+        return sloped if count(plain.regions(sloped.found.labels)) < regions.n else flat
+
+    def of_numbers(self, plain: Problem, loss: Loss | None, run: Run) -> Outcome:
+        """A loss that is None is to be chosen."""
+        ground, judged = self.ground, self.ground.judged(plain)
+        share = symptoms.spikiness(judged, ground.scales) if loss is None else loss == "robust"
         spikes = np.zeros(plain.n, bool)
         if share:
-            spikes = find_spikes(ground.judged(plain))[ground.cells] & plain.mass.any(axis=1)
-        guide = without(plain, spikes) if share > MANY else plain
-        cut = without_spikes(guide, Differences.of(ground.judged(guide)))
+            spikes = find_spikes(judged)[ground.cells] & plain.mass.any(axis=1)
+        whole = without(plain, spikes) if share > MANY else plain
+        cut = without_spikes(whole, Differences.of(ground.judged(whole)))
         matrix = whiten.whitening(ground.judged(cut), ground.scales, ground.tangled, run.quiet())
-        white, first, later = cut.transformed(matrix), run.part(0, FIRST), run.quiet()
 
-        if order:
-            assert positions is not None
-            planes = self._planes(guide.transformed(matrix), positions, later)
-            found, model = self._fit(planes, first), Model("squared", positions)
-        else:
-            model = self._normal(white) if loss == "normal" else Model()
-            found = self._fit(model.problem(white), first)
-        if (
-            loss is None
-            and not order
-            and not share
-            and (better := self._spread(white, found, later))
-        ):
-            found, model = better, self._normal(white)
-        elif (
-            order is None
-            and loss != "normal"
-            and positions is not None
-            and self._may_slope(white, positions, found)
-        ):
-            planes = self._planes(guide.transformed(matrix), positions, later)
-            if better := self._sloped(planes, found, later):
-                found, model = better, Model("squared", positions)
-
+        found, model = self._best(whole, cut, matrix, "robust" if share else loss, run)
         model = replace(model, toll=found.toll)
         if not share:
             return Outcome(found, model, matrix)
-        price, aside = self._set_aside(
-            model.problem(without(plain, spikes).transformed(matrix)), found
-        )
-        return Outcome(found, replace(model, loss="robust", price=price), matrix, spikes | aside)
+        price, outliers = self._set_aside(model.problem(plain.transformed(matrix)), spikes, found)
+        return Outcome(found, replace(model, loss="robust", price=price), matrix, outliers)
 
-    def _normal(self, white: Problem) -> Model:
-        return Model("normal", blur=blur(self.ground.judged(white)))
+    def _best(
+        self, whole: Problem, cut: Problem, matrix: Floats, loss: Loss | None, run: Run
+    ) -> tuple[Found, Model]:
+        """Fit the signal, which is given `whole` and with its peaks `cut` down, and try rivals."""
+        ground, positions, later = self.ground, self.positions, run.quiet()
+        sloped = Model("squared", positions)
+        if self.order:
+            return self.fit(self._planes(whole.transformed(matrix), later), run), sloped
+        white = cut.transformed(matrix)
+        if loss == "normal":
+            return self.fit(normal(white).problem(white), run), normal(white)
 
-    def _planes(self, white: Problem, positions: Floats, run: Run) -> Problem:
+        flat = self.fit(white, run.part(0, FIRST))
+        if loss is None and (better := with_variances(white, flat, ground, self.fit, later)):
+            return better, normal(white)
+        if (
+            self.order is None
+            and positions is not None
+            and may_slope(white, positions, flat, ground)
+        ):
+            planes = self._planes(whole.transformed(matrix), later)
+            if better := with_planes(planes, flat, ground, self.fit, later):
+                return better, sloped
+        return flat, Model()
+
+    def _planes(self, white: Problem, run: Run) -> Problem:
         """Return the problem with slopes, less its spikes: the specks of a quick fit.
 
         Peaks are no guide here. A ridge is one, and a spike on a steep slope is not.
         """
-        planes, ground = with_slopes(white, positions), self.ground
+        planes, ground = Model("squared", self.positions).problem(white), self.ground
         judged = ground.judged(planes)
         lam = LONE * Noise.of(judged).typical_lam(judged)
         regions = spread(renumber(minimize(judged, lam, None, EFFORTS["fast"], run)), ground.cells)
         specks = ground.specks.contract(regions).weights[regions] < ground.specks.least
         return without(planes, specks) if specks.mean() < FEW else planes
 
-    def _fit(self, problem: Problem, run: Run) -> Found:
-        return self.goal(Segmenter(problem, self.ground, self.sizes, self.effort), run)
-
-    def _try(self, problem: Problem, run: Run) -> Found | None:
-        try:
-            return self._fit(problem, run)
-        except Infeasible:
-            return None
-
-    def _may_slope(self, white: Problem, positions: Floats, flat: Found) -> bool:
-        ground, planes = self.ground, with_slopes(white, positions)
-        noise = Noise.of(ground.judged(white)).variance
-        if not (walk(white) or symptoms.is_planar(ground.judged(planes), ground.scales, noise)):
-            return False
-        if flat.is_clear is False:
-            return True
-        regions = planes.contract(planes.regions(flat.labels))
-        if not symptoms.has_slopes(regions, noise):
-            return bool(flat.is_clear) and symptoms.is_staircase(regions, flat.lam, noise)
-        if flat.is_clear or white.n < CHEAP:
-            return True
-        labels = renumber(by_group(flat.labels, ground.cells))  # too few, they may hide steps
-        return symptoms.mostly_slopes(ground.judged(planes), labels, ground.scales, noise)
-
-    def _sloped(self, planes: Problem, flat: Found, run: Run) -> Found | None:
-        """Return a fit with slopes, if it is the better one."""
-        trial = self._try(planes, run)
-        if trial is None:
-            return None
-        planes, level = planes.with_toll(trial.toll), without_slopes(planes)
-        lam = min(trial.lam, flat.lam) if flat.is_clear else trial.lam
-        value = planes.objective(trial.labels, lam)
-        earned = value < level.objective(trial.labels, lam) * (1 - 1e-9)
-        simpler = count(planes.regions(trial.labels)) < count(planes.regions(flat.labels))
-        explains = not self._excess(planes, trial) and (simpler or self._excess(level, flat))
-        needed = 1 if walk(planes) or explains else DECISIVE
-        return trial if earned and value < needed * level.objective(flat.labels, lam) else None
-
-    def _spread(self, white: Problem, fit: Found, run: Run) -> Found | None:
-        """Return a fit with variances, if they differ in regions that means do not show."""
-        judged, labels = self.ground.judged(white), by_group(fit.labels, self.ground.cells)
-        if not symptoms.spread_varies(judged, labels, self.ground.scales):
-            return None
-        bells = self._normal(white).problem(white)
-        trial = self._try(bells, run)
-        if trial is None:
-            return None
-        left, before = self._excess(bells, trial), self._excess(bells, fit)
-        if left >= UNEXPLAINED * before and not (trial.is_clear and not left):
-            return None
-        gain = bells.objective(fit.labels, trial.lam) - bells.objective(trial.labels, trial.lam)
-        return trial if gain > white.d * np.log(white.n) else None
-
-    def _residue(self, problem: Problem, found: Found) -> Residue:
-        labels = renumber(by_group(found.labels, self.ground.cells))
-        return self.ground.scales.residue(self.ground.judged(problem), labels, 0, deep=False)
-
-    def _excess(self, problem: Problem, found: Found) -> float:
-        """Return how much larger a fit's residuals are on groups than independent ones could be."""
-        freedom = count(self.ground.scales.blocks) * problem.d
-        chance = scipy.special.chdtri(freedom, symptoms.CHANCE) / freedom
-        return max(0, self._residue(problem, found).growth - WHITE * chance)
-
-    def _set_aside(self, problem: Problem, found: Found) -> tuple[float, Mask]:
+    def _set_aside(self, whole: Problem, spikes: Mask, found: Found) -> tuple[float, Mask]:
         """Return the price of an outlier from these regions, and the nodes that pay it."""
-        labels = renumber(found.labels)
-        misfits = problem.misfits(labels, problem.pool(labels))
-        left = PRICE * 2 * float(size_of(misfits[:, None], LARGE)[0])
+        problem, start = without(whole, spikes), Trimmed.of(found.labels)
+        squares = 2 * problem.misfits(start.labels, problem.pool(start.labels))
+        left = PRICE * float(size_of(squares[:, None], LARGE)[0])
         price = max(left, outlier_price(self.ground.judged(problem)))
-        robust = Robust(problem, found.lam, price, None, moving=False)
-        return price, robust.trim(Trimmed.of(labels)).aside
+        aside = Robust(problem, found.lam, price, None, moving=False).trim(start).aside
+        state = start._replace(aside=spikes | aside)
+        return price, still_out(without(problem, aside), whole.mass, state, price)

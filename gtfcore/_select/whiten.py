@@ -10,7 +10,8 @@ from .._core.run import Run
 from .._core.types import Floats
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
-from .noise import QUANTILE, Differences, Noise, size_of
+from .differences import Differences, size_of
+from .noise import QUANTILE, Noise
 from .scales import Scales
 
 GROUPS = 0.7  # noise is read between at least n ** GROUPS groups; fewer would straddle boundaries
