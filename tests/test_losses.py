@@ -175,6 +175,11 @@ def test_sound_values_among_many_spikes_are_not_called_outliers():
     assert outliers[spikes].all() and outliers[~spikes].mean() < 0.01
 
 
+def test_a_spike_among_a_handful_of_values():
+    fit = gtf.denoise(grid(8), [1.0, 1.2, 50, 0.8, 1.0, 5.1, 4.9, 5.0], 1, loss="robust")
+    assert fit.centers == approx([1, 5]) and np.flatnonzero(fit.outliers).tolist() == [2]
+
+
 def test_one_robust_cluster_keeps_to_the_larger_mode():
     y = np.repeat([0, 10], [70, 30]) + np.random.default_rng(0).normal(0, 0.1, 100)
     for signal in (y, y[::-1]):

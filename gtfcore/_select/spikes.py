@@ -22,6 +22,8 @@ MAX_CLUMP = 11.5  # nodes that hold a peak, however dense spikes are
 MAX_SPECK = 8  # nodes that always suffice to hold a peak
 PASSES, SETTLED = 3, 0.7  # spikes are sought again, until a pass keeps this share of the last's
 CROWDED = 0.2  # share of their neighbours, beyond chance, that scattered spikes have among them
+SAFER = 5  # clumps are allowed for as if the graph were so many times larger
+FEWEST = 8  # jumps, each seen from both ends, that it takes to call one of them large
 BURST = 2  # in square roots of counts, which is four standard deviations
 PRICE = 2.2  # of a large jump's square; an outlier is then three standard deviations out
 
@@ -47,8 +49,8 @@ def without_bursts(rates: Problem) -> Problem:
 
 def find_spikes(problem: Problem) -> Mask:
     """Mark the nodes that stand far out, even if they are so many as to rule the large jumps."""
-    jumps, least = abs(Differences.of(problem).jumps), speck(problem)
-    if not len(jumps):
+    jumps, least = abs(Differences.of(problem).jumps), max(speck(problem), 1.5)
+    if len(jumps) < FEWEST:
         return np.zeros(problem.n, bool)
 
     def beyond(margins: Floats, area: float) -> Mask:
@@ -81,7 +83,11 @@ def _clump(problem: Problem, share: float) -> float:
     """Return about the most spikes of one sign that touch by chance, if this share are spikes."""
     growth = share / 2 * max(1, len(problem.indices) / problem.n - 0.5)
     most = min(MAX_CLUMP, problem.n**0.5 / 2)
-    return min(most, np.log(problem.n) / -np.log(growth)) if 0 < growth < 1 else most * bool(growth)
+    return (
+        min(most, np.log(SAFER * problem.n) / -np.log(growth))
+        if 0 < growth < 1
+        else most * bool(growth)
+    )
 
 
 def outlier_price(problem: Problem) -> float:
