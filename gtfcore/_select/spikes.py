@@ -24,6 +24,7 @@ PASSES, SETTLED = 3, 0.7  # spikes are sought again, until a pass keeps this sha
 CROWDED = 0.2  # share of their neighbours, beyond chance, that scattered spikes have among them
 SAFER = 5  # clumps are allowed for as if the graph were so many times larger
 FEWEST = 8  # jumps, each seen from both ends, that it takes to call one of them large
+LONE = 1.5  # the area that one node falls short of, and two reach
 BURST = 2  # in square roots of counts, which is four standard deviations
 PRICE = 2.2  # of a large jump's square; an outlier is then three standard deviations out
 
@@ -49,14 +50,14 @@ def without_bursts(rates: Problem) -> Problem:
 
 def find_spikes(problem: Problem) -> Mask:
     """Mark the nodes that stand far out, even if they are so many as to rule the large jumps."""
-    jumps, least = abs(Differences.of(problem).jumps), max(speck(problem), 1.5)
+    jumps, least = abs(Differences.of(problem).jumps), max(speck(problem), LONE)
     if len(jumps) < FEWEST:
         return np.zeros(problem.n, bool)
 
     def beyond(margins: Floats, area: float) -> Mask:
-        return (clipped(problem, margins, area) != problem.rows) @ np.ones(
-            len(problem.rows.T), bool
-        )
+        # Lone spikes go first, lest one cut a few sound nodes off from the rest.
+        rows = clipped(replace(problem, rows=clipped(problem, margins, LONE)), margins, area)
+        return (rows != problem.rows) @ np.ones(len(problem.rows.T), bool)
 
     margins = FIRST_MARGIN * np.median(jumps, axis=0)
     found = beyond(margins, least)
