@@ -29,7 +29,7 @@ KINDS = {
     "rounded steps": ("squared", 0, lambda x, t, e, r: np.round(100 + 9 * t + 2 * e)),
     "counts": ("poisson", 0, lambda x, t, e, r: r.poisson(np.array([0.5, 4, 300])[t])),
     "counts with bursts": (
-        "poisson",
+        "robust",
         0,
         lambda x, t, e, r: r.poisson(3 + 9 * t) + 900 * (abs(e) > 3.1),
     ),
@@ -125,9 +125,37 @@ def test_a_rare_event_that_becomes_common():
     assert gtf.segment(gtf.Graph.grid(1500), events).breakpoints == approx([900], abs=40)
 
 
-def test_numbers_saved_as_text_are_not_taken_for_names():
-    with pytest.raises(TypeError, match="convert it to float$"):
-        gtf.segment(gtf.Graph.grid(4), ["1.5", "2,5", "NA", "3"])
+@pytest.mark.parametrize("form", ["{}.5", "{},5", "${}.20", "1e{}", "2024-01-{}", "{} kg"])
+def test_numbers_saved_as_text_are_not_taken_for_names(form):
+    with pytest.raises(TypeError, match=r"convert it to float$"):
+        gtf.segment(gtf.Graph.grid(30), [*map(form.format, range(29)), "NA"])
+
+
+def test_names_may_be_mostly_missing():
+    fit = gtf.segment(gtf.Graph.grid(60), ["E1"] * 12 + [np.nan] * 36 + ["E2"] * 12)
+    assert fit.classes.tolist() == ["E1", "E2"] and fit.n_regions == 2
+
+
+def test_a_cluster_that_was_asked_for_may_be_the_spikes():
+    y = np.where(np.arange(100) % 30 == 20, 5.5, 0)
+    assert gtf.segment(gtf.Graph.grid(100), y, n_clusters=2).centers.tolist() == [0, 5.5]
+
+
+@pytest.mark.parametrize("weight", [0.01, 3])
+@pytest.mark.parametrize("solver", [gtf.segment, gtf.denoise])
+def test_spread_is_found_whatever_the_scale_of_the_weights(solver, weight):
+    y = np.random.default_rng(0).normal(0, np.repeat([1, 3, 1], 200))
+    options = {"loss": "normal"} if solver is gtf.denoise else {}
+    assert (
+        solver(gtf.Graph.grid(600), y, node_weight=np.full(600, weight), **options).n_regions == 3
+    )
+
+
+def test_a_loud_flat_cluster_gets_no_slope():
+    for seed in range(8):
+        loud = abs(np.arange(1000) - 500) < 100
+        y = np.random.default_rng(seed).normal(300 * loud, 1 + 9 * loud)
+        assert not gtf.segment(gtf.Graph.grid(1000), y, order=1, n_regions=3).slopes.any()
 
 
 def test_exact_planes_can_be_cut_into_any_count():

@@ -72,9 +72,9 @@ def denoise(
         noise alone.
     loss : "squared", "poisson", "categorical", "normal" or "robust"
         "poisson" is for counts, or for rates with their exposure as `node_weight`. "categorical"
-        is for one class name a node, or for rows of shares or counts, whose sum is their weight.
-        "normal" gives each cluster a variance of its own. "robust" sets outliers aside, and is
-        not exact on chains.
+        is for one class a node (-1 is unknown), or for rows of shares or counts, whose sum is
+        their weight. "normal" gives each cluster a variance of its own. "robust" sets outliers
+        aside, and is not exact on chains.
     order : 0 or 1
         With 1, each cluster is an affine function of position. For "squared" and "robust" only.
     positions : (n,) or (n, p) array, DataFrame or dict, optional

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from .._core.model import Loss
-from .basics import MAX_WEIGHT, is_null, real_array
+from .basics import MAX_WEIGHT, is_null, real_array, warn
 from .data import Data, read_node_weight
 from .graph import Graph, as_graph
 from .labels import check_class_names, read_labels
@@ -18,6 +18,7 @@ from .per_node import read_per_node
 
 LOSSES: dict[str, Loss] = {name: name for name in get_args(Loss)}
 MAX_SHARES = 500_000_000  # nodes × classes; each takes 8 bytes, several times over
+FEW_NAMES = 20  # more different words than this are no classes, unless they recur
 LOOKED_AT = 1000  # items that tell names from numbers saved as text
 
 
@@ -85,24 +86,30 @@ def _is_names(signal: Any, graph: Graph, source: Any, asked: bool) -> bool:
         return False
     if isinstance(signal, str):
         signal = dict(source.nodes(data=signal)) if hasattr(source, "adj") else []
+    signal = list(signal.values()) if isinstance(signal, Mapping) else signal
     try:
-        items = np.asarray(list(signal.values()) if isinstance(signal, Mapping) else signal)
+        items = np.asarray(signal, object if isinstance(signal, list | tuple) else None)
     except ValueError:  # ragged rows
         return False
-    # One entry a node is a vector, a column or a grid; but a table may lack or add rows.
-    if items.ndim != 1 and items.shape[1:] != (1,) and items.size != graph.n_nodes:
-        return False
     sample = items.ravel()[:: 1 + items.size // LOOKED_AT].tolist()
-    words = [isinstance(x, str | bytes) and not _is_number(x) for x in sample if not is_null(x)]
-    return asked or 2 * sum(words) > len(words)
+    # One entry a node is a vector, a column or a grid; but a table may lack or add rows.
+    single = items.ndim == 1 or items.shape[1:] == (1,) or items.size == graph.n_nodes
+    if not single or any(isinstance(x, list | np.ndarray) for x in sample):
+        return False
+    known = [x for x in sample if not is_null(x)]
+    words = [x for x in known if isinstance(x, str | bytes) and not _is_number(x)]
+    repeated = len(set(words)) <= max(FEW_NAMES, len(words) / 2)
+    return asked or (2 * len(words) > len(known) and repeated)
 
 
 def _is_number(text: str | bytes) -> bool:
-    try:
-        float(text.replace(",", ".") if isinstance(text, str) else text)
-    except ValueError:
-        return False
-    return True
+    """Whether it has digits and no letter but an exponent's, as prices and dates do too."""
+    text = text.decode("latin-1") if isinstance(text, bytes) else text
+    return (
+        any(map(str.isdigit, text))
+        and not any(x.isalpha() and x not in "eE" for x in text)
+        and text[0] not in "eE"
+    )
 
 
 def _read_names(graph: Graph, source: Any, signal: Any, node_weight: Any) -> Data:
@@ -120,6 +127,8 @@ def _read_names(graph: Graph, source: Any, signal: Any, node_weight: Any) -> Dat
             "nodes; group the rare ones, or convert it to numbers if it holds them"
         )
     check_class_names(classes)
+    if classes.tolist() == [1] and codes.min() < 0:
+        warn("signal has the one class 1, as -1 means unknown; if -1 is a class, renumber it")
     values = (codes[:, None] == np.arange(len(classes))).astype(float)
     values[codes < 0] = np.nan
     weights = read_node_weight(node_weight, graph, source, values, form)

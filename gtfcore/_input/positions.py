@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -67,9 +69,9 @@ def own_positions(data: Data) -> Floats | None:
     steps = np.empty(graph.n_nodes)
     steps[path[0]] = np.arange(graph.n_nodes)
     index = data.form.index
-    if index is not None and (index.dtype.kind in "iufMm" or hasattr(index, "to_timestamp")):
+    if index is not None and (days := _in_days(index)).dtype.kind in "iuf":
         times = np.empty(graph.n_nodes)
-        times[slice(None) if data.form.nodes is None else data.form.nodes] = _in_days(index)
+        times[slice(None) if data.form.nodes is None else data.form.nodes] = days
         # Numbers that go back and forth along a path are names, not times.
         moves = np.diff(times[path[0]])[path[1][:-1] > 0]
         if np.isfinite(times).all() and ((moves >= 0).all() or (moves <= 0).all()):
@@ -78,12 +80,27 @@ def own_positions(data: Data) -> Floats | None:
 
 
 def _in_days(x: Any) -> Any:
-    """Return dates and durations as days, and anything else as it is."""
-    dates = getattr(x, "dt", x) if is_pandas(x) else x
+    """Return dates and durations as days, in the same container; anything else as it is."""
+    if isinstance(x, Mapping):
+        return dict(zip(x, _in_days(list(x.values())), strict=True))
+    if is_pandas(x) and x.ndim == 2:
+        return x.apply(_in_days)
     if str(getattr(x, "dtype", "")).startswith("period"):
-        x = dates.to_timestamp()
-    if getattr(getattr(x, "dtype", None), "kind", None) not in ("M", "m") or not len(x):
+        x = getattr(x, "dt", x).to_timestamp()
+    kind = getattr(getattr(x, "dtype", None), "kind", "O")
+    if kind in "Mm" and len(x):
+        if isinstance(x, np.ndarray) and np.datetime_data(x.dtype)[0] in ("Y", "M"):
+            x = x.astype(f"{kind}8[D]")
+        return (x - x.min()) / np.timedelta64(1, "D")
+    if not _holds_dates(x):
         return x
-    if isinstance(x, np.ndarray) and np.datetime_data(x.dtype)[0] in ("Y", "M"):
-        x = x.astype(f"{x.dtype.kind}8[D]")
-    return (x - x.min()) / np.timedelta64(1, "D")
+    first = min(x)
+    days = np.array([(item - first) / timedelta(days=1) for item in x])
+    return type(x)(days, x.index) if is_pandas(x) else days
+
+
+def _holds_dates(x: Any) -> bool:
+    listed = isinstance(x, list | tuple) or (
+        str(getattr(x, "dtype", "")) == "object" and x.ndim == 1
+    )
+    return listed and len(x) > 0 and all(isinstance(item, date) for item in x)

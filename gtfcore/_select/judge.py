@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._core.kinds import SQUARED, Planes
 from .._core.model import without_slopes
@@ -34,6 +35,7 @@ NEAR = 0.75  # a boundary's sharpness is measured between n ** NEAR cells
 NEAREST = 15  # or fewer, so that each has up to this many nodes to average the noise over
 SLOPE = 1 / 6  # of the price of cutting a node off; on a chain, a third of a cut
 SLOPE_FEE = 0.5  # of the fee for a region, which has a place to choose as well
+FLUKE = 0.001  # chance that a flat cluster is given a slope
 BEND = 0.01  # share of a trend's spread, below which what departs from it is a detail
 DRAWS, CURVED = (
     20,
@@ -127,15 +129,10 @@ class Judge:
 
         What they leave of a curve is smooth too, so each region holds few independent residuals.
         """
-        if not isinstance(self.problem.kind, Planes) or noise.variance <= self.floor:
+        if not self.sloped or noise.variance <= self.floor:
             return 1
-        per_node = count(labels) / self.problem.n
-        alike = correlation(self.priced(lam).residuals(labels), labels) + 3 * per_node
-        alike = float(np.clip(alike, 0, 0.999))
-        reach = ((1 + alike) / (1 - alike)) ** min(
-            self.problem.kind.p, self.scales.degrees[0] / self.problem.typical_weight / 2
-        )
-        return float(np.clip((DRAWS * reach * per_node) ** 2, 1, CURVED))
+        reach = _reach(self.priced(lam), labels, self.scales)
+        return float(np.clip((DRAWS * reach * count(labels) / self.problem.n) ** 2, 1, CURVED))
 
     def _doubt(self, labels: Labels) -> float:
         """Return how much the regions look like pieces of a texture or a trend; 1 for not at all.
@@ -176,6 +173,27 @@ class Judge:
 def toll(lam: float, scales: Scales, noise: Residue | None) -> float:
     """Return the price of a slope: a share of a small region's boundary, and more than chance."""
     return max(SLOPE * lam * scales.degrees[0], SLOPE_FEE * noise.fee if noise else 0)
+
+
+def earned_toll(planes: Problem, labels: Labels, scales: Scales) -> float:
+    """Raise the toll past any slope that its own cluster's noise could have made."""
+    kind = planes.kind
+    assert isinstance(kind, Planes)
+    free, clusters = planes.with_toll(0), planes.pool(labels)
+    draws = np.bincount(labels, planes.mass.any(axis=1)) - 1 - kind.p
+    noise = np.bincount(labels, free.misfits(labels, clusters)) / np.maximum(draws, 1) / planes.d
+    chance = noise * _reach(free, labels, scales) * scipy.special.chdtri(kind.p * planes.d, FLUKE)
+    gains = kind.explained(clusters, planes.q)
+    return max(kind.toll, 1.01 * float(gains[gains < chance].max(initial=0)))
+
+
+def _reach(planes: Problem, labels: Labels, scales: Scales) -> float:
+    """Return about how many nodes make one independent residual."""
+    assert isinstance(planes.kind, Planes)
+    fitted_away = 3 * count(labels) / planes.n
+    alike = np.clip(correlation(planes.residuals(labels), labels) + fitted_away, 0, 0.999)
+    dimensions = min(planes.kind.p, scales.degrees[0] / planes.typical_weight / 2)
+    return float(((1 + alike) / (1 - alike)) ** dimensions)
 
 
 def _margin(doubt: float) -> float:

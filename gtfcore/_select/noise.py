@@ -41,7 +41,11 @@ class Noise:
         noise = cls._of_squares(detrended(problem), present)
         if not problem.kind.is_likelihood:
             return noise
-        variance, absent = 1.0, noise.is_absent
+        # The normal loss counts a node as often as its weight, and so its noise too.
+        variance, absent = (
+            float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0,
+            noise.is_absent,
+        )
         if isinstance(problem.kind, Rates):
             whole = are_counts(problem)
             variance, absent = dispersion(problem, whole), absent and not whole

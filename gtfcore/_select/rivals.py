@@ -75,7 +75,8 @@ def with_variances(
     left, before = _excess(bells, trial, ground), _excess(bells, flat, ground)
     explains = left < UNEXPLAINED * before or (trial.is_clear and not left)
     gain = bells.objective(flat.labels, trial.lam) - bells.objective(trial.labels, trial.lam)
-    return trial if explains and gain > white.d * np.log(white.n) else None
+    chance = white.d * np.log(white.n) * Noise.of(ground.judged(bells)).variance
+    return trial if explains and gain > chance else None
 
 
 def _attempt(fit: Fitter, problem: Problem, run: Run) -> Found | None:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from .._core.kinds import SQUARED, Planes
-from .._core.problem import Problem, by_group, count, renumber, spread
+from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels.chain import walk
@@ -96,17 +96,12 @@ class Segmenter:
         return Found(labels if shared else regions, lam, cap, toll, is_clear)
 
     def to_count(self, search: Callable[[Segmenter, int, Run], Found], k: int, run: Run) -> Found:
-        """Run `in_clusters` or `in_regions`, and price any slopes by the noise that is left."""
-        if not isinstance(self.problem.kind, Planes):
-            return search(self, k, run)
-        floor = Noise.of(self.judged).least
-        toll = SLOPE_FEE * self.scales.independent(self.judged, floor).fee
-        self.problem, self.judged = self.problem.with_toll(toll), self.judged.with_toll(toll)
-        found = search(self, k, run)
-        noise = self.scales.residue(
-            self.judged, renumber(by_group(found.labels, self.cells)), floor, False
-        )
-        return found._replace(toll=max(toll, SLOPE_FEE * noise.fee))
+        """Run `in_clusters` or `in_regions`, with a price on any slopes."""
+        if isinstance(self.problem.kind, Planes):
+            noise = self.scales.independent(self.judged, Noise.of(self.judged).variance)
+            toll = SLOPE_FEE * noise.fee
+            self.problem, self.judged = self.problem.with_toll(toll), self.judged.with_toll(toll)
+        return search(self, k, run)._replace(toll=self.problem.kind.toll)
 
     def in_clusters(self, k: int, run: Run) -> Found:
         """Find exactly k values, for any number of regions."""

@@ -17,6 +17,7 @@ from .._search.outliers import Robust, Trimmed, still_out, without
 from . import symptoms, whiten
 from .differences import Differences, size_of
 from .ground import Ground
+from .judge import earned_toll
 from .noise import Noise
 from .posing import normal
 from .rivals import Fitter, may_slope, with_planes, with_variances
@@ -50,20 +51,25 @@ class Trials:
         return Outcome(self.fit(without_bursts(rates) if loss == "poisson" else rates, run), model)
 
     def of_likely_counts(self, plain: Problem, offset: Floats, run: Run) -> Outcome:
-        """Take the values as Poisson counts, unless they trend: rates cannot slope."""
-        flat = self.of_counts(plain, offset, "poisson", run.part(0, FIRST))
-        if self.order == 0 or self.positions is None:
-            return flat
-        left = flat.model.problem(plain, offset).residuals(flat.found.labels)
-        regions = with_slopes(left, self.positions).contract(plain.regions(flat.found.labels))
-        if not symptoms.has_slopes(
-            regions, 2 * left.objective(left.constant(), 0) / left.values.size
-        ):
-            return flat
-        sloped = Trials(self.ground, self.fit, 1, self.positions).of_numbers(
-            plain, None, run.quiet()
-        )
-        return sloped if count(plain.regions(sloped.found.labels)) < regions.n else flat
+        """Take the values as Poisson counts, unless they trend or have spikes, as rates cannot."""
+        counts = self.of_counts(plain, offset, "poisson", run.part(0, FIRST))
+        rates, regions = counts.model.problem(plain, offset), plain.regions(counts.found.labels)
+        sound = without_bursts(rates)
+        if (sound.rows != rates.rows).any():
+            other = self.of_numbers(plain, None, run.quiet())
+            if other.outliers is not None and count(plain.regions(other.found.labels)) >= count(
+                regions
+            ):
+                return other
+        if self.order is None and self.positions is not None:
+            left = sound.residuals(regions)
+            variance = 2 * left.objective(left.constant(), 0) / left.values.size
+            if symptoms.has_slopes(with_slopes(left, self.positions).contract(regions), variance):
+                sloped = Trials(self.ground, self.fit, 1, self.positions)
+                other = sloped.of_numbers(plain, None, run.quiet())
+                if count(plain.regions(other.found.labels)) < count(regions):
+                    return other
+        return counts
 
     def of_numbers(self, plain: Problem, loss: Loss | None, run: Run) -> Outcome:
         """A loss that is None is to be chosen."""
@@ -77,7 +83,6 @@ class Trials:
         matrix = whiten.whitening(ground.judged(cut), ground.scales, ground.tangled, run.quiet())
 
         found, model = self._best(whole, cut, matrix, "robust" if share else loss, run)
-        model = replace(model, toll=found.toll)
         if not share:
             return Outcome(found, model, matrix)
         price, outliers = self._set_aside(model.problem(plain.transformed(matrix)), spikes, found)
@@ -88,9 +93,9 @@ class Trials:
     ) -> tuple[Found, Model]:
         """Fit the signal, which is given `whole` and with its peaks `cut` down, and try rivals."""
         ground, positions, later = self.ground, self.positions, run.quiet()
-        sloped = Model("squared", positions)
         if self.order:
-            return self.fit(self._planes(whole.transformed(matrix), later), run), sloped
+            planes = self._planes(whole.transformed(matrix), later)
+            return self._with_toll(planes, self.fit(planes, run))
         white = cut.transformed(matrix)
         if loss == "normal":
             return self.fit(normal(white).problem(white), run), normal(white)
@@ -105,8 +110,14 @@ class Trials:
         ):
             planes = self._planes(whole.transformed(matrix), later)
             if better := with_planes(planes, flat, ground, self.fit, later):
-                return better, sloped
+                return self._with_toll(planes, better)
         return flat, Model()
+
+    def _with_toll(self, planes: Problem, found: Found) -> tuple[Found, Model]:
+        ground = self.ground
+        judged = ground.judged(planes).with_toll(found.toll)
+        toll = earned_toll(judged, ground.of_cells(found.labels), ground.scales)
+        return found, Model("squared", self.positions, toll)
 
     def _planes(self, white: Problem, run: Run) -> Problem:
         """Return the problem with slopes, less its spikes: the specks of a quick fit.
