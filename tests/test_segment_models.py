@@ -158,6 +158,12 @@ def test_a_loud_flat_cluster_gets_no_slope():
         assert not gtf.segment(gtf.Graph.grid(1000), y, order=1, n_regions=3).slopes.any()
 
 
+def test_readings_logged_twice_are_not_a_noiseless_signal_with_spikes():
+    y = np.repeat([0, 4], 150) + np.random.default_rng(0).normal(size=150).repeat(2)
+    for fit in (gtf.segment(gtf.Graph.grid(300), y, loss=loss) for loss in ("auto", "robust")):
+        assert fit.n_regions == 2 and fit.outliers.mean() < 0.05
+
+
 def test_exact_planes_can_be_cut_into_any_count():
     weights = np.random.default_rng(0).random(300)
     options = {"order": 1, "n_regions": 2, "min_size": 2, "node_weight": weights}

@@ -14,6 +14,7 @@ from .._input.options import Progress, Seed, read_count, running
 from .._input.positions import check_used, read_positions, usable_positions
 from .._results.fit import Fit
 from .._search.counted import Infeasible
+from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._select.ground import Ground
 from .._select.segmenting import Found, Segmenter
@@ -127,7 +128,8 @@ def _search(
             return segmenter.to_count(Segmenter.in_regions, request.n_regions, run)
         return segmenter.to_count(Segmenter.in_clusters, k, run) if k else segmenter.freely(run)
 
-    trials = Trials(ground, fit, order, None if places is None else places[nodes])
+    positions = None if places is None else places[nodes]
+    trials = Trials(ground, fit, sizes or Sizes.free(plain), order, positions)
     if likely:
         outcome = trials.of_likely_counts(plain, data.offset, run)
     elif loss in ("poisson", "categorical"):

@@ -25,6 +25,7 @@ CROWDED = 0.2  # share of their neighbours, beyond chance, that scattered spikes
 SAFER = 5  # clumps are allowed for as if the graph were so many times larger
 FEWEST = 8  # jumps, each seen from both ends, that it takes to call one of them large
 LONE = 1.5  # the area that one node falls short of, and two reach
+MOST = 0.35  # share of the nodes that can be spikes
 BURST = 2  # in square roots of counts, which is four standard deviations
 PRICE = 2.2  # of a large jump's square; an outlier is then three standard deviations out
 
@@ -77,7 +78,7 @@ def is_only_spiked(problem: Problem, spikes: Mask) -> bool:
     """Whether the rest is noiseless, and the spikes are scattered, unlike a noisy patch."""
     tails, heads = spikes[Differences.of(problem).ends]
     crowded = (tails & heads).sum() > (spikes.mean() + CROWDED) * tails.sum() + 2
-    return not crowded and Noise.of(without(problem, spikes)).is_absent
+    return spikes.mean() < MOST and not crowded and Noise.of(without(problem, spikes)).is_absent
 
 
 def _clump(problem: Problem, share: float) -> float:

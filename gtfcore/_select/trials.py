@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ from .._core.model import Loss, Model, with_slopes
 from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Mask
+from .._kernels.regions import shift
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
 from .._search.outliers import Robust, Trimmed, still_out, without
+from .._search.sizes import Sizes
 from . import symptoms, whiten
 from .differences import Differences, size_of
 from .ground import Ground
@@ -37,13 +39,13 @@ class Outcome(NamedTuple):
     outliers: Mask | None = None
 
 
+@dataclass(frozen=True)
 class Trials:
-    """An `order` that is None is to be chosen. With no `positions`, clusters are flat."""
-
-    def __init__(
-        self, ground: Ground, fit: Fitter, order: int | None, positions: Floats | None
-    ) -> None:
-        self.ground, self.fit, self.order, self.positions = ground, fit, order, positions
+    ground: Ground
+    fit: Fitter
+    sizes: Sizes  # that `fit` holds regions to
+    order: int | None  # None if it is to be chosen
+    positions: Floats | None  # with none, clusters are flat
 
     def of_counts(self, plain: Problem, offset: Floats, loss: Loss, run: Run) -> Outcome:
         model = Model(loss)
@@ -65,8 +67,7 @@ class Trials:
             left = sound.residuals(regions)
             variance = 2 * left.objective(left.constant(), 0) / left.values.size
             if symptoms.has_slopes(with_slopes(left, self.positions).contract(regions), variance):
-                sloped = Trials(self.ground, self.fit, 1, self.positions)
-                other = sloped.of_numbers(plain, None, run.quiet())
+                other = replace(self, order=1).of_numbers(plain, None, run.quiet())
                 if count(plain.regions(other.found.labels)) < count(regions):
                     return other
         return counts
@@ -83,20 +84,26 @@ class Trials:
         matrix = whiten.whitening(ground.judged(cut), ground.scales, ground.tangled, run.quiet())
 
         found, model = self._best(whole, cut, matrix, "robust" if share else loss, run)
-        if not share:
+        if not (share or model.order):
             return Outcome(found, model, matrix)
-        price, outliers = self._set_aside(model.problem(plain.transformed(matrix)), spikes, found)
-        return Outcome(found, replace(model, loss="robust", price=price), matrix, outliers)
+        problem, outliers = model.problem(plain.transformed(matrix)), None
+        if share:
+            price, outliers = self._set_aside(problem, spikes, found)
+            problem, model = without(problem, outliers), replace(model, loss="robust", price=price)
+        if model.order:
+            toll = earned_toll(ground.judged(problem), ground.of_cells(found.labels), ground.scales)
+            model = replace(model, toll=toll)
+        return Outcome(found, model, matrix, outliers)
 
     def _best(
         self, whole: Problem, cut: Problem, matrix: Floats, loss: Loss | None, run: Run
     ) -> tuple[Found, Model]:
         """Fit the signal, which is given `whole` and with its peaks `cut` down, and try rivals."""
         ground, positions, later = self.ground, self.positions, run.quiet()
+        white = cut.transformed(matrix)
         if self.order:
             planes = self._planes(whole.transformed(matrix), later)
-            return self._with_toll(planes, self.fit(planes, run))
-        white = cut.transformed(matrix)
+            return self._finish(planes, white, self.fit(planes, run))
         if loss == "normal":
             return self.fit(normal(white).problem(white), run), normal(white)
 
@@ -110,14 +117,19 @@ class Trials:
         ):
             planes = self._planes(whole.transformed(matrix), later)
             if better := with_planes(planes, flat, ground, self.fit, later):
-                return self._with_toll(planes, better)
+                return self._finish(planes, white, better)
         return flat, Model()
 
-    def _with_toll(self, planes: Problem, found: Found) -> tuple[Found, Model]:
-        ground = self.ground
-        judged = ground.judged(planes).with_toll(found.toll)
-        toll = earned_toll(judged, ground.of_cells(found.labels), ground.scales)
-        return found, Model("squared", self.positions, toll)
+    def _finish(self, planes: Problem, white: Problem, found: Found) -> tuple[Found, Model]:
+        """Give the specks back their values, cut down, and place them by those."""
+        rows = planes.rows.copy()
+        specks = (planes.mass != white.mass).any(axis=1)
+        rows[specks, : planes.q + planes.d] = white.rows[specks]
+        planes, labels = replace(planes, rows=rows).with_toll(found.toll), found.labels.copy()
+        shift(planes, labels, count(labels), found.lam, *self.sizes)
+        if self.sizes.allow(planes.regions(labels)):
+            found = found._replace(labels=labels)
+        return found, Model("squared", self.positions, found.toll)
 
     def _planes(self, white: Problem, run: Run) -> Problem:
         """Return the problem with slopes, less its spikes: the specks of a quick fit.
