@@ -13,7 +13,9 @@ STABLE_ABI = os.environ.get("GTFCORE_STABLE_ABI") != "0" and not sysconfig.get_c
     "Py_GIL_DISABLED"
 )
 # No fused multiply-add, so that every processor rounds the kernels' sums alike.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off"]
+# The kernels overflow no signed integer and read no error flags, which frees the optimiser.
+FREEDOMS = ["-fno-wrapv", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", *FREEDOMS]
 if FLAGS and "-g" not in os.environ.get("CFLAGS", "").split():
     FLAGS.append("-g0")
 

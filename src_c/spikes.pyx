@@ -78,17 +78,16 @@ def clip(problem, const double[::1] margins, const double[::1] areas):
     cdef int64_t[::1] marks = np.zeros(rows.shape[0], np.int64)
     cdef Flood f = Flood(view(problem), 0, 0, 0, &marks[0], 0)
     f.p.rows = &rows[0, 0]  # or a sound value between two spikes would be taken for a pit
-    cdef double[:, ::1] known = np.empty((2, f.p.n))
+    cdef double[:, ::1] known = np.full((2 * f.p.at.d, f.p.n), -INFINITY)
     cdef const double* other
     cdef Py_ssize_t i, c, e
     cdef double value, high, low, held
     cdef int64_t work = 0
     with nogil:
-        for c in range(f.p.at.d):
-            f.mass, f.value, f.area = min(c, f.p.at.q - 1), f.p.at.q + c, areas[c]
-            known[:, :] = -INFINITY
-            for i in range(f.p.n):
-                poll(&work, degree(&f.p, i) + 8)
+        for i in range(f.p.n):
+            poll(&work, (degree(&f.p, i) + 8) * f.p.at.d)
+            for c in range(f.p.at.d):
+                f.mass, f.value, f.area = min(c, f.p.at.q - 1), f.p.at.q + c, areas[c]
                 value, held = rows[i, f.value], rows[i, f.mass]
                 if not held:
                     continue
@@ -97,7 +96,7 @@ def clip(problem, const double[::1] margins, const double[::1] areas):
                     other = row(&f.p, f.p.indices[e])
                     held += other[f.mass] * ((low <= other[f.value]) & (other[f.value] <= high))
                 if held < f.area:
-                    cut_down(&f, &rows[i, f.value], i, 1, margins[c], &known[0, 0])
+                    cut_down(&f, &rows[i, f.value], i, 1, margins[c], &known[2 * c, 0])
                 if held < f.area and rows[i, f.value] == value:
-                    cut_down(&f, &rows[i, f.value], i, -1, margins[c], &known[1, 0])
+                    cut_down(&f, &rows[i, f.value], i, -1, margins[c], &known[2 * c + 1, 0])
     return result
