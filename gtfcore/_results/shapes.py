@@ -47,9 +47,8 @@ def find_shapes(
         return Shapes(np.where(sloped[:, None, None], slopes, 0), None), fit
     if model.loss == "normal":
         squares = plain.residuals(labels).values ** 2
-        return Shapes(
-            None, replace(plain, rows=np.hstack([plain.mass, squares])).means(labels)
-        ), fit
+        variances = replace(plain, rows=np.hstack([plain.mass, squares])).means(labels)
+        return Shapes(None, variances), fit
     return Shapes(None, None), fit
 
 

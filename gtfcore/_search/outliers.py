@@ -81,9 +81,8 @@ class Robust:
         observed = self.problem.mass.any(axis=1)
         for _ in range(int(effort.swaps * min(1, SHAKE_WORK / self.problem.n))):
             aside = observed & (run.rng.random(len(labels)) < run.rng.uniform(0.1, 0.7))
-            state = Trimmed(
-                renumber(solve(without(self.problem, aside), best.labels, quick)), aside
-            )
+            labels = solve(without(self.problem, aside), best.labels, quick)
+            state = Trimmed(renumber(labels), aside)
             best = min(best, self._descend(state, solve, quick, run), key=self.objective)
         return best
 

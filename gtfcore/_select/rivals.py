@@ -21,6 +21,7 @@ from .segmenting import Found
 
 WHITE = 1.1  # growth of the residuals with scale, past chance, that passes for none
 UNEXPLAINED = 0.25  # share of the growth past that which variances may leave
+SLIGHT = 0.2  # growth that is too little to be worth explaining
 DECISIVE = 0.6  # share of the flat fit's F that planes must get below, if they leave any
 CHEAP = 20_000  # nodes up to which a needless trial costs little
 
@@ -73,7 +74,7 @@ def with_variances(
     if (trial := _attempt(fit, bells, run)) is None:
         return None
     left, before = _excess(bells, trial, ground), _excess(bells, flat, ground)
-    explains = left < UNEXPLAINED * before or (trial.is_clear and not left)
+    explains = left < UNEXPLAINED * (before - SLIGHT) or (trial.is_clear and not left)
     gain = bells.objective(flat.labels, trial.lam) - bells.objective(trial.labels, trial.lam)
     chance = white.d * np.log(white.n) * Noise.of(ground.judged(bells)).variance
     return trial if explains and gain > chance else None
