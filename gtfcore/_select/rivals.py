@@ -59,7 +59,8 @@ def with_planes(
     value = planes.with_toll(trial.toll * lam / (trial.lam or 1)).objective(trial.labels, lam)
     simpler = count(planes.regions(trial.labels)) < count(planes.regions(flat.labels))
     explains = not _excess(planes, trial, ground) and (simpler or _excess(level, flat, ground))
-    needed = 1 if walk(planes) or explains else DECISIVE
+    # At a given count planes leave less merely by having more parameters, so that is no sign.
+    needed = 1 if walk(planes) or (explains and flat.is_clear is not None) else DECISIVE
     return trial if earned and value < needed * level.objective(flat.labels, lam) else None
 
 
