@@ -36,7 +36,7 @@ def salted(image: np.ndarray, share: float = 0.15) -> np.ndarray:
 
 
 def time_losses() -> None:
-    """Each lam leaves a few thousand regions, and the squared loss gets the same signal."""
+    """The squared loss gets the same signal, and a lam in its own units."""
     rows = []
     for name, lam in (("camera", 0.005), ("astronaut", 0.02)):
         graph, noisy, truth, _ = photograph(name)

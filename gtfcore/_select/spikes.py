@@ -85,11 +85,9 @@ def _clump(problem: Problem, share: float) -> float:
     """Return about the most spikes of one sign that touch by chance, if this share are spikes."""
     growth = share / 2 * max(1, len(problem.indices) / problem.n - 0.5)
     most = min(MAX_CLUMP, problem.n**0.5 / 2)
-    return (
-        min(most, np.log(SAFER * problem.n) / -np.log(growth))
-        if 0 < growth < 1
-        else most * bool(growth)
-    )
+    if not 0 < growth < 1:
+        return most if growth else 0
+    return min(most, np.log(SAFER * problem.n) / -np.log(growth))
 
 
 def outlier_price(problem: Problem) -> float:

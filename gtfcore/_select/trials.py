@@ -59,9 +59,8 @@ class Trials:
         sound = without_bursts(rates)
         if (sound.rows != rates.rows).any():
             other = self.of_numbers(plain, None, run.quiet())
-            if other.outliers is not None and count(plain.regions(other.found.labels)) >= count(
-                regions
-            ):
+            as_fine = count(plain.regions(other.found.labels)) >= count(regions)
+            if other.outliers is not None and as_fine:
                 return other
         if self.order is None and self.positions is not None:
             left = sound.residuals(regions)
@@ -110,11 +109,8 @@ class Trials:
         flat = self.fit(white, run.part(0, FIRST))
         if loss is None and (better := with_variances(white, flat, ground, self.fit, later)):
             return better, normal(white)
-        if (
-            self.order is None
-            and positions is not None
-            and may_slope(white, positions, flat, ground)
-        ):
+        free = self.order is None
+        if free and positions is not None and may_slope(white, positions, flat, ground):
             planes = self._planes(whole.transformed(matrix), later)
             if better := with_planes(planes, flat, ground, self.fit, later):
                 return self._finish(planes, white, better)
