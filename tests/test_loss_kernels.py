@@ -12,7 +12,6 @@ from gtfcore._core.problem import Problem, renumber
 from gtfcore._kernels import chain, expansion, moves
 from gtfcore._kernels.outliers import reconsider
 from gtfcore._search.chains import Line
-from gtfcore._search.outliers import without
 from gtfcore._search.sizes import Sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*components with no data")
@@ -117,7 +116,7 @@ def test_setting_aside_changes_f_by_what_it_says(name, moving):
         case, labels = LossCase(name, seed, 20, gaps=0.1 * (seed % 2)), random_labels(seed, 20, 3)
         aside, given = (random_labels(seed + 1, 20, 3) == 0) & ~case.spikes, labels.copy()
         before = case.objective(labels, aside | case.spikes)
-        rest, prices = without(case.problem, aside), np.full(20, case.model.price)
+        rest, prices = case.problem.without(aside), np.full(20, case.model.price)
         changes.append(
             reconsider(
                 rest,

@@ -23,7 +23,7 @@ from .._search.counted import Infeasible, into_regions, polish
 from .._search.effort import EFFORTS, Effort
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
-from .._search.outliers import Robust, Trimmed, still_out, without
+from .._search.outliers import Robust, Trimmed, still_out
 from .._search.sizes import Sizes
 from .._select.posing import Posed, pose
 
@@ -119,7 +119,7 @@ class Request:
             robust = Robust(problem, lam, model.price, cap, moving=not (counted or self.sizes))
             labels, aside = robust.improve(labels, solve, self.effort, run)
             state, mass = Trimmed(labels, outliers | aside), self.data.problem.mass
-            outliers = still_out(without(problem, aside), mass, state, model.price)
+            outliers = still_out(problem.without(aside), mass, state, model.price)
         return Fit._of(self.data, labels, lam, cap, counted, None, model, outliers)
 
 

@@ -111,6 +111,12 @@ class Problem:
             mass = mass[:, :1] if (mass == mass[:, :1]).all() else mass
         return Problem(*self.csr, np.hstack([mass, self.values @ matrix]), mass.shape[1])
 
+    def without(self, nodes: Mask) -> Problem:
+        """Return a copy in which these nodes are missing."""
+        rows = self.rows.copy()
+        rows[nodes, : self.q] = 0
+        return replace(self, rows=rows)
+
     def singletons(self) -> Labels:
         return np.arange(self.n, dtype=np.int32)
 
@@ -163,6 +169,11 @@ class Problem:
     def level_sets(self) -> Labels:
         """Number the connected parts on which the values are equal."""
         return coarsen.level_sets(self)[0]
+
+    def blind_groups(self) -> Labels:
+        """Return connected groups of about three nodes, chosen with no regard to the signal."""
+        bare = Problem(*self.csr, np.ones((self.n, 1)))
+        return coarsen.small_groups(bare, bare.constant(), 1, False, 1, 0)[0]
 
     def nearest(self, sources: Integers) -> Labels:
         """Return the source fewest steps from each node; negative where none is reached."""

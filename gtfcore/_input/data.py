@@ -73,9 +73,7 @@ class Data:
 
     def without(self, nodes: Mask) -> Data:
         """Return the data with these nodes left out of its problem."""
-        rows = self.problem.rows.copy()
-        rows[nodes, : self.problem.q] = 0
-        return replace(self, problem=replace(self.problem, rows=rows))
+        return replace(self, problem=self.problem.without(nodes))
 
     def stranded(self) -> Mask:
         """Mark the entries whose whole component has no data in that column."""

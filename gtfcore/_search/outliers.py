@@ -35,13 +35,6 @@ class Trimmed(NamedTuple):
         return cls(renumber(labels), np.zeros(len(labels), bool))
 
 
-def without(problem: Problem, aside: Mask) -> Problem:
-    """Return a copy of the problem in which these nodes are missing."""
-    rows = problem.rows.copy()
-    rows[aside, : problem.q] = 0
-    return replace(problem, rows=rows)
-
-
 def still_out(rest: Problem, mass: Floats, state: Trimmed, price: float) -> Mask:
     """Return the outliers, less those that turn out to fit a cluster which others have made.
 
@@ -70,7 +63,7 @@ class Robust:
     moving: bool
 
     def objective(self, state: Trimmed) -> float:
-        rest = without(self.problem, state.aside)
+        rest = self.problem.without(state.aside)
         return rest.objective(state.labels, self.lam) + self.price * np.count_nonzero(state.aside)
 
     def improve(self, labels: Labels, solve: Solver, effort: Effort, run: Run) -> Trimmed:
@@ -81,7 +74,7 @@ class Robust:
         observed = self.problem.mass.any(axis=1)
         for _ in range(int(effort.swaps * min(1, SHAKE_WORK / self.problem.n))):
             aside = observed & (run.rng.random(len(labels)) < run.rng.uniform(0.1, 0.7))
-            labels = solve(without(self.problem, aside), best.labels, quick)
+            labels = solve(self.problem.without(aside), best.labels, quick)
             state = Trimmed(renumber(labels), aside)
             best = min(best, self._descend(state, solve, quick, run), key=self.objective)
         return best
@@ -94,13 +87,13 @@ class Robust:
             after = self.objective(state)
             if turn == TURNS or after >= (1 - SETTLED) * before:
                 break
-            labels = solve(without(self.problem, state.aside), state.labels, effort)
+            labels = solve(self.problem.without(state.aside), state.labels, effort)
             state, before = Trimmed(renumber(labels), state.aside), after
         return state
 
     def trim(self, state: Trimmed) -> Trimmed:
         """Set nodes aside, the worst first: a mean between two modes is far from both."""
-        rest = without(self.problem, state.aside)
+        rest = self.problem.without(state.aside)
         misfits = rest.misfits(state.labels, rest.pool(state.labels))
         excess = max(1, np.quantile(misfits, BULK) / self.price)
         eased = state
@@ -126,7 +119,7 @@ class Robust:
         return Trimmed(spread(labels, groups), aside[groups])
 
     def _reconsider(self, whole: Problem, state: Trimmed, prices: Floats) -> Trimmed:
-        labels, aside, rest = state.labels.copy(), state.aside.copy(), without(whole, state.aside)
+        labels, aside, rest = state.labels.copy(), state.aside.copy(), whole.without(state.aside)
         cap = self.cap and min(self.cap, whole.n) if self.moving else count(labels)
         flags = aside.view(np.uint8)
         reconsider(rest, whole.rows, labels, flags, prices, cap, self.lam, self.moving, SWEEPS)

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.problem import Problem, count, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import coarsen, moves
+from .._kernels import moves
 from .kmeans import kmeans
 
 TRIES = 2  # k-means starts
@@ -47,8 +47,8 @@ def is_tangled(problem: Problem) -> bool:
     Contracting a mesh or a point cloud removes edges about as fast as nodes. In a network of
     small diameter the edges survive.
     """
-    bare = Problem(problem.indptr, problem.indices, problem.weights, np.ones((problem.n, 2)))
-    coarse = bare.contract(coarsen.small_groups(bare, bare.constant(), 1, False, 1, 0)[0])
+    bare = Problem(*problem.csr, np.ones((problem.n, 1)))
+    coarse = bare.contract(bare.blind_groups())
     entries = len(coarse.indices)
     nearly_complete = entries > coarse.n**2 / 4  # its degree has no room to grow
     return nearly_complete or entries * problem.n > TANGLED * len(problem.indices) * coarse.n

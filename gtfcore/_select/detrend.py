@@ -8,8 +8,7 @@ import numpy as np
 
 from .._core.kinds import Planes
 from .._core.model import without_slopes
-from .._core.problem import Problem, spread
-from .._kernels import coarsen
+from .._core.problem import Problem, count, spread
 from .._search.refine import STALLED
 from .differences import Differences
 
@@ -23,11 +22,11 @@ def detrended(problem: Problem) -> Problem:
     """Return a problem with no slopes: where jumps are mostly slope, what small planes leave."""
     if not isinstance(kind := problem.kind, Planes):
         return problem
-    plain, groups = without_slopes(problem), problem.singletons()
-    patches = Problem(*problem.csr, np.ones((problem.n, 1)))
+    plain = patches = without_slopes(problem)
+    groups = problem.singletons()
     while patches.n * PATCH * (1 + kind.p) > 2 * problem.n:
-        merged, size = coarsen.small_groups(patches, patches.constant(), 1, False, 1, 0)
-        if size > STALLED * patches.n:
+        merged = patches.blind_groups()
+        if count(merged) > STALLED * patches.n:
             break
         groups, patches = spread(merged, groups), patches.contract(merged)
     ends, mass, jumps = Differences.of(plain)

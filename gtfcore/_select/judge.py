@@ -37,10 +37,8 @@ SLOPE = 1 / 6  # of the price of cutting a node off; on a chain, a third of a cu
 SLOPE_FEE = 0.5  # of the fee for a region, which has a place to choose as well
 FLUKE = 0.001  # chance that a flat cluster is given a slope
 BEND = 0.01  # share of a trend's spread, below which what departs from it is a detail
-DRAWS, CURVED = (
-    20,
-    30,
-)  # a plane needs so many independent nodes, or up to this many times the margin
+DRAWS = 20  # independent residuals that a plane needs, to stand clear by the usual margin
+CURVED = 30  # the most times that the margin widens, where it has fewer
 LARGE, DEAR = 250_000, 5000  # nodes from which refits move whole cells: if squared, and if not
 STEPS = (1.26, 4)  # the least and the most that lam rises from one fit to the next
 

@@ -41,15 +41,13 @@ class Noise:
         noise = cls._of_squares(detrended(problem), present)
         if not problem.kind.is_likelihood:
             return noise
-        # The normal loss counts a node as often as its weight, and so its noise too.
-        variance, absent = (
-            float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0,
-            noise.is_absent,
-        )
+        absent = noise.is_absent
         if isinstance(problem.kind, Rates):
             whole = are_counts(problem)
             variance, absent = dispersion(problem, whole), absent and not whole
             variance = 1.0 if whole and variance < OVERDISPERSED else variance
+        else:  # the normal loss counts a node as often as its weight, and so its noise too
+            variance = float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0
         return replace(noise, variance=variance, ceiling=variance, is_absent=absent)
 
     @classmethod

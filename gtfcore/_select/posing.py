@@ -11,7 +11,6 @@ import scipy
 from .._core.model import Loss, Model
 from .._core.problem import Problem
 from .._core.types import Floats, Mask
-from .._search.outliers import without
 from .differences import Differences, size_of
 from .noise import QUANTILE, around_data, typical_degree
 from .spikes import find_spikes, outlier_price
@@ -41,7 +40,7 @@ def pose(plain: Problem, offset: Floats, loss: Loss, positions: Floats | None) -
         return Posed(model, model.problem(plain, offset))
     judged, cells, _ = around_data(plain)
     spikes = find_spikes(judged)[cells] & plain.mass.any(axis=1)
-    problem = model.problem(without(plain, spikes))
+    problem = model.problem(plain.without(spikes))
     return Posed(replace(model, price=outlier_price(around_data(problem)[0])), problem, spikes)
 
 

@@ -9,7 +9,6 @@ import scipy
 
 from .._core.problem import Problem, count, spread
 from .._core.types import Floats, Labels
-from .._kernels import coarsen
 from .noise import typical_degree, typical_lam
 
 STALLED = 0.8  # grouping ends at a level that leaves this share of the nodes
@@ -39,9 +38,8 @@ class Scales:
     def __init__(self, problem: Problem) -> None:
         self.levels, self.groups = [problem], list[Labels]()
         while problem.n > FEWEST:
-            bare = Problem(*problem.csr, np.ones((problem.n, 1)))
-            groups, size = coarsen.small_groups(bare, bare.constant(), 1, False, 1, 0)
-            if size > STALLED * problem.n:
+            groups = problem.blind_groups()
+            if count(groups) > STALLED * problem.n:
                 break
             problem = problem.contract(groups)
             self.levels.append(problem)
@@ -112,9 +110,8 @@ class Scales:
     def _of(
         self, problem: Problem, variance: float, at_nodes: float, growth: float, worst: float
     ) -> Residue:
-        fee = (
-            worst * scipy.special.chdtri(problem.kind.parameters(problem.d), CHANCE / problem.n) / 2
-        )
+        freedom = problem.kind.parameters(problem.d)
+        fee = worst * scipy.special.chdtri(freedom, CHANCE / problem.n) / 2
         lam = typical_lam(variance, problem.d, self.degrees[0])
         return Residue(lam, variance, at_nodes, growth, fee)
 

@@ -9,7 +9,6 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.types import Floats, Mask
 from .._kernels import spikes
-from .._search.outliers import without
 from .detrend import detrended
 from .differences import Differences, size_of
 from .noise import Noise
@@ -67,7 +66,7 @@ def find_spikes(problem: Problem) -> Mask:
         share = float(found.mean())
         if not noiseless:
             margin = np.interp(share, [0, DENSE], [MARGIN, DENSE_MARGIN])
-            margins = _margins(Differences.of(without(problem, found)), float(margin))
+            margins = _margins(Differences.of(problem.without(found)), float(margin))
         found = beyond(margins, max(least, _clump(problem, share)))
         if found.mean() > SETTLED * share:
             break
@@ -78,7 +77,7 @@ def is_only_spiked(problem: Problem, spikes: Mask) -> bool:
     """Whether the rest is noiseless, and the spikes are scattered, unlike a noisy patch."""
     tails, heads = spikes[Differences.of(problem).ends]
     crowded = (tails & heads).sum() > (spikes.mean() + CROWDED) * tails.sum() + 2
-    return spikes.mean() < MOST and not crowded and Noise.of(without(problem, spikes)).is_absent
+    return spikes.mean() < MOST and not crowded and Noise.of(problem.without(spikes)).is_absent
 
 
 def _clump(problem: Problem, share: float) -> float:

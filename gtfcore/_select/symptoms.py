@@ -12,7 +12,6 @@ from .._core.model import Loss, Model, without_slopes
 from .._core.problem import Problem, by_group, overlay
 from .._core.types import Floats, Labels
 from .._kernels import moves
-from .._search.outliers import without
 from .differences import Differences, correlation, size_of
 from .dispersion import are_counts, dispersion
 from .scales import Scales
@@ -49,9 +48,8 @@ def counting_loss(plain: Problem, offset: Floats, scales: Scales) -> Loss | None
     if not are_counts(rates) or not scales.groups:
         return None
     whole = dispersion(rates, True)
-    if whole < STEADY or dispersion(rates.contract(scales.groups[0]), True) > SMOOTH * max(
-        whole, 1
-    ):
+    grouped = rates.contract(scales.groups[0])
+    if whole < STEADY or dispersion(grouped, True) > SMOOTH * max(whole, 1):
         return None
     if whole > PURE and _variance_power(rates) < RISING:
         return None
@@ -82,7 +80,7 @@ def spikiness(plain: Problem, scales: Scales) -> float:
     jumps = Differences.of(plain).jumps
     if len(jumps) and not np.median(abs(jumps), axis=0).any():  # most neighbours are equal
         far = find_spikes(plain)
-        steps = abs(Differences.of(without(plain, far)).jumps)
+        steps = abs(Differences.of(plain.without(far)).jumps)
         larger = (
             size_of(jumps, 0.5).max() > 2 * steps[steps > 0].min(initial=np.inf) or not steps.any()
         )

@@ -14,7 +14,7 @@ from .._core.types import Floats, Mask
 from .._kernels.regions import shift
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
-from .._search.outliers import Robust, Trimmed, still_out, without
+from .._search.outliers import Robust, Trimmed, still_out
 from .._search.sizes import Sizes
 from . import symptoms, whiten
 from .differences import Differences, size_of
@@ -78,7 +78,7 @@ class Trials:
         spikes = np.zeros(plain.n, bool)
         if share:
             spikes = find_spikes(judged)[ground.cells] & plain.mass.any(axis=1)
-        whole = without(plain, spikes) if share > MANY else plain
+        whole = plain.without(spikes) if share > MANY else plain
         cut = without_spikes(whole, Differences.of(ground.judged(whole)))
         matrix = whiten.whitening(ground.judged(cut), ground.scales, ground.tangled, run.quiet())
 
@@ -88,7 +88,7 @@ class Trials:
         problem, outliers = model.problem(plain.transformed(matrix)), None
         if share:
             price, outliers = self._set_aside(problem, spikes, found)
-            problem, model = without(problem, outliers), replace(model, loss="robust", price=price)
+            problem, model = problem.without(outliers), replace(model, loss="robust", price=price)
         if model.order:
             toll = earned_toll(ground.judged(problem), ground.of_cells(found.labels), ground.scales)
             model = replace(model, toll=toll)
@@ -137,14 +137,14 @@ class Trials:
         lam = LONE * Noise.of(judged).typical_lam(judged)
         regions = spread(renumber(minimize(judged, lam, None, EFFORTS["fast"], run)), ground.cells)
         specks = ground.specks.contract(regions).weights[regions] < ground.specks.least
-        return without(planes, specks) if specks.mean() < FEW else planes
+        return planes.without(specks) if specks.mean() < FEW else planes
 
     def _set_aside(self, whole: Problem, spikes: Mask, found: Found) -> tuple[float, Mask]:
         """Return the price of an outlier from these regions, and the nodes that pay it."""
-        problem, start = without(whole, spikes), Trimmed.of(found.labels)
+        problem, start = whole.without(spikes), Trimmed.of(found.labels)
         squares = 2 * problem.misfits(start.labels, problem.pool(start.labels))
         left = PRICE * float(size_of(squares[:, None], LARGE)[0])
         price = max(left, outlier_price(self.ground.judged(problem)))
         aside = Robust(problem, found.lam, price, None, moving=False).trim(start).aside
         state = start._replace(aside=spikes | aside)
-        return price, still_out(without(problem, aside), whole.mass, state, price)
+        return price, still_out(problem.without(aside), whole.mass, state, price)
