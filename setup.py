@@ -1,5 +1,6 @@
 """Compile each src_c/NAME.pyx into gtfcore._kernels.NAME. The rest is in pyproject.toml."""
 
+import multiprocessing
 import os
 import sys
 import sysconfig
@@ -9,30 +10,37 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # One wheel serves CPython 3.11 and later. Free-threaded builds have no stable ABI.
-STABLE_ABI = os.environ.get("GTFCORE_STABLE_ABI") != "0" and not sysconfig.get_config_var(
-    "Py_GIL_DISABLED"
-)
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 # No fused multiply-add, so that every processor rounds the kernels' sums alike.
 # The kernels overflow no signed integer and read no error flags, which frees the optimiser.
 FREEDOMS = ["-fno-wrapv", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", *FREEDOMS]
 if FLAGS and "-g" not in os.environ.get("CFLAGS", "").split():
     FLAGS.append("-g0")
+SHARED = "_gtfcore_cython"  # Cython's memoryview code, which it generates once for all modules
+# A worker that is not forked would run this file again.
+FORKS = multiprocessing.get_all_start_methods()[0] == "fork"
 
-extensions = [
-    Extension(
-        f"gtfcore._kernels.{source.stem}",
-        [source.as_posix()],
+
+def extension(name: str, source: str, flags: list[str]) -> Extension:
+    return Extension(
+        f"gtfcore._kernels.{name}",
+        [source],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
-        extra_compile_args=FLAGS,
+        extra_compile_args=flags,
     )
-    for source in sorted(Path("src_c").glob("*.pyx"))
-]
+
+
+shared = extension(SHARED, f"src_c/{SHARED}.c", FLAGS and [*FLAGS, "-O1"])  # it has no hot loop
+sources = sorted(Path("src_c").glob("*.pyx"))
+kernels = [extension(source.stem, source.as_posix(), FLAGS) for source in sources]
 
 setup(
     ext_modules=cythonize(
-        extensions,
+        [shared, *kernels],
+        shared_utility_qualified_name=f"gtfcore._kernels.{SHARED}",
+        nthreads=(os.cpu_count() or 1) if FORKS else 0,
         build_dir="build/cython",
         include_path=["src_c"],
         compiler_directives={
@@ -42,6 +50,7 @@ setup(
             "initializedcheck": False,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,
         },
     ),
     options={

@@ -1,8 +1,10 @@
-# What every kernel needs: the index type, prefetching and Ctrl-C.
+# What every kernel needs: the index type, hints to the compiler, scratch memory and Ctrl-C.
 
+from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.module cimport PyImport_ImportModule
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
 
 # Nodes, labels and CSR offsets as they are stored. Loops count in Py_ssize_t.
 ctypedef int32_t index_t
@@ -11,11 +13,18 @@ cdef extern from *:
     """
     #if defined(__GNUC__)
     #define gtf_prefetch(address) __builtin_prefetch(address)
+    #define gtf_likely(condition) __builtin_expect(!!(condition), 1)
+    static inline int gtf_opaque(int x) { __asm__("" : "+r"(x)); return x; }
     #else
+    #define gtf_opaque(x) (x)
     #define gtf_prefetch(address) ((void)(address))
+    #define gtf_likely(condition) (condition)
     #endif
     """
     void prefetch "gtf_prefetch"(const void* address) noexcept nogil
+    bint likely "gtf_likely"(bint condition) noexcept nogil
+    # x itself. It keeps a loop over a few edges from being vectorised, which would slow it.
+    int opaque "gtf_opaque"(int x) noexcept nogil
 
 cdef enum:
     # Work, in edges or values read, between looks at Ctrl-C: a few hundredths of a second.
@@ -26,9 +35,35 @@ cdef enum:
 cdef inline int poll(int64_t* work, int64_t more) except -1 nogil:
     """Count `more` work, and now and then raise if the call has been interrupted."""
     work[0] += more
-    if work[0] >= POLL_EVERY:
-        work[0] = 0
-        with gil:
-            PyErr_CheckSignals()
-            PyImport_ImportModule("gtfcore._kernels.interrupt").check()
+    if likely(work[0] < POLL_EVERY):
+        return 0
+    work[0] = 0
+    with gil:
+        PyErr_CheckSignals()
+        PyImport_ImportModule("gtfcore._kernels.interrupt").check()
     return 0
+
+
+cdef inline void* scratch(list held, size_t count, size_t size) except NULL:
+    """Room for `count` items, not cleared, for as long as `held` lives.
+
+    Unlike an array it costs next to nothing to make, and pages never written take no memory.
+    """
+    held.append(PyBytes_FromStringAndSize(NULL, count * size + 8))
+    return PyBytes_AsString(held[len(held) - 1])
+
+
+cdef inline void* zeros(list held, size_t count, size_t size) except NULL:
+    return memset(scratch(held, count, size), 0, count * size)
+
+
+cdef inline uint64_t bits_of(double x) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &x, 8)
+    return bits
+
+
+cdef inline double from_bits(uint64_t bits) noexcept nogil:
+    cdef double x
+    memcpy(&x, &bits, 8)
+    return x

@@ -7,8 +7,8 @@ row is c, costs m_a D(a, c) + m_b D(b, c), and a loss need only say what D is an
 from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport log
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
+from base cimport bits_of, from_bits
 from delta cimport Change, Formulas, Layout, Misfit, Mix, rest_of, share, span
 
 cdef extern from *:
@@ -27,18 +27,6 @@ cdef struct Bell:  # a normal distribution; a row's d variances follow its d mea
 ctypedef fused Entry:
     Rate
     Bell
-
-
-cdef inline uint64_t bits_of(double x) noexcept nogil:
-    cdef uint64_t bits
-    memcpy(&bits, &x, 8)
-    return bits
-
-
-cdef inline double from_bits(uint64_t bits) noexcept nogil:
-    cdef double x
-    memcpy(&x, &bits, 8)
-    return x
 
 
 cdef inline double entropy_gap(double x, double y) noexcept nogil:

@@ -1,4 +1,4 @@
-"""Searches among centres, with the graph ignored."""
+"""Searches among centres."""
 
 import numpy as np
 
@@ -6,44 +6,60 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
-from delta cimport Layout, join_cost, misfit
-from problem cimport layout
+from delta cimport join_cost, misfit
+from problem cimport row, view, view_rows, weight
+
+include "specialise.pxi"
+
+
+cdef struct Job:
+    const double* centers
+    Py_ssize_t k
+    index_t* labels
+    double* costs
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    cdef Py_ssize_t i, t, label
+    cdef double cost, best
+    cdef int64_t work = 0
+    for i in range(p.n):
+        label, best = 0, INFINITY
+        for t in range(job.k):
+            cost = misfit(row(&p, i), job.centers + t * p.at.width, p.at)
+            label ^= (label ^ t) & -<Py_ssize_t>(cost < best)  # a branch would be a coin toss
+            best = min(best, cost)
+        job.labels[i], job.costs[i] = <index_t>label, best
+        poll(&work, job.k * p.at.d)
+    return 0
 
 
 def nearest(problem, const double[:, ::1] centers):
     """Return the nearest of the centres (rows too) to each row, and the misfit to it."""
-    cdef const double[:, ::1] rows = problem.rows
-    cdef Layout at = layout(problem)
-    labels_array, costs_array = np.empty(rows.shape[0], np.int32), np.empty(rows.shape[0])
+    cdef View p = view_rows(problem)
+    labels_array, costs_array = np.empty(p.n, np.int32), np.empty(p.n)
     cdef index_t[::1] labels = labels_array
     cdef double[::1] costs = costs_array
-    cdef Py_ssize_t i, t, label
-    cdef double cost, best
-    cdef int64_t work = 0
-    with nogil:
-        for i in range(rows.shape[0]):
-            label, best = 0, INFINITY
-            for t in range(centers.shape[0]):
-                cost = misfit(&rows[i, 0], &centers[t, 0], at)
-                label = t if cost < best else label
-                best = min(best, cost)
-            labels[i], costs[i] = <index_t>label, best
-            poll(&work, centers.shape[0] * at.d)
+    cdef Job job = Job(&centers[0, 0], centers.shape[0], &labels[0], &costs[0])
+    run_loop(&p, &job)
     return labels_array, costs_array
 
 
-def closest_pair(problem):
-    """Return the two rows that cost least to join."""
-    cdef const double[:, ::1] rows = problem.rows
-    cdef Layout at = layout(problem)
-    cdef Py_ssize_t a, b, first = 0, second = 1
+def closest_pair(problem, double lam):
+    """Return the two nodes, linked or not, that it raises F least to join."""
+    cdef View p = view(problem)
+    cdef double[::1] link = np.zeros(p.n)
+    cdef Py_ssize_t a, b, e, first = 0, second = 1
     cdef double cost, best = INFINITY
     cdef int64_t work = 0
     with nogil:
-        for b in range(rows.shape[0]):
+        for b in range(p.n):
+            link[:] = 0
+            for e in range(p.indptr[b], p.indptr[b + 1]):
+                link[p.indices[e]] = weight(&p, e)
             for a in range(b):
-                cost = join_cost(&rows[a, 0], &rows[b, 0], at)
+                cost = join_cost(row(&p, a), row(&p, b), p.at) - lam * link[a]
                 if cost < best:
                     best, first, second = cost, a, b
-            poll(&work, b * at.d)
+            poll(&work, b * p.at.d)
     return first, second

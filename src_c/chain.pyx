@@ -26,7 +26,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
-from delta cimport Layout, clear, copy_row, join, join_cost
+from delta cimport Layout, clear, copy_row, extend, join_cost
 from problem cimport View, degree, row, view, weight
 
 cdef enum:
@@ -74,12 +74,6 @@ cdef struct Search:
     double* work  # two rows to work in
     Py_ssize_t n_blocks
     Best lead  # of those awake, on the nodes taken in
-
-
-cdef inline double extend(double* segment, const double* more, Layout at) noexcept nogil:
-    cdef double rise = join_cost(more, segment, at)
-    join(segment, more, at)
-    return rise
 
 
 cdef void split_at(Candidate* items, Py_ssize_t low, Py_ssize_t high,
@@ -164,7 +158,7 @@ cdef inline Span within(const double* segment, double margin) noexcept nogil:
 cdef inline bint can_win(Candidate* c, const double* segment, double fresh) noexcept nogil:
     """Whether some level is left to it, as in Maidstone, Hocking, Rigaill and Fearnhead's FPOP."""
     cdef Span now = within(segment, fresh - c.value)
-    c.open = Span(max(c.open.low, now.low), min(c.open.high, now.high))
+    c.open.low, c.open.high = max(c.open.low, now.low), min(c.open.high, now.high)
     return (c.open.low <= c.open.high) & ((c.open.low < c.lost.low) | (c.open.high > c.lost.high))
 
 

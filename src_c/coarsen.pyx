@@ -1,146 +1,157 @@
-"""Grouping nodes, and contracting groups into a smaller Problem."""
+"""Grouping nodes."""
 
 import numpy as np
 
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memset
 
-from base cimport index_t, poll
-from delta cimport join, rough_join_cost, same_values
+from base cimport bits_of, from_bits, index_t, opaque, poll
+from delta cimport rough_join_cost, same_values
 from forest cimport number_trees, root, unite
-from problem cimport View, degree, row, view, weight
+from problem cimport degree, row, view, weight, with_weights
 from rng cimport random_bits
 
-from gtfcore._kernels.relabel import members
+include "specialise.pxi"
+
+cdef extern from *:
+    const uint64_t UPPER "0xFFFFFFFF00000000ULL"
+    const uint64_t NOBODY "0xFFFFFFFFFFFFFFFFULL"
+
+
+cdef inline bint takes_one_parent(const View* p, const index_t* labels, index_t* parent,
+                                  index_t i) noexcept nogil:
+    """If the earlier neighbours in a node's cluster share a parent, as most do, give it that."""
+    cdef Py_ssize_t e
+    cdef index_t j, apart, low = i, high = -1
+    for e in range(p.indptr[i], p.indptr[i + 1]):
+        j = min(<index_t>opaque(p.indices[e]), i)
+        apart = -<index_t>((labels[j] != labels[i]) | (j == i))  # all bits, to spare a branch
+        low = <index_t>min(<uint32_t>low, <uint32_t>(parent[j] | apart))
+        high = max(high, parent[j] | apart)
+    if high > low:
+        return False
+    parent[i] = low
+    return True
 
 
 def connected_parts(problem, const index_t[::1] labels):
     """Return each node's region, numbered by first appearance, and how many there are.
 
-    A pinned node is a part by itself.
+    With None for labels, a region is where the values are equal. A pinned node is one by itself.
     """
-    cdef View p = view(problem)
-    result = np.empty(p.n, np.int32)
-    cdef index_t[::1] parts = result
-    cdef index_t* parent = &parts[0]
-    cdef index_t top, label
-    cdef int64_t work = 0
-    cdef Py_ssize_t i, j, e, count
-    with nogil:
-        for i in range(p.n):
-            top = parent[i] = <index_t>i
-            label = labels[i]
-            poll(&work, degree(&p, i))
-            for e in range(p.indptr[i], p.indptr[i + 1]):
-                j = p.indices[e]
-                if (j < i) & (labels[j] == label) and parent[j] != top:
-                    top = unite(parent, top, root(parent, <index_t>j))
-        count = number_trees(parent, p.n)
-    return result, count
-
-
-def level_sets(problem):
-    """Return the connected parts on which the values are equal, and how many there are."""
     cdef View p = view(problem)
     result = np.empty(p.n, np.int32)
     cdef index_t[::1] parts = result
     cdef index_t* parent = &parts[0]
     cdef index_t top
+    cdef bint by_value = labels is None
     cdef int64_t work = 0
     cdef Py_ssize_t i, j, e, count
     with nogil:
         for i in range(p.n):
             top = parent[i] = <index_t>i
             poll(&work, degree(&p, i))
+            if not by_value and takes_one_parent(&p, &labels[0], parent, top):
+                continue
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
-                if j < i and same_values(row(&p, i), row(&p, j), p.at):
+                if j < i and parent[j] != top and (
+                        same_values(row(&p, i), row(&p, j), p.at) if by_value
+                        else labels[j] == labels[i]):
                     top = unite(parent, top, root(parent, <index_t>j))
         count = number_trees(parent, p.n)
     return result, count
 
 
-def small_groups(problem, const index_t[::1] labels, double lam, bint only_gains, double noise,
-                 uint64_t seed):
-    """Return connected groups of about three nodes within clusters, and how many there are.
+cdef struct Job:
+    const index_t* labels  # or NULL
+    double lam
+    double floor  # what is added to each cost
+    double noise  # for each of 128 pips
+    uint64_t seed
+    index_t* groups
+    Py_ssize_t count
 
-    Each node that nobody has picked picks the neighbour of least (join cost + lam) / edge weight,
-    each figure raised by a random share of up to `noise`. With `only_gains` it considers only the
-    neighbours that it would lower F to join.
-    """
-    cdef View p = view(problem)
-    result = np.arange(p.n, dtype=np.int32)
-    cdef index_t[::1] groups = result
-    cdef index_t* parent = &groups[0]
-    cdef unsigned char[::1] picked = np.zeros(p.n, np.uint8)
-    cdef Py_ssize_t i, j, e, count, mate
-    cdef double cost, best, floor = lam * problem.mean_weight
-    cdef double[2] veto = [INFINITY, 0]  # a table, as a branch here would be a coin toss
-    cdef bint allowed
-    cdef uint64_t dice
+
+cdef inline Py_ssize_t best_mate(const View* p, Job* job, Py_ssize_t i,
+                                 bint within) noexcept nogil:
+    """The node itself, if it has none."""
+    cdef Py_ssize_t e, j
+    cdef double cost
+    # A cost's upper half and the entry in one integer: the least is then found with no branch.
+    cdef uint64_t key, best = NOBODY, dice = random_bits(&job.seed) if within else 0
+    for e in range(p.indptr[i], p.indptr[i + 1]):
+        j = p.indices[e]
+        if j >= p.n_free or (within and job.labels[j] != job.labels[i]):
+            continue
+        cost = rough_join_cost(row(p, i), row(p, j), p.at) + job.floor
+        cost = cost if p.at.plain else max(cost, 0.0)
+        if within:
+            dice = dice << 7 | dice >> 57
+            cost *= 1 + job.noise * <int>(dice & 127)
+        key = bits_of(cost / p.weights[e] if p.weighted else cost)
+        best = min(best, key & UPPER | e)
+    if best == NOBODY:
+        return i
+    e = <uint32_t>best
+    cost = from_bits(best & UPPER) * (p.weights[e] if p.weighted else 1) - job.floor
+    return p.indices[e] if within or cost <= job.lam * weight(p, e) else i
+
+
+cdef inline int pick(View p, Job* shared, bint within) except -1 nogil:
+    cdef Job job = shared[0]
+    cdef Py_ssize_t i, mate
+    cdef index_t group, count = 0
     cdef int64_t work = 0
+    memset(job.groups, -1, p.n * sizeof(index_t))
+    for i in range(p.n):
+        if job.groups[i] >= 0:
+            continue
+        mate = best_mate(&p, &job, i, within)
+        group = <index_t>min(<uint32_t>job.groups[mate], <uint32_t>count)
+        job.groups[i] = job.groups[mate] = group
+        count += group == count
+        poll(&work, degree(&p, i) * p.at.d)
+    shared.count = count
+    return 0
+
+
+cdef inline int pick_either_way(View p, Job* job) except -1 nogil:
+    return pick(p, job, True) if job.labels else pick(p, job, False)
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    if p.weighted:
+        return pick_either_way(with_weights(p, True), job)
+    return pick_either_way(with_weights(p, False), job)
+
+
+def share_with_mates(problem, double lam, Py_ssize_t probes):
+    """Return the share of so many evenly spread nodes that would lower F by joining a neighbour."""
+    cdef View p = view(problem)
+    cdef Py_ssize_t t, e, i, found = 0
     with nogil:
-        for i in range(p.n_free):
-            if picked[i]:
-                continue
-            mate, best = -1, INFINITY
-            dice = random_bits(&seed)
+        for t in range(probes):
+            i = <Py_ssize_t>(<int64_t>t * 2654435761LL % p.n)
             for e in range(p.indptr[i], p.indptr[i + 1]):
-                j = p.indices[e]
-                if (labels[j] != labels[i]) | (j >= p.n_free):
-                    continue
-                dice = dice << 7 | dice >> 57
-                cost = rough_join_cost(row(&p, i), row(&p, j), p.at)
-                allowed = (not only_gains) | (cost <= lam * weight(&p, e))
-                cost = (cost + floor) * (1 + noise / 128 * <int>(dice & 127)) + veto[allowed]
-                if p.weight_step:
-                    cost /= weight(&p, e)
-                mate = j if cost < best else mate
-                best = min(best, cost)
-            if mate >= 0:
-                picked[mate] = True
-                unite(parent, root(parent, <index_t>i), root(parent, <index_t>mate))
-            poll(&work, degree(&p, i) * p.at.d)
-        count = number_trees(parent, p.n)
-    return result, count
+                if rough_join_cost(row(&p, i), row(&p, p.indices[e]), p.at) <= lam * weight(&p, e):
+                    found += 1
+                    break
+    return found / <double>probes
 
 
-def contract(problem, const index_t[::1] groups, Py_ssize_t count):
-    """Return indptr, indices, weights and rows of the Problem with one node a group.
+def small_groups(problem, const index_t[::1] labels, double lam, double noise=0, uint64_t seed=0):
+    """Return connected groups of about three nodes, and how many there are.
 
-    For labels that keep groups whole, its F differs from the original's by a constant.
-    Pinned nodes must be groups by themselves, and the last ones.
+    Each node that nobody has picked picks the neighbour of least (join cost + lam) / edge weight.
+    It picks within its cluster, with each figure raised by a random share of up to `noise`. With
+    None for labels there is no noise, and a node joins its pick only if that lowers F.
     """
     cdef View p = view(problem)
-    nodes_array, starts_array = members(groups, count)
-    cdef const index_t[::1] nodes = nodes_array, starts = starts_array
-    cdef Py_ssize_t room = min(<int64_t>p.indptr[p.n], <int64_t>count * count) + 1
-    indptr_array, rows_array = np.zeros(count + 1, np.int32), np.zeros((count, p.at.width))
-    indices_array, weights_array = np.empty(room, np.int32), np.empty(room)
-    cdef index_t[::1] indptr = indptr_array, indices = indices_array
-    cdef double[::1] weights = weights_array, link = np.zeros(count)
-    cdef double[:, ::1] rows = rows_array
-    cdef Py_ssize_t g, h, t, i, e, size = 0
-    cdef bint large
-    cdef int64_t work = 0
-    with nogil:
-        for g in range(count):
-            link[g] = 1  # seen already, so that edges inside the group make no entry
-            large = starts[g + 1] - starts[g] > 64
-            for t in range(starts[g], starts[g + 1]):
-                i = nodes[t]
-                join(&rows[g, 0], row(&p, i), p.at)
-                for e in range(p.indptr[i], p.indptr[i + 1]):
-                    h = groups[p.indices[e]]
-                    if large & (h == g):  # a short cut, worth a branch only where it is the rule
-                        continue
-                    indices[size] = <index_t>h
-                    size += link[h] == 0
-                    link[h] += weight(&p, e)
-                poll(&work, degree(&p, i) + p.at.d)
-            for e in range(indptr[g], size):
-                weights[e] = link[indices[e]]
-                link[indices[e]] = 0
-            link[g] = 0
-            indptr[g + 1] = <index_t>size
-    return indptr_array, indices_array[:size], weights_array[:size], rows_array
+    result = np.empty(p.n, np.int32)
+    cdef index_t[::1] groups = result
+    cdef Job job = Job(NULL, lam, lam * problem.mean_weight, noise / 128, seed, &groups[0], 0)
+    if labels is not None:
+        job.labels = &labels[0]
+    run_loop(&p, &job)
+    return result, job.count

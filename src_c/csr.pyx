@@ -1,37 +1,68 @@
-"""Symmetric CSR arrays: telling whether a matrix is one already, and building one from edges."""
+"""Symmetric CSR arrays: telling whether a matrix is one already, and building one."""
 
 import numpy as np
 
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
 
-from base cimport index_t, poll
+from base cimport bits_of, index_t, poll
 from rng cimport scramble
 
 
+cdef inline uint64_t code(uint64_t node) noexcept nogil:
+    node = (node + 1) * 0x9E3779B97F4A7C15ULL
+    return (node ^ node >> 32) * 0xBF58476D1CE4E5B9ULL
+
+
 def is_canonical(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights):
-    """Whether rows are sorted, free of repeats and self-loops, and the matrix is symmetric.
+    """Whether rows are sorted, in range, free of repeats and loops, and the matrix is symmetric.
 
     `weights` has one number per entry, or one for all. Looking up each entry's mirror image would
-    miss the cache at every step, so symmetry is read from a 64-bit checksum: an entry above the
-    diagonal adds its hash, and its mirror image takes it away.
+    miss the cache at every step. So symmetry is read, as by Freivalds, from uᵀA v = vᵀA u in
+    64-bit integers, where u and v hash the nodes and A the weights.
     """
-    cdef Py_ssize_t i, j, e, previous
-    cdef uint64_t checksum = 0, bits = 0, code
+    cdef Py_ssize_t i, j, e, previous, n = indptr.shape[0] - 1
+    cdef uint64_t checksum = 0, with_u, with_v, entry
     cdef bint untidy = False, weighted = weights.shape[0] > 1
     with nogil:
-        for i in range(indptr.shape[0] - 1):
-            previous = -1
+        for i in range(n):
+            previous, with_u, with_v = -1, 0, 0
             for e in range(indptr[i], indptr[i + 1]):
                 j = indices[e]
                 untidy |= (j <= previous) | (j == i)
                 previous = j
-                code = scramble(<uint64_t>min(i, j) << 32 | <uint64_t>max(i, j))
-                if weighted:
-                    memcpy(&bits, &weights[e], sizeof(double))
-                    code = scramble(code ^ bits)
-                checksum += code * <uint64_t>(2 * (i < j) - 1)
+                entry = scramble(bits_of(weights[e])) if weighted else 1
+                with_u += entry * code(j)
+                with_v += entry * (code(j) >> 24)
+            untidy |= previous >= n
+            checksum += code(i) * with_v - (code(i) >> 24) * with_u
     return not untidy and checksum == 0
+
+
+def from_shape(const index_t[::1] shape, Py_ssize_t n, Py_ssize_t size):
+    """Return canonical indptr and indices of a grid with n nodes and `size` entries."""
+    indptr_array, indices_array = np.zeros(n + 1, np.int32), np.empty(size, np.int32)
+    cdef index_t[::1] indptr = indptr_array, indices = indices_array
+    cdef Py_ssize_t axis, i, entry = 0, axes = shape.shape[0]
+    cdef index_t[::1] place = np.zeros(axes, np.int32), strides = np.ones(axes, np.int32)
+    cdef int64_t work = 0
+    with nogil:
+        for axis in range(axes - 1, 0, -1):
+            strides[axis - 1] = strides[axis] * shape[axis]
+        for i in range(n):
+            for axis in range(axes):
+                if place[axis] > 0:
+                    indices[entry], entry = <index_t>(i - strides[axis]), entry + 1
+            for axis in range(axes - 1, -1, -1):
+                if place[axis] + 1 < shape[axis]:
+                    indices[entry], entry = <index_t>(i + strides[axis]), entry + 1
+            indptr[i + 1] = <index_t>entry
+            for axis in range(axes - 1, -1, -1):
+                place[axis] += 1
+                if place[axis] < shape[axis]:
+                    break
+                place[axis] = 0
+            poll(&work, 2 * axes)
+    return indptr_array, indices_array
 
 
 def from_edges(Py_ssize_t n, const index_t[::1] tails, const index_t[::1] heads,

@@ -5,15 +5,7 @@
 # its own. The squared loss is written out here, to be inlined. Every other kind of row brings a
 # table of formulas, which a kernel looks up once, before its loops.
 
-cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    #define gtf_likely(condition) __builtin_expect(!!(condition), 1)
-    #else
-    #define gtf_likely(condition) (condition)
-    #endif
-    """
-    bint likely "gtf_likely"(bint condition) noexcept nogil
+from base cimport likely
 
 
 cdef struct Formulas
@@ -42,22 +34,23 @@ cdef struct Formulas:
 
 
 cdef inline double distance2(const double* a, const double* b, Py_ssize_t d) noexcept nogil:
-    # Two sums, which the compiler may keep in one vector without reordering anything.
-    cdef double even = 0, odd = 0
-    cdef Py_ssize_t c = 0
-    if d == 1:
-        return (a[0] - b[0]) * (a[0] - b[0])
-    while c + 1 < d:
-        even += (a[c] - b[c]) * (a[c] - b[c])
-        odd += (a[c + 1] - b[c + 1]) * (a[c + 1] - b[c + 1])
-        c += 2
-    if c < d:
-        even += (a[c] - b[c]) * (a[c] - b[c])
-    return even + odd
+    # Four sums, which the compiler may keep in vectors without reordering anything.
+    cdef double[4] sums = [0, 0, 0, 0]
+    cdef double total = -0.0  # which adds nothing, not even an instruction
+    cdef Py_ssize_t _block, c
+    if d >= 4:
+        for _block in range(d >> 2):
+            for c in range(4):
+                sums[c] += (a[c] - b[c]) * (a[c] - b[c])
+            a, b = a + 4, b + 4
+        total = (sums[0] + sums[2]) + (sums[1] + sums[3])
+    for c in range(d & 3):
+        total += (a[c] - b[c]) * (a[c] - b[c])
+    return total
 
 
 cdef inline double share(double part, double whole) noexcept nogil:
-    return part / whole if whole > 0 else 0
+    return part / whole if likely(whole > 0) else 0
 
 
 cdef inline double reduced_mass(double a, double b) noexcept nogil:
@@ -139,6 +132,22 @@ cdef inline void join(double* whole, const double* a, Layout at) noexcept nogil:
         for c in range(at.d):
             whole[c] += a[c]
             whole[at.q + c] += share(a[c], whole[c]) * (a[at.q + c] - whole[at.q + c])
+
+
+cdef inline double extend(double* whole, const double* a, Layout at) noexcept nogil:
+    """`join`, and return its cost."""
+    cdef double before = whole[0], step, rise
+    cdef Py_ssize_t c
+    if not likely(at.plain):
+        rise = join_cost(a, whole, at)
+        join(whole, a, at)
+        return rise
+    whole[0] += a[0]
+    step = share(a[0], whole[0])
+    rise = 0.5 * (before * step) * distance2(a + 1, whole + 1, at.d)
+    for c in range(1, at.width):
+        whole[c] += step * (a[c] - whole[c])
+    return rise
 
 
 cdef inline void leave(double* whole, const double* a, Layout at) noexcept nogil:

@@ -2,17 +2,17 @@
 cuts"): with the centres held still, a minimum cut finds the best set of nodes to join a cluster.
 """
 
-import numpy as np
-
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
-from base cimport index_t, poll
+from base cimport index_t, poll, scratch
+from buckets cimport sort_by
 from delta cimport misfit
 from flow cimport NONE, SINK, Arc, Network, Vertex, add_edge, add_vertex, minimum_cut
-from partition cimport State, cluster, move, move_cost, open_state
-from problem cimport degree, row, weight
+from partition cimport State, cluster, fill_state, move, move_cost, reserve_state
+from problem cimport degree, on_boundary, row, total_weight, weight
 
-from gtfcore._kernels.relabel import members
+include "specialise.pxi"
 
 # Node i is offered to a cluster if its fit would rise by less than this share of
 # lam · (its edge weight). 1 would lose nothing; less gives smaller networks.
@@ -23,56 +23,135 @@ cdef int64_t ALLOWANCE = 6
 
 
 cdef struct Band:
-    Network net
+    Network* net
     index_t target
     index_t* nodes  # the node of each vertex
     index_t* vertex  # the vertex of each node, or NONE
     index_t* offered  # the last target that each node was offered to
-    double* slack  # how far each node's fit may rise
+    double* misfits  # of each node to its own cluster, at that time
+    index_t* changed  # the last target whose turn changed each cluster
+    double lam
     int64_t allowance
 
 
+cdef struct Job:
+    State state
+    Band band
+    Py_ssize_t depth
+    index_t* rim_nodes  # the tail of each edge that is cut
+    index_t* rim_targets  # and the cluster that it leads to
+    index_t* by_target
+    index_t* starts
+    double change
+
+
+cdef inline double own_misfit(Band* band, State* s, Py_ssize_t node) noexcept nogil:
+    """Where it is dear, it is kept from the node's last offer, if its cluster is unchanged."""
+    cdef index_t own = s.labels[node]
+    if s.p.at.plain and s.p.at.d <= 4:
+        return misfit(row(&s.p, node), cluster(s, own), s.p.at)
+    if band.offered[node] <= band.changed[own]:
+        band.misfits[node] = misfit(row(&s.p, node), cluster(s, own), s.p.at)
+    return band.misfits[node]
+
+
 cdef inline void offer(Band* band, State* s, Py_ssize_t node) noexcept nogil:
-    if band.offered[node] == band.target or s.labels[node] == band.target:
+    if (band.offered[node] == band.target) | (s.labels[node] == band.target):
         return
+    if degree(&s.p, node) > band.allowance:
+        return
+    cdef double own = own_misfit(band, s, node)
     band.offered[node] = band.target
-    cdef double rise = (misfit(row(&s.p, node), cluster(s, band.target), s.p.at)
-                        - misfit(row(&s.p, node), cluster(s, s.labels[node]), s.p.at))
-    if rise < band.slack[node] and degree(&s.p, node) <= band.allowance:
+    cdef double rise = misfit(row(&s.p, node), cluster(s, band.target), s.p.at) - own
+    if rise < REACH * band.lam * total_weight(&s.p, node):
         band.allowance -= degree(&s.p, node)
         band.nodes[band.net.n] = <index_t>node
-        band.vertex[node] = add_vertex(&band.net, rise)
+        band.vertex[node] = add_vertex(band.net, rise, degree(&s.p, node))
 
 
-cdef inline void offer_neighbours(Band* band, State* s, Py_ssize_t node) noexcept nogil:
-    cdef Py_ssize_t e, j
-    for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
-        j = s.p.indices[e]
-        if j < s.p.n_free:
-            offer(band, s, j)
+cdef inline void widen(Band* band, State* s, Py_ssize_t depth) noexcept nogil:
+    """Offer the band's neighbours, ring by ring."""
+    cdef Py_ssize_t _ring, t, e, i, start = 0, stop
+    for _ring in range(1, depth):
+        stop = band.net.n
+        for t in range(start, stop):
+            i = band.nodes[t]
+            for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
+                if s.p.indices[e] < s.p.n_free:
+                    offer(band, s, s.p.indices[e])
+        start = stop
 
 
-cdef void connect(Band* band, State* s, double lam) noexcept nogil:
+cdef inline void connect(Band* band, State* s) noexcept nogil:
     """Write the cut term as a network, where x = 1 means joining the target."""
     cdef index_t u, v, own, other
     cdef Py_ssize_t i, e
     cdef double price, excess
+    # Of an edge's price, by whether the far end is in the band, and is alike or the target.
+    # Between unlike vertices it is cut unless both join: 1 + ([x_u ≠ x_v] − x_u − x_v) / 2.
+    cdef double[8] pull = [0, 1, -1, 0, -0.5, 0, 0, 0]
     for u in range(band.net.n):
         i = band.nodes[u]
         own, excess = s.labels[i], 0
         for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
             v, other = band.vertex[s.p.indices[e]], s.labels[s.p.indices[e]]
-            price = lam * weight(&s.p, e)
-            if v == NONE:
-                excess += price * ((other == own) - (other == band.target))
-                continue
-            if other != own:
-                # Cut unless both join: 1 − x_u x_v = 1 + ([x_u ≠ x_v] − x_u − x_v) / 2.
-                price /= 2
-                excess -= price
-            if v < u:
-                add_edge(&band.net, u, v, price)
+            price = band.lam * weight(&s.p, e)
+            excess += price * pull[4 * (v != NONE) + 2 * (other == band.target) + (other == own)]
+            if <unsigned int>v < <unsigned int>u:
+                add_edge(band.net, u, v, price * (1 + pull[4 + (other == own)]))
         band.net.vertices[u].excess += excess
+
+
+cdef int cut(Network* net, int64_t* work) except -1 nogil:
+    """One copy serves every shape of row."""
+    return minimum_cut(net, work)
+
+
+cdef inline void find_rims(State* s, Job* job) noexcept nogil:
+    cdef Py_ssize_t i, e, count = 0
+    cdef index_t other
+    for i in range(s.p.n_free):
+        if on_boundary(&s.p, s.labels, i):
+            for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
+                other = s.labels[s.p.indices[e]]
+                job.rim_targets[count], job.rim_nodes[count] = other, <index_t>i
+                count += other != s.labels[i]
+    sort_by(job.rim_targets, count, s.k, job.by_target, job.starts)
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    cdef State s = job.state
+    cdef Band band = job.band
+    cdef Py_ssize_t i, t, first, last
+    cdef int64_t work = 0
+    s.p = p
+    fill_state(&s)
+    find_rims(&s, job)
+    memset(band.vertex, NONE, p.n * sizeof(index_t))
+    memset(band.offered, NONE, p.n * sizeof(index_t))
+    memset(band.changed, NONE, s.k * sizeof(index_t))
+    for band.target in range(s.k):
+        if not s.sizes[band.target]:
+            continue
+        band.net.n = band.net.n_arcs = 0
+        first, last = job.starts[band.target], job.starts[band.target + 1]
+        band.allowance = ALLOWANCE * job.depth * (last - first)
+        if job.depth == 0:
+            band.allowance, first, last = p.indptr[p.n], 0, p.n_free
+        for t in range(first, last):
+            offer(&band, &s, job.rim_nodes[job.by_target[t]] if job.depth else t)
+        widen(&band, &s, job.depth)
+        connect(&band, &s)
+        poll(&work, band.net.n_arcs + (band.net.n + last - first) * p.at.d)
+        cut(band.net, &work)
+        for t in range(band.net.n):
+            i = band.nodes[t]
+            band.vertex[i] = NONE
+            if band.net.vertices[t].tree == SINK:
+                job.change += move_cost(&s, i, band.target, band.lam)
+                band.changed[s.labels[i]] = band.changed[band.target] = band.target
+                move(&s, i, band.target)
+    return 0
 
 
 def expand(problem, labels, cap, double lam, Py_ssize_t depth):
@@ -80,57 +159,21 @@ def expand(problem, labels, cap, double lam, Py_ssize_t depth):
 
     A depth of 0 offers every node to every cluster. Return the change in F.
     """
-    cdef State s
-    _memory = open_state(&s, problem, labels, cap)
-    cdef Py_ssize_t n = s.p.n
-    cdef unsigned char[::1] vertices = np.empty(n * sizeof(Vertex), np.uint8)
-    cdef unsigned char[::1] arcs = np.empty(s.p.indptr[n] * sizeof(Arc) + 1, np.uint8)
-    cdef index_t[:, ::1] maps = np.full((3, n), NONE, np.int32)
-    cdef double[::1] slack = np.zeros(n)
-    cdef Band band
-    band.net.vertices, band.net.arcs = <Vertex*>&vertices[0], <Arc*>&arcs[0]
-    band.nodes, band.vertex, band.offered = &maps[0, 0], &maps[1, 0], &maps[2, 0]
-    band.slack = &slack[0]
-
-    # The free nodes along each cluster's rim: an edge list, grouped by the cluster it leads to.
-    cdef index_t[:, ::1] rim = np.empty((2, s.p.indptr[n] + 1), np.int32)
-    cdef Py_ssize_t i, e, t, start, stop, n_rim = 0
-    with nogil:
-        for i in range(s.p.n_free):
-            for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
-                slack[i] += REACH * lam * weight(&s.p, e)
-                rim[0, n_rim], rim[1, n_rim] = s.labels[s.p.indices[e]], <index_t>i
-                n_rim += rim[0, n_rim] != s.labels[i]
-    cdef const index_t[::1] by_cluster, starts
-    by_cluster, starts = members(rim[0, :n_rim], s.k)
-
-    cdef int64_t work = 0
-    cdef double change = 0
-    with nogil:
-        for band.target in range(s.k):
-            if not s.sizes[band.target]:
-                continue
-            band.net.n = band.net.n_arcs = start = 0
-            band.allowance = ALLOWANCE * depth * (starts[band.target + 1] - starts[band.target])
-            if depth == 0:
-                band.allowance = s.p.indptr[n]
-                for i in range(s.p.n_free):
-                    offer(&band, &s, i)
-                poll(&work, n * s.p.at.d)
-            for t in range(starts[band.target], starts[band.target + 1]):
-                offer(&band, &s, rim[1, by_cluster[t]])
-            for _ in range(1, depth):
-                stop = band.net.n
-                for t in range(start, stop):
-                    offer_neighbours(&band, &s, band.nodes[t])
-                start = stop
-            connect(&band, &s, lam)
-            poll(&work, band.net.n_arcs + band.net.n * s.p.at.d)
-            minimum_cut(&band.net, &work)
-            for t in range(band.net.n):
-                i = band.nodes[t]
-                band.vertex[i] = NONE
-                if band.net.vertices[t].tree == SINK:
-                    change += move_cost(&s, i, band.target, lam)
-                    move(&s, i, band.target)
-    return change
+    cdef Job job
+    cdef Network net
+    cdef list held = reserve_state(&job.state, problem, labels, cap)
+    cdef Py_ssize_t n = job.state.p.n, entries = job.state.p.indptr[n] + 1
+    net.vertices = <Vertex*>scratch(held, n, sizeof(Vertex))
+    net.arcs = <Arc*>scratch(held, entries, sizeof(Arc))
+    job.band.net, job.band.lam, job.depth, job.change = &net, lam, depth, 0
+    job.band.nodes = <index_t*>scratch(held, n, sizeof(index_t))
+    job.band.vertex = <index_t*>scratch(held, n, sizeof(index_t))
+    job.band.offered = <index_t*>scratch(held, n, sizeof(index_t))
+    job.band.misfits = <double*>scratch(held, n, sizeof(double))
+    job.band.changed = <index_t*>scratch(held, job.state.cap, sizeof(index_t))
+    job.rim_nodes = <index_t*>scratch(held, entries, sizeof(index_t))
+    job.rim_targets = <index_t*>scratch(held, entries, sizeof(index_t))
+    job.by_target = <index_t*>scratch(held, entries, sizeof(index_t))
+    job.starts = <index_t*>scratch(held, job.state.cap + 2, sizeof(index_t))
+    run_loop(&job.state.p, &job)
+    return job.change

@@ -19,7 +19,8 @@ cdef enum:
 cdef struct Vertex:
     double excess
     int64_t checked  # the last augmentation at which its path to a root was seen to be whole
-    index_t first  # its first arc
+    index_t first  # its arcs run from here
+    index_t end
     index_t parent  # its arc to its parent; NONE for an orphan
     index_t depth
     index_t next_active
@@ -28,11 +29,10 @@ cdef struct Vertex:
     char is_active
 
 
-# Arcs come in pairs: a ^ 1 is the reverse of a.
 cdef struct Arc:
     double room
     index_t head
-    index_t next
+    index_t reverse
 
 
 cdef struct Network:
@@ -47,22 +47,29 @@ cdef struct Network:
     int64_t clock
 
 
-cdef inline index_t add_vertex(Network* net, double excess) noexcept nogil:
-    net.vertices[net.n] = Vertex(excess, 0, NONE, NONE, 0, NONE, NONE, FREE, False)
+cdef inline index_t add_vertex(Network* net, double excess, Py_ssize_t degree) noexcept nogil:
+    """Add a vertex with room for so many edges."""
+    cdef Vertex* new = &net.vertices[net.n]
+    new.excess, new.first, new.end = excess, net.n_arcs, net.n_arcs
+    net.n_arcs += <index_t>degree
     net.n += 1
     return net.n - 1
 
 
 cdef inline void add_edge(Network* net, index_t u, index_t v, double capacity) noexcept nogil:
-    net.arcs[net.n_arcs] = Arc(capacity, v, net.vertices[u].first)
-    net.arcs[net.n_arcs + 1] = Arc(capacity, u, net.vertices[v].first)
-    net.vertices[u].first, net.vertices[v].first = net.n_arcs, net.n_arcs + 1
-    net.n_arcs += 2
+    cdef index_t there = net.vertices[u].end, back = net.vertices[v].end
+    net.arcs[there], net.arcs[back] = Arc(capacity, v, back), Arc(capacity, u, there)
+    net.vertices[u].end, net.vertices[v].end = there + 1, back + 1
 
 
-cdef inline index_t downstream(index_t outward, char tree) noexcept nogil:
+cdef inline index_t outward(Network* net, index_t a, char tree) noexcept nogil:
     """Of an arc that points away from a tree's root and its reverse, the one that carries flow."""
-    return outward ^ (tree == SINK)
+    return net.arcs[a].reverse if tree == SINK else a
+
+
+cdef inline index_t inward(Network* net, index_t a, char tree) noexcept nogil:
+    """The same, for an arc that points towards the root."""
+    return a if tree == SINK else net.arcs[a].reverse
 
 
 cdef inline void activate(Network* net, index_t v) noexcept nogil:
@@ -89,23 +96,22 @@ cdef inline index_t grow(Network* net, index_t v) noexcept nogil:
     """Take v's free neighbours into its tree. Return an arc from one tree to the other, or NONE."""
     cdef Vertex* here = &net.vertices[v]
     cdef Vertex* there
-    cdef index_t a = here.first
-    while a != NONE:
+    cdef index_t a
+    for a in range(here.first, here.end):
         there = &net.vertices[net.arcs[a].head]
-        if there.tree != here.tree and net.arcs[downstream(a, here.tree)].room > 0:
+        if (there.tree != here.tree) & (net.arcs[outward(net, a, here.tree)].room > 0):
             if there.tree != FREE:
-                return downstream(a, here.tree)
-            there.tree, there.parent = here.tree, a ^ 1
+                return outward(net, a, here.tree)
+            there.tree, there.parent = here.tree, net.arcs[a].reverse
             there.checked, there.depth = here.checked, here.depth + 1
             activate(net, net.arcs[a].head)
-        a = net.arcs[a].next
     return NONE
 
 
 cdef inline double bottleneck(Network* net, index_t v, double flow) noexcept nogil:
     cdef Vertex* here = &net.vertices[v]
     while here.parent != TERMINAL:
-        flow = min(flow, net.arcs[downstream(here.parent ^ 1, here.tree)].room)
+        flow = min(flow, net.arcs[inward(net, here.parent, here.tree)].room)
         here = &net.vertices[net.arcs[here.parent].head]
     return min(flow, abs(here.excess))
 
@@ -113,7 +119,7 @@ cdef inline double bottleneck(Network* net, index_t v, double flow) noexcept nog
 cdef inline bint send(Network* net, index_t a, double flow) noexcept nogil:
     """Send flow along an arc, and return whether that filled it."""
     net.arcs[a].room -= flow
-    net.arcs[a ^ 1].room += flow
+    net.arcs[net.arcs[a].reverse].room += flow
     return net.arcs[a].room <= 0
 
 
@@ -124,7 +130,7 @@ cdef inline Py_ssize_t send_to_root(Network* net, index_t v, double flow) noexce
     cdef Py_ssize_t length = 1
     while net.vertices[v].parent != TERMINAL:
         a = net.vertices[v].parent
-        if send(net, downstream(a ^ 1, tree), flow):
+        if send(net, inward(net, a, tree), flow):
             make_orphan(net, v)
         v = net.arcs[a].head
         length += 1
@@ -154,52 +160,65 @@ cdef inline index_t rooted_depth(Network* net, index_t v) noexcept nogil:
 cdef inline Py_ssize_t rehome(Network* net, index_t v) noexcept nogil:
     """Give an orphan the parent nearest a root, or else set it free. Return the arcs read."""
     cdef Vertex* here = &net.vertices[v]
-    cdef index_t u, depth, least = 0, best = NONE, a = here.first
-    cdef Py_ssize_t work = 1
-    while a != NONE:
-        u = net.arcs[a].head
-        if net.vertices[u].tree == here.tree and net.arcs[downstream(a ^ 1, here.tree)].room > 0:
-            depth = rooted_depth(net, u)
+    cdef Vertex* there
+    cdef index_t a, depth, least = 0, best = NONE
+    for a in range(here.first, here.end):
+        there = &net.vertices[net.arcs[a].head]
+        if (there.tree == here.tree) & (net.arcs[inward(net, a, here.tree)].room > 0):
+            depth = rooted_depth(net, net.arcs[a].head)
             if depth != NONE and (best == NONE or depth < least):
                 best, least = a, depth
-        a = net.arcs[a].next
-        work += 1
     if best != NONE:
         here.parent, here.checked, here.depth = best, net.clock, least + 1
-        return work
-    a = here.first
-    while a != NONE:
-        u = net.arcs[a].head
-        if net.vertices[u].tree == here.tree:
-            if net.arcs[downstream(a ^ 1, here.tree)].room > 0:
-                activate(net, u)
-            if net.vertices[u].parent == a ^ 1:
-                make_orphan(net, u)
-        a = net.arcs[a].next
+        return 1 + here.end - here.first
+    for a in range(here.first, here.end):
+        there = &net.vertices[net.arcs[a].head]
+        if there.tree == here.tree:
+            if net.arcs[inward(net, a, here.tree)].room > 0:
+                activate(net, net.arcs[a].head)
+            if there.parent == net.arcs[a].reverse:
+                make_orphan(net, net.arcs[a].head)
     here.tree = FREE
-    return work
+    return 1 + here.end - here.first
+
+
+cdef inline void drain_nearby(Network* net, index_t v) noexcept nogil:
+    """Feed a vertex that drains to the sink from its neighbours: most flow goes no further."""
+    cdef Vertex* here = &net.vertices[v]
+    cdef Vertex* there
+    cdef index_t a
+    cdef double flow
+    for a in range(here.first, here.end):
+        there = &net.vertices[net.arcs[a].head]
+        flow = min(-here.excess, max(there.excess, 0.0), net.arcs[net.arcs[a].reverse].room)
+        send(net, net.arcs[a].reverse, flow)
+        here.excess += flow
+        there.excess -= flow
 
 
 cdef inline int minimum_cut(Network* net, int64_t* work) except -1 nogil:
     """Leave in the SINK tree the fewest vertices that x = 1 needs for the minimum."""
     cdef index_t v, bridge, upper, lower
+    cdef Vertex* here
     cdef double flow
     net.first_active = net.first_orphan = NONE
     net.clock = 0
     for v in range(net.n):
-        if net.vertices[v].excess != 0:
-            net.vertices[v].tree = SOURCE if net.vertices[v].excess > 0 else SINK
-            net.vertices[v].parent = TERMINAL
-            # Only the sink's tree must be grown in full, and every path has an end in it.
-            if net.vertices[v].tree == SINK:
-                activate(net, v)
+        if net.vertices[v].excess < 0:
+            drain_nearby(net, v)
+    for v in range(net.n):
+        here = &net.vertices[v]
+        here.tree = SOURCE * (here.excess > 0) + SINK * (here.excess < 0)
+        here.parent, here.checked, here.depth, here.is_active = TERMINAL, 0, 0, False
+        if here.tree == SINK:  # only its tree must be grown in full, and every path ends in it
+            activate(net, v)
     while net.first_active != NONE:
         v = net.first_active
         bridge = NONE if net.vertices[v].tree == FREE else grow(net, v)
         if bridge == NONE:
             net.first_active, net.vertices[v].is_active = net.vertices[v].next_active, False
             continue
-        upper, lower = net.arcs[bridge ^ 1].head, net.arcs[bridge].head
+        upper, lower = net.arcs[net.arcs[bridge].reverse].head, net.arcs[bridge].head
         flow = bottleneck(net, upper, bottleneck(net, lower, net.arcs[bridge].room))
         send(net, bridge, flow)
         poll(work, 8 * (send_to_root(net, upper, flow) + send_to_root(net, lower, flow)))

@@ -5,13 +5,16 @@ import numpy as np
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int64_t, uint64_t
 
-from base cimport index_t, poll
-from delta cimport can_guess
+from base cimport index_t, likely, opaque, poll, scratch
+from delta cimport can_guess, leave_gain
 from partition cimport (
-    State, cluster, cost_to_join, empty_label, gain_to_leave, move, move_cost, open_state, tally,
+    State, cluster, cost_to_join, empty_label, fill_state, gain_to_leave, move, move_cost,
+    open_state, reserve_state, tally,
 )
-from problem cimport degree, row
+from problem cimport degree, on_boundary, row
 from rng cimport random_bits
+
+include "specialise.pxi"
 
 # A move must gain this share of what it weighs up, so that rounding cannot drive it.
 cdef double TOLERANCE = 1e-12
@@ -21,6 +24,9 @@ cdef double FROZEN = 4
 cdef Py_ssize_t MAX_SCANNED = 256
 # The descent stops after the work of this many sweeps, should it still be creeping.
 cdef int64_t MAX_SWEEPS = 60
+# Shared centres drift as nodes move. Once one node in so many has, all are looked at again; each
+# further look takes as many moves more.
+cdef int64_t DRIFT = 12
 
 # Taking Gumbel noise off each cost and choosing the least is a heat-bath draw, with no exp.
 cdef double[1024] GUMBEL
@@ -50,6 +56,29 @@ cdef inline bint surely_stays(State* s, Py_ssize_t node, double lam, double insi
     return True
 
 
+cdef inline bint may_move(State* s, Py_ssize_t node, double lam, bint hot) noexcept nogil:
+    """Whether leaving might gain the node more than its own cluster's edges outweigh the rest."""
+    cdef Py_ssize_t e, alike = 0
+    cdef index_t own = s.labels[node]
+    cdef double[2] pull = [-1, 1]
+    cdef double held = 0
+    if s.sizes[own] == 1 or (hot and on_boundary(&s.p, s.labels, node)):
+        return True
+    if s.p.weighted:
+        for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
+            held += s.p.weights[e] * pull[s.labels[s.p.indices[e]] == own]
+    elif degree(&s.p, node):
+        for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
+            alike += opaque(s.labels[s.p.indices[e]] == own)
+        held = s.p.weights[0] * (2 * alike - degree(&s.p, node))
+    held = lam * held - s.p.at.toll
+    if likely(s.p.at.plain):
+        return leave_gain(row(&s.p, node), cluster(s, own), s.p.at) > held
+    if held > 0 and can_guess(s.p.at):
+        return s.p.at.kind.guess(row(&s.p, node), cluster(s, own), -1, s.p.at) > held
+    return held <= 0 or gain_to_leave(s, node) > held
+
+
 cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperature,
                           uint64_t* rng) noexcept nogil:
     cdef double inside
@@ -64,8 +93,8 @@ cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperat
         best -= temperature * GUMBEL[random_bits(rng) >> 54]
     for t in range(count):
         label = s.linked[t]
-        if s.p.at.kind and temperature == 0 and -lam * s.link[label] - s.p.at.toll >= best:
-            s.link[label] = 0  # it cannot win, and its cost is dear to find
+        if -lam * s.link[label] - s.p.at.toll >= best + FROZEN * temperature:
+            s.link[label] = 0  # it could not win even if its fit were perfect
             continue
         noisy = cost = cost_to_join(s, node, label) - lam * s.link[label]
         s.link[label] = 0
@@ -94,55 +123,97 @@ cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperat
     return choice
 
 
+cdef struct Job:
+    State state
+    bint capped
+    double lam
+    const double* heat  # ends with 0
+    Py_ssize_t n_hot
+    uint64_t seed
+    index_t* now
+    index_t* later
+    unsigned char* waiting
+    double change
+
+
+cdef inline Py_ssize_t survey(State* s, double lam, bint hot, unsigned char* waiting,
+                              index_t* queue) noexcept nogil:
+    """Queue the nodes that may have reason to move, and return how many there are."""
+    cdef Py_ssize_t i, count = 0
+    for i in range(s.p.n_free):
+        waiting[i] = may_move(s, i, lam, hot)
+        queue[count] = <index_t>i
+        count += waiting[i]
+    for i in range(s.p.n_free, s.p.n):
+        waiting[i] = True  # for ever
+    return count
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    cdef State s = job.state
+    s.p = p
+    fill_state(&s)
+    cdef index_t* now = job.now
+    cdef index_t* later = job.later
+    cdef unsigned char* waiting = job.waiting
+    cdef Py_ssize_t t, e, i, j, n_now = 0, n_later, sweep = 0, moved = 0, surveys = 0
+    cdef int64_t work = 0, budget = MAX_SWEEPS * (<int64_t>p.indptr[p.n] + p.n + 100)
+    cdef double temperature, lam = job.lam, change = 0
+    cdef uint64_t rng = job.seed
+    cdef bint wake
+    cdef Choice choice
+    while budget > 0:
+        if not n_now and moved * DRIFT < p.n * surveys:
+            break
+        if not n_now:
+            n_now = survey(&s, lam, sweep < job.n_hot, waiting, now)
+            moved, surveys = 0, surveys + 1
+            poll(&work, p.indptr[p.n] + p.n * p.at.d)
+        temperature = job.heat[min(sweep, job.n_hot)]
+        n_later = 0
+        for t in range(n_now):
+            i = now[t]
+            choice = choose(&s, i, lam, temperature, &rng)
+            poll(&work, choice.work)
+            if temperature == 0:
+                budget -= degree(&p, i) + 1
+            later[n_later], waiting[i] = <index_t>i, choice.restless
+            n_later += choice.restless
+            if choice.target < 0:
+                continue
+            move(&s, i, choice.target)
+            change += choice.delta
+            moved += job.capped
+            for e in range(p.indptr[i], p.indptr[i + 1]):
+                j = p.indices[e]
+                later[n_later] = <index_t>j
+                wake = (not waiting[j]) & (s.labels[j] != choice.target)
+                n_later += wake
+                waiting[j] |= wake
+        now, later, n_now = later, now, n_later
+        sweep += 1
+    job.change = change
+    return 0
+
+
 def descend(problem, labels, cap, double lam, temperatures=(), uint64_t seed=0):
     """Sweep once at each temperature (in units of F), then move nodes downhill until none will.
 
-    The first sweep visits every free node, and later ones those that may have reason to move.
-    Return the change in F.
+    Each sweep visits only the nodes that may have reason to move. Return the change in F.
     """
-    cdef State s
-    _memory = open_state(&s, problem, labels, cap)
-    cdef Py_ssize_t n = s.p.n_free
-    cdef const double[::1] heat = np.array([*temperatures, 0.0])
-    cdef index_t[::1] queues = np.empty(2 * n + 2, np.int32)
-    cdef unsigned char[::1] waiting = np.ones(s.p.n, np.uint8)  # pinned nodes wait for ever
-    cdef index_t* now = &queues[0]
-    cdef index_t* later = &queues[n + 1]
-    cdef Py_ssize_t t, e, i, j, n_now = n, n_later, sweep = 0
-    cdef int64_t work = 0, budget = MAX_SWEEPS * (<int64_t>s.p.indptr[n] + n + 100)
-    cdef double temperature, change = 0
-    cdef bint wake
-    cdef Choice choice
-    with nogil:
-        for i in range(n):
-            now[i] = <index_t>i
-        while n_now and budget > 0:
-            temperature = heat[min(sweep, heat.shape[0] - 1)]
-            n_later = 0
-            for t in range(n_now):
-                i = now[t]
-                choice = choose(&s, i, lam, temperature, &seed)
-                poll(&work, choice.work)
-                if temperature == 0:
-                    budget -= degree(&s.p, i) + 1
-                if choice.restless:
-                    later[n_later] = <index_t>i
-                    n_later += 1
-                else:
-                    waiting[i] = False
-                if choice.target < 0:
-                    continue
-                move(&s, i, choice.target)
-                change += choice.delta
-                for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
-                    j = s.p.indices[e]
-                    later[n_later] = <index_t>j
-                    wake = (not waiting[j]) & (s.labels[j] != choice.target)
-                    n_later += wake
-                    waiting[j] |= wake
-            now, later, n_now = later, now, n_later
-            sweep += 1
-    return change
+    cdef Job job
+    cdef list held = reserve_state(&job.state, problem, labels, cap)
+    cdef Py_ssize_t t, n = job.state.p.n
+    cdef double* heat = <double*>scratch(held, len(temperatures) + 1, sizeof(double))
+    for t, temperature in enumerate([*temperatures, 0]):
+        heat[t] = temperature
+    job.lam, job.heat, job.n_hot, job.seed = lam, heat, len(temperatures), seed
+    job.capped = cap is not None
+    job.now = <index_t*>scratch(held, n + 1, sizeof(index_t))
+    job.later = <index_t*>scratch(held, n + 1, sizeof(index_t))
+    job.waiting = <unsigned char*>scratch(held, n, 1)
+    run_loop(&job.state.p, &job)
+    return job.change
 
 
 def adopt(problem, labels, cap, double lam, const index_t[::1] proposal):
@@ -152,7 +223,7 @@ def adopt(problem, labels, cap, double lam, const index_t[::1] proposal):
     Return the change in F.
     """
     cdef State s
-    _memory = open_state(&s, problem, labels, cap)
+    _memory = open_state(&s, problem, labels, cap or problem.n)
     cdef Py_ssize_t n = s.p.n_free
     cdef index_t[::1] patch = np.empty(n, np.int32), before = np.empty(n, np.int32)
     cdef unsigned char[::1] seen = np.zeros(n, np.uint8)

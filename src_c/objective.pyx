@@ -3,15 +3,16 @@
 import numpy as np
 
 from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
 
-from base cimport index_t
-from delta cimport join, join_cost, misfit, same_values
-from problem cimport View, row, view, weight
+from base cimport bits_of, from_bits, index_t
+from delta cimport extend, join, misfit, same_values
+from problem cimport View, row, view, view_rows, weight
 
 
 def pool(problem, const index_t[::1] labels, Py_ssize_t k):
     """Return the row of each of k clusters."""
-    cdef View p = view(problem)
+    cdef View p = view_rows(problem)
     result = np.zeros((k, p.at.width))
     cdef double[:, ::1] clusters = result
     cdef Py_ssize_t i
@@ -23,21 +24,20 @@ def pool(problem, const index_t[::1] labels, Py_ssize_t k):
 
 def summarize(problem, const index_t[::1] labels, Py_ssize_t k):
     """Return the same rows, and the fit term of F."""
-    cdef View p = view(problem)
+    cdef View p = view_rows(problem)
     result = np.zeros((k, p.at.width))
     cdef double[:, ::1] clusters = result
     cdef double fit = 0
     cdef Py_ssize_t i
     with nogil:
         for i in range(p.n):
-            fit += join_cost(row(&p, i), &clusters[labels[i], 0], p.at)
-            join(&clusters[labels[i], 0], row(&p, i), p.at)
+            fit += extend(&clusters[labels[i], 0], row(&p, i), p.at)
     return result, fit
 
 
 def fit_term(problem, const double[:, ::1] estimate):
     """Return ½ Σ m‖y − b‖² for any b."""
-    cdef View p = view(problem)
+    cdef View p = view_rows(problem)
     cdef double[::1] center = np.empty(p.at.width)
     cdef double fit = 0
     cdef Py_ssize_t i, c
@@ -51,7 +51,7 @@ def fit_term(problem, const double[:, ::1] estimate):
 
 def misfits(problem, const index_t[::1] labels, const double[:, ::1] clusters):
     """Return each node's misfit to the row of its cluster."""
-    cdef View p = view(problem)
+    cdef View p = view_rows(problem)
     result = np.empty(p.n)
     cdef double[::1] each = result
     cdef Py_ssize_t i
@@ -64,15 +64,20 @@ def misfits(problem, const index_t[::1] labels, const double[:, ::1] clusters):
 def cut_weight(problem, const index_t[::1] labels):
     """Return the total weight of the edges whose ends have different labels."""
     cdef View p = view(problem)
-    cdef double total = 0
-    cdef Py_ssize_t i, j, e
+    cdef double own, total = 0
+    cdef Py_ssize_t i, j, e, count = 0
+    cdef bint is_cut
     with nogil:
         for i in range(p.n):
+            own = 0
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
-                if (labels[j] != labels[i]) & (j > i):
-                    total += weight(&p, e)
-    return total
+                is_cut = (labels[j] != labels[i]) & (j > i)
+                count += is_cut
+                if p.weighted:
+                    own += from_bits(bits_of(p.weights[e]) & -<uint64_t>is_cut)  # with no branch
+            total += own
+    return count * p.weights[0] if count and not p.weighted else total
 
 
 def uneven_weight(problem, double enough=INFINITY):
@@ -84,11 +89,11 @@ def uneven_weight(problem, double enough=INFINITY):
         for i in range(p.n):
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
-                if j > i and not same_values(row(&p, i), row(&p, j), p.at):
+                if not same_values(row(&p, i), row(&p, j), p.at):
                     total += weight(&p, e)
-            if total > enough:
+            if total > 2 * enough:
                 break
-    return total
+    return total / 2
 
 
 def cut_edges(const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] labels):

@@ -1,6 +1,6 @@
 # Labels with the running totals that make a move cost O(degree + d).
 
-from base cimport index_t
+from base cimport bits_of, index_t, scratch
 from delta cimport clear, join, join_cost, leave, leave_gain
 from problem cimport View, row, view, weight
 
@@ -8,7 +8,8 @@ from problem cimport View, row, view, weight
 cdef struct State:
     View p
     index_t* labels
-    Py_ssize_t k  # labels run from 0 to k − 1; some may be empty
+    Py_ssize_t cap  # there is room for so many labels
+    Py_ssize_t k  # and those below k are set up; some may be empty
     double* clusters  # one row a label
     index_t* sizes  # nodes in each cluster
     index_t* spare  # a stack that holds every empty label, and perhaps some refilled since
@@ -18,28 +19,49 @@ cdef struct State:
     index_t* linked  # the labels that `tally` met
 
 
-cdef inline object open_state(State* s, object problem, index_t[::1] labels, object cap):
-    """Set up `s` to change `labels` in place. Keep the result for as long as `s` is in use.
+cdef inline list reserve_state(State* s, object problem, index_t[::1] labels, object cap):
+    """Make room for `s` to change `labels` in place. Keep the result while `s` is in use.
 
     Labels are below `cap`. With no cap they are below n, which leaves one for every node.
     """
+    cdef list held = []
     s.p, s.labels, s.n_spare = view(problem), &labels[0], 0
-    s.k = s.p.n if cap is None else cap
-    cdef Py_ssize_t i, reals = s.k * (s.p.at.width + 1), integers = 3 * s.k + 1
-    memory = bytearray(reals * sizeof(double) + integers * sizeof(index_t) + s.k)
-    s.link = <double*><char*>memory
-    s.clusters = s.link + s.k
-    s.sizes = <index_t*>(s.link + reals)
-    s.spare, s.linked = s.sizes + s.k, s.sizes + 2 * s.k
-    s.is_spare = <char*>(s.sizes + integers)
+    s.cap, s.k = (s.p.n, 0) if cap is None else (cap, cap)
+    s.clusters = <double*>scratch(held, s.cap * s.p.at.width, sizeof(double))
+    s.link = <double*>scratch(held, s.cap, sizeof(double))
+    s.sizes = <index_t*>scratch(held, s.cap, sizeof(index_t))
+    s.spare = <index_t*>scratch(held, s.cap, sizeof(index_t))
+    s.linked = <index_t*>scratch(held, s.cap + 1, sizeof(index_t))
+    s.is_spare = <char*>scratch(held, s.cap, 1)
+    return held
+
+
+cdef inline void set_up(State* s, Py_ssize_t label) noexcept nogil:
+    clear(cluster(s, label), s.p.at)
+    s.link[label], s.sizes[label], s.is_spare[label] = 0, 0, False
+
+
+cdef inline void fill_state(State* s) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef index_t top = 0
+    for i in range(s.p.n):
+        top = max(top, s.labels[i])
+    s.k = max(s.k, top + 1)
+    for i in range(s.k):
+        set_up(s, i)
+    for i in range(s.p.n):
+        s.sizes[s.labels[i]] += 1
+        join(cluster(s, s.labels[i]), row(&s.p, i), s.p.at)
+    for i in range(s.k - 1, -1, -1):
+        if not s.sizes[i]:
+            add_spare(s, i)
+
+
+cdef inline list open_state(State* s, object problem, index_t[::1] labels, object cap):
+    cdef list held = reserve_state(s, problem, labels, cap)
     with nogil:
-        for i in range(s.p.n):
-            s.sizes[s.labels[i]] += 1
-            join(cluster(s, s.labels[i]), row(&s.p, i), s.p.at)
-        for i in range(s.k - 1, -1, -1):
-            if not s.sizes[i]:
-                add_spare(s, i)
-    return memory
+        fill_state(s)
+    return held
 
 
 cdef inline double* cluster(const State* s, Py_ssize_t label) noexcept nogil:
@@ -63,16 +85,13 @@ cdef inline Py_ssize_t tally(State* s, Py_ssize_t node, double* inside) noexcept
     """
     cdef Py_ssize_t e, count = 0
     cdef index_t label, own = s.labels[node]
-    cdef double total = 0
+    s.link[own] = -0.0  # met already, as it has a bit set, and so treated with no branch
     for e in range(s.p.indptr[node], s.p.indptr[node + 1]):
         label = s.labels[s.p.indices[e]]
-        if label == own:
-            total += weight(&s.p, e)
-        else:
-            s.linked[count] = label
-            count += s.link[label] == 0
-            s.link[label] += weight(&s.p, e)
-    inside[0] = total
+        s.linked[count] = label
+        count += bits_of(s.link[label]) == 0
+        s.link[label] += weight(&s.p, e)
+    inside[0], s.link[own] = s.link[own], 0
     return count
 
 
@@ -113,4 +132,8 @@ cdef inline Py_ssize_t empty_label(State* s) noexcept nogil:
     while s.n_spare and s.sizes[s.spare[s.n_spare - 1]]:
         s.n_spare -= 1
         s.is_spare[s.spare[s.n_spare]] = False
+    if not s.n_spare and s.k < s.cap:
+        set_up(s, s.k)
+        add_spare(s, s.k)
+        s.k += 1
     return s.spare[s.n_spare - 1] if s.n_spare else -1

@@ -3,72 +3,93 @@
 import numpy as np
 
 from libc.math cimport exp, log
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
-from base cimport index_t, poll
+from base cimport bits_of, index_t, poll, scratch, zeros
 from problem cimport View, degree, view, weight
+from rng cimport scramble
+
+cdef enum:
+    REMEMBERED = 4096  # surroundings that a node's are compared with
 
 
-# Sums over the labels that a node might have, of the odds and their moments.
-cdef struct Odds:
-    double total
-    double link
-    double link2
-    double strangers
+cdef struct Seen:
+    uint64_t code
+    Py_ssize_t place
 
 
-def label_cost(problem, const index_t[::1] labels, Py_ssize_t k, const index_t[::1] rank,
-               double beta, double gamma):
-    """Return −Σ log p(label), with its gradient and Hessian in (beta, gamma).
+def surroundings(problem, const index_t[::1] labels, Py_ssize_t k, const index_t[::1] rank):
+    """Return what nodes see around them, with most repeats left out.
 
-    A label has odds exp(beta · w) if the node has edge weight w to it, and else exp(gamma).
-    Given a `rank`, a node knows only the neighbours ranked before it, which makes this a true
-    code. Given None it knows them all, which makes it the Potts model's pseudo-likelihood.
+    For each kind of surroundings: how many nodes have it, their edge weight to their own label,
+    and, from its place in `starts`, the `links` to each label that they touch. Given a `rank`, a
+    node sees only the neighbours ranked before it.
     """
     cdef View p = view(problem)
-    cdef double[::1] link = np.zeros(k)
-    cdef index_t[::1] linked = np.empty(k + 1, np.int32)
+    arrays = np.empty(p.n), np.empty(p.n), np.zeros(p.n + 1, np.int32), np.empty(p.indptr[p.n])
+    cdef double[::1] times = arrays[0], own = arrays[1], links = arrays[3]
+    cdef index_t[::1] starts = arrays[2]
+    cdef list held = []
+    cdef double* link = <double*>zeros(held, k, sizeof(double))
+    cdef index_t* linked = <index_t*>scratch(held, k + 1, sizeof(index_t))
+    cdef Seen* table = <Seen*>zeros(held, REMEMBERED, sizeof(Seen))
+    cdef Seen* seen
     cdef bint causal = rank is not None
-    cdef Py_ssize_t i, j, e, t, count
-    cdef double own, top, odds, w, last_inside = -1
-    cdef double cost = 0, mean = 0, rare = 0, square = 0
-    cdef double total = 0, g_beta = 0, g_gamma = 0, h_beta = 0, h_both = 0, h_gamma = 0
-    cdef Odds sums
-    cdef bint inside
+    cdef Py_ssize_t i, j, e, t, count, kinds = 0
+    cdef uint64_t code
     cdef int64_t work = 0
     with nogil:
         for i in range(p.n):
-            count, top = 0, gamma
+            count = 0
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
                 if not causal or rank[j] < rank[i]:
                     linked[count] = labels[j]
-                    count += link[labels[j]] == 0
+                    count += bits_of(link[labels[j]]) == 0
                     link[labels[j]] += weight(&p, e)
-            own = link[labels[i]]
-            inside = count == 1 and own > 0
-            if not (inside and own == last_inside):  # most nodes are just like the one before
-                last_inside = own if inside else -1
-                for t in range(count):
-                    top = max(top, beta * link[linked[t]])
-                sums = Odds(0, 0, 0, (k - count) * exp(gamma - top))
-                for t in range(count):
-                    w = link[linked[t]]
-                    odds = exp(beta * w - top)
-                    sums.total += odds
-                    sums.link += odds * w
-                    sums.link2 += odds * w * w
-                sums.total += sums.strangers
-                cost = top + log(sums.total) - (beta * own if own > 0 else gamma)
-                mean, square = sums.link / sums.total, sums.link2 / sums.total
-                rare = sums.strangers / sums.total
+            own[kinds] = link[labels[i]]
+            code = scramble(~bits_of(own[kinds]))
             for t in range(count):
-                link[linked[t]] = 0
-            total += cost
-            g_beta += mean - own
-            g_gamma += rare - (own == 0)
-            h_beta += square - mean * mean
-            h_both -= mean * rare
-            h_gamma += rare * (1 - rare)
-            poll(&work, degree(&p, i) + 8 * count)
+                links[starts[kinds] + t], link[linked[t]] = link[linked[t]], 0
+                code += scramble(bits_of(links[starts[kinds] + t]))
+            seen = &table[code % REMEMBERED]
+            if seen.code != code | 1:
+                seen.code, seen.place, times[kinds] = code | 1, kinds, 0
+                starts[kinds + 1], kinds = <index_t>(starts[kinds] + count), kinds + 1
+            times[seen.place] += 1
+            poll(&work, degree(&p, i) + 4 * count)
+    return arrays[0][:kinds], arrays[1][:kinds], arrays[2][:kinds + 1], arrays[3][:starts[kinds]]
+
+
+def label_cost(const double[::1] times, const double[::1] own, const index_t[::1] starts,
+               const double[::1] links, Py_ssize_t k, double beta, double gamma):
+    """Return −Σ log p(label) in these surroundings, with its gradient and Hessian in (beta, gamma).
+
+    A label has odds exp(beta · w) if the node has edge weight w to it, and else exp(gamma).
+    Where nodes see only those before them this is a true code, and where they see all their
+    neighbours it is the Potts model's pseudo-likelihood.
+    """
+    cdef Py_ssize_t i, t
+    cdef double top, odds, whole, mean, square, rare
+    cdef double total = 0, g_beta = 0, g_gamma = 0, h_beta = 0, h_both = 0, h_gamma = 0
+    cdef int64_t work = 0
+    with nogil:
+        for i in range(times.shape[0]):
+            top, mean, square = gamma, 0, 0
+            for t in range(starts[i], starts[i + 1]):
+                top = max(top, beta * links[t])
+            whole = rare = (k - (starts[i + 1] - starts[i])) * exp(gamma - top)
+            for t in range(starts[i], starts[i + 1]):
+                odds = exp(beta * links[t] - top)
+                whole += odds
+                mean += odds * links[t]
+                square += odds * links[t] * links[t]
+            mean, square, rare = mean / whole, square / whole, rare / whole
+            total += times[i] * (top + log(whole) - (beta * own[i] if own[i] > 0 else gamma))
+            g_beta += times[i] * (mean - own[i])
+            g_gamma += times[i] * (rare - (own[i] == 0))
+            h_beta += times[i] * (square - mean * mean)
+            h_both -= times[i] * mean * rare
+            h_gamma += times[i] * rare * (1 - rare)
+            poll(&work, 8 * (1 + starts[i + 1] - starts[i]))
     return total, np.array([g_beta, g_gamma]), np.array([[h_beta, h_both], [h_both, h_gamma]])

@@ -1,5 +1,6 @@
 # How kernels read a Problem (gtfcore/_core/problem.py).
 
+from cpython.buffer cimport PyBUF_ND, PyBuffer_Release, PyObject_GetBuffer
 from cpython.pycapsule cimport PyCapsule_GetPointer
 
 from base cimport index_t
@@ -12,34 +13,63 @@ cdef struct View:
     const index_t* indptr
     const index_t* indices
     const double* weights
-    Py_ssize_t weight_step  # 0 where one weight serves every edge
+    Py_ssize_t weighted  # all bits set; or 0, where one weight serves every edge
     const double* rows
     Layout at
 
 
-cdef inline Layout layout(object problem):
-    kind = problem.kind
-    cdef const Formulas* table = NULL
-    if kind.formulas is not None:
-        table = <Formulas*>PyCapsule_GetPointer(kind.formulas, NULL)
-    cdef Py_ssize_t q = problem.q
-    return Layout(q, problem.d, problem.rows.shape[1], q == 1 and table == NULL, table, kind.toll)
+cdef inline const void* start_of(object array, Py_ssize_t itemsize, Py_ssize_t* length) except NULL:
+    """The data of a contiguous array. A memoryview would cost a small graph more than its loops."""
+    cdef Py_buffer buffer
+    PyObject_GetBuffer(array, &buffer, PyBUF_ND)
+    cdef const void* data = buffer.buf
+    cdef bint fits = buffer.itemsize == itemsize
+    length[0] = buffer.shape[0]
+    PyBuffer_Release(&buffer)
+    if not fits:
+        raise TypeError("a kernel was given an array of the wrong type")
+    return data
+
+
+cdef inline View view_rows(object problem):
+    """Pointers into the problem's rows alone, good for as long as it lives."""
+    cdef View p
+    kind, rows = problem.kind, problem.rows
+    formulas = kind.formulas
+    p.rows = <const double*>start_of(rows, sizeof(double), &p.n)
+    p.n_free = p.n - <Py_ssize_t>problem.n_pinned
+    p.indptr, p.indices, p.weights, p.weighted = NULL, NULL, NULL, 0
+    p.at.q, p.at.width, p.at.toll = problem.q, rows.shape[1], kind.toll
+    p.at.d = p.at.width - p.at.q - <Py_ssize_t>kind.extra
+    p.at.kind = NULL if formulas is None else <Formulas*>PyCapsule_GetPointer(formulas, NULL)
+    p.at.plain = p.at.q == 1 and p.at.kind == NULL
+    return p
 
 
 cdef inline View view(object problem):
-    """Pointers into the problem's arrays, good for as long as it lives."""
-    cdef const index_t[::1] indptr = problem.indptr, indices = problem.indices
-    cdef const double[::1] weights = problem.weights
-    cdef const double[:, ::1] rows = problem.rows
-    cdef Py_ssize_t n_pinned = problem.n_pinned
-    return View(
-        rows.shape[0], rows.shape[0] - n_pinned, &indptr[0], &indices[0], &weights[0],
-        weights.shape[0] > 1, &rows[0, 0], layout(problem),
-    )
+    """And into its graph."""
+    cdef View p = view_rows(problem)
+    cdef Py_ssize_t length
+    csr = problem.csr
+    p.indptr = <const index_t*>start_of(csr.indptr, sizeof(index_t), &length)
+    p.indices = <const index_t*>start_of(csr.indices, sizeof(index_t), &length)
+    p.weights = <const double*>start_of(csr.weights, sizeof(double), &length)
+    p.weighted = -1 if length > 1 else 0
+    return p
+
+
+cdef inline Layout layout(object problem):
+    return view_rows(problem).at
+
+
+cdef inline View with_weights(View p, bint weighted) noexcept nogil:
+    """The same view, so that a loop can be compiled for one answer."""
+    p.weighted = -1 if weighted else 0
+    return p
 
 
 cdef inline double weight(const View* p, Py_ssize_t entry) noexcept nogil:
-    return p.weights[entry * p.weight_step]
+    return p.weights[entry & p.weighted]
 
 
 cdef inline const double* row(const View* p, Py_ssize_t node) noexcept nogil:
@@ -48,3 +78,21 @@ cdef inline const double* row(const View* p, Py_ssize_t node) noexcept nogil:
 
 cdef inline Py_ssize_t degree(const View* p, Py_ssize_t node) noexcept nogil:
     return p.indptr[node + 1] - p.indptr[node]
+
+
+cdef inline bint on_boundary(const View* p, const index_t* labels, Py_ssize_t node) noexcept nogil:
+    cdef Py_ssize_t e
+    for e in range(p.indptr[node], p.indptr[node + 1]):
+        if labels[p.indices[e]] != labels[node]:
+            return True
+    return False
+
+
+cdef inline double total_weight(const View* p, Py_ssize_t node) noexcept nogil:
+    cdef Py_ssize_t e
+    cdef double total = 0
+    if not p.weighted:
+        return p.weights[0] * degree(p, node) if degree(p, node) else 0
+    for e in range(p.indptr[node], p.indptr[node + 1]):
+        total += p.weights[e]
+    return total

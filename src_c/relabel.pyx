@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from base cimport index_t
+from base cimport index_t, scratch
+from buckets cimport sort_by
 
 
 def renumber(const index_t[::1] labels, Py_ssize_t bound):
-    """Return labels below `bound` numbered by first appearance, and how many there are."""
-    result = np.empty(labels.shape[0], np.int32)
-    cdef index_t[::1] renamed = result, names = np.full(bound, -1, np.int32)
+    """Return labels below `bound` numbered by first appearance, and each one's number, or -1."""
+    result, names_array = np.empty(labels.shape[0], np.int32), np.empty(bound, np.int32)
+    cdef index_t[::1] renamed = result, names = names_array
     cdef Py_ssize_t i, count = 0
     with nogil:
+        names[:] = -1
         for i in range(labels.shape[0]):
             if names[labels[i]] < 0:
                 names[labels[i]] = <index_t>count
                 count += 1
             renamed[i] = names[labels[i]]
-    return result, count
+    return result, names_array
 
 
 def spread(const index_t[::1] values, const index_t[::1] groups):
@@ -28,6 +30,28 @@ def spread(const index_t[::1] values, const index_t[::1] groups):
         for i in range(groups.shape[0]):
             each[i] = values[groups[i]]
     return result
+
+
+def scatter(index_t[::1] target, const index_t[::1] places, const index_t[::1] values,
+            index_t offset):
+    """Set target[places] to values + offset."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(places.shape[0]):
+            target[places[i]] = values[i] + offset
+
+
+def close_gaps(index_t[::1] labels, const index_t[::1] old, const index_t[::1] new):
+    """Move the labels that run up from each of `old`, in order, to run up from `new`."""
+    cdef list held = []
+    cdef index_t* names = <index_t*>scratch(held, old[old.shape[0] - 1], sizeof(index_t))
+    cdef Py_ssize_t i, t
+    with nogil:
+        for t in range(old.shape[0] - 1):
+            for i in range(new[t + 1] - new[t]):
+                names[old[t] + i] = <index_t>(new[t] + i)
+        for i in range(labels.shape[0]):
+            labels[i] = names[labels[i]]
 
 
 def by_group(const index_t[::1] values, const index_t[::1] groups, Py_ssize_t count):
@@ -43,15 +67,8 @@ def by_group(const index_t[::1] values, const index_t[::1] groups, Py_ssize_t co
 
 def members(const index_t[::1] groups, Py_ssize_t count):
     """Return the nodes sorted by group, and where each group starts among them."""
-    nodes_array, starts_array = np.empty(groups.shape[0], np.int32), np.zeros(count + 2, np.int32)
+    nodes_array, starts_array = np.empty(groups.shape[0], np.int32), np.empty(count + 2, np.int32)
     cdef index_t[::1] nodes = nodes_array, starts = starts_array
-    cdef Py_ssize_t i, g
     with nogil:
-        for i in range(groups.shape[0]):
-            starts[<Py_ssize_t>groups[i] + 2] += 1
-        for g in range(count):
-            starts[g + 2] += starts[g + 1]
-        for i in range(groups.shape[0]):
-            nodes[starts[groups[i] + 1]] = <index_t>i
-            starts[groups[i] + 1] += 1
+        sort_by(&groups[0], groups.shape[0], count, &nodes[0], &starts[0])
     return nodes_array, starts_array[:count + 1]

@@ -4,21 +4,27 @@ import numpy as np
 
 from libc.math cimport INFINITY, isnan
 
+cdef enum:
+    BLOCK = 64  # rows
+
 
 def column_ranges(const double[:, ::1] values):
     """Return each column's least and greatest value, and how many entries are NaN."""
     low_array = np.full(values.shape[1], INFINITY)
     high_array = -low_array
     cdef double[::1] low = low_array, high = high_array
-    cdef Py_ssize_t i, c, missing = 0
+    cdef Py_ssize_t block, i, c, n = values.shape[0], missing = 0
+    cdef double value, least, most
     with nogil:
-        for i in range(values.shape[0]):
+        for block in range((n + BLOCK - 1) // BLOCK):  # so that each column is read from cache
             for c in range(values.shape[1]):
-                missing += isnan(values[i, c]) != 0
-                if values[i, c] < low[c]:
-                    low[c] = values[i, c]
-                if values[i, c] > high[c]:
-                    high[c] = values[i, c]
+                least, most = low[c], high[c]
+                for i in range(block * BLOCK, min(n, (block + 1) * BLOCK)):
+                    value = values[i, c]
+                    missing += value != value
+                    least = value if value < least else least
+                    most = value if value > most else most
+                low[c], high[c] = least, most
     return low_array, high_array, missing
 
 

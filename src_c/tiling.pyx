@@ -3,10 +3,11 @@
 import numpy as np
 
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
-from base cimport index_t, poll, prefetch
+from base cimport index_t, likely, poll, prefetch
 from delta cimport Layout, copy_row, leave
-from problem cimport View, degree, layout, row, view, weight
+from problem cimport View, degree, layout, row, view
 
 # How many nodes ahead to ask memory for. Scattered node numbers make every read a cache miss.
 cdef Py_ssize_t AHEAD = 8
@@ -73,42 +74,103 @@ def invert(const index_t[::1] order):
     return result
 
 
-def extract(problem, const index_t[::1] order, const index_t[::1] rank, Py_ssize_t start,
-            Py_ssize_t stop):
-    """Return indptr, indices, weights and rows of the nodes order[start:stop].
-
-    `rank` is the inverse of `order`, and `indices` holds ranks less `start`: those outside
-    0 .. stop − start lead out of the tile.
-    """
+def gather(problem, const index_t[::1] nodes, const index_t[::1] rank):
+    """Return indptr, indices, weights and rows of some nodes, with `rank` for neighbours' names."""
     cdef View p = view(problem)
-    cdef Py_ssize_t t, i, e, n = stop - start, size = 0
+    cdef Py_ssize_t t, i, e, n = nodes.shape[0], size = 0
     indptr_array, rows_array = np.zeros(n + 1, np.int32), np.empty((n, p.at.width))
     cdef index_t[::1] indptr = indptr_array
     cdef double[:, ::1] rows = rows_array
-    cdef const index_t* nodes = &order[start]
     with nogil:
         for t in range(n):
-            indptr[t + 1] = indptr[t] + <index_t>degree(&p, nodes[t])
-    indices_array = np.empty(indptr[n], np.int32)
-    weights_array = np.empty(indptr[n]) if p.weight_step else problem.weights
+            size += degree(&p, nodes[t])
+            indptr[t + 1] = <index_t>size
+    indices_array = np.empty(size, np.int32)
+    weights_array = np.empty(size) if p.weighted else problem.weights
     cdef index_t[::1] indices = indices_array
-    cdef double[::1] weights = weights_array if p.weight_step else None
+    cdef double[::1] weights = weights_array if p.weighted else None
     with nogil:
         for t in range(n):
             if t + 2 * AHEAD < n:
                 prefetch(&p.indptr[nodes[t + 2 * AHEAD]])
-                prefetch(&p.indices[p.indptr[nodes[t + AHEAD]]])
-                prefetch(row(&p, nodes[t + AHEAD]))
-            i = nodes[t]
+                i = nodes[t + AHEAD]
+                prefetch(&p.indices[p.indptr[i]])
+                prefetch(&p.indices[p.indptr[i + 1]])
+                prefetch(row(&p, i))
+                prefetch(row(&p, i + 1))
+            i, size = nodes[t], indptr[t + 1] - indptr[t]
             copy_row(&rows[t, 0], row(&p, i), p.at)
-            for e in range(p.indptr[i], p.indptr[i + 1]):
-                indices[size] = p.indices[e]
-                if p.weight_step:
-                    weights[size] = weight(&p, e)
-                size += 1
-        for e in range(size):
-            indices[e] = rank[indices[e]] - <index_t>start
+            memcpy(&indices[indptr[t]], &p.indices[p.indptr[i]], size * sizeof(index_t))
+            if p.weighted:
+                memcpy(&weights[indptr[t]], &p.weights[p.indptr[i]], size * sizeof(double))
+        for e in range(indptr[n]):
+            indices[e] = rank[indices[e]]
     return indptr_array, indices_array, weights_array, rows_array
+
+
+def split(const index_t[::1] indptr, const index_t[::1] indices, weights, Py_ssize_t start):
+    """Part the edges of some consecutive nodes, the first of which is `start`.
+
+    Return the CSR arrays of the edges among them, and the tails, heads and weights of the rest.
+    Heads keep their numbers, and the other nodes are numbered from 0.
+    """
+    cdef Py_ssize_t n = indptr.shape[0] - 1, room = indptr[n] - indptr[0]
+    cdef const double[::1] given = weights
+    cdef bint weighted = given.shape[0] > 1
+    indptr_array, indices_array = np.empty(n + 1, np.int32), np.empty(room, np.int32)
+    weights_array, seam_array = np.empty(room * weighted), np.empty((2, room), np.int32)
+    cdef index_t[::1] new_indptr = indptr_array, new_indices = indices_array
+    cdef double[::1] new_weights = weights_array
+    cdef index_t[::1] tails = seam_array[0], entries = seam_array[1]
+    cdef Py_ssize_t t, e, stop, node = 0, lost = 0, first = indptr[0], entry = first
+    with nogil:
+        for e in range(first, first + room):
+            if not likely(<size_t>(indices[e] - start) < <size_t>n):
+                entries[lost], lost = <index_t>e, lost + 1
+        for t in range(lost + 1):  # copy up to each entry that is lost, and then the rest
+            stop = entries[t] if t < lost else first + room
+            for e in range(entry, stop):
+                new_indices[e - first - t] = indices[e] - <index_t>start
+            for e in range(entry, stop * weighted):
+                new_weights[e - first - t] = given[e]
+            while node <= n and indptr[node] <= stop:
+                new_indptr[node], node = <index_t>(indptr[node] - first - t), node + 1
+            if t < lost:
+                tails[t], entry = <index_t>(node - 1), stop + 1
+    size, outward = room - lost, seam_array[1, :lost]
+    inside = indptr_array, indices_array[:size], weights_array[:size] if weighted else weights
+    seam = seam_array[0, :lost].copy(), np.asarray(indices)[outward], weights[outward * weighted]
+    return inside, seam
+
+
+def attach(const index_t[::1] indptr, const index_t[::1] indices, weights,
+           const index_t[::1] tails, const index_t[::1] heads, const double[::1] more_weights,
+           Py_ssize_t more_nodes):
+    """Return CSR arrays with more entries, whose tails are in order, and more nodes, with none."""
+    cdef Py_ssize_t n = indptr.shape[0] - 1, m = tails.shape[0], size = indices.shape[0] + m
+    cdef const double[::1] given = weights
+    cdef bint weighted = given.shape[0] != 1
+    indptr_array, indices_array = np.empty(n + more_nodes + 1, np.int32), np.empty(size, np.int32)
+    weights_array = np.empty(size * weighted)
+    cdef index_t[::1] new_indptr = indptr_array, new_indices = indices_array
+    cdef double[::1] new_weights = weights_array
+    cdef Py_ssize_t t, i, e, node = 0, entry = 0, stop
+    with nogil:
+        for t in range(m + 1):
+            stop = tails[t] + 1 if t < m else n
+            for i in range(node, stop):
+                new_indptr[i] = <index_t>(indptr[i] + t)
+            for e in range(entry, indptr[stop]):
+                new_indices[e + t] = indices[e]
+            for e in range(entry, indptr[stop] * weighted):
+                new_weights[e + t] = given[e]
+            node, entry = stop, indptr[stop]
+            if t < m:
+                new_indices[entry + t] = heads[t]
+                if weighted:
+                    new_weights[entry + t] = more_weights[t]
+        new_indptr[n:] = <index_t>size
+    return indptr_array, indices_array, weights_array if weighted else weights
 
 
 def take_away(problem, double[:, ::1] wholes, const double[:, ::1] parts):

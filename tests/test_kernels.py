@@ -1,6 +1,7 @@
 """Each kernel against a plain twin, or against brute force."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from pytest import approx
 from twins import random_case, random_labels
 
 import gtfcore as gtf
+from gtfcore._core.adjacency import Adjacency
 from gtfcore._core.problem import count, renumber
 from gtfcore._kernels import centers, coarsen, expansion, heatbath, moves, potts, tiling
 
@@ -75,6 +77,30 @@ def test_expansion_finds_the_best_set(seed):
     assert case.objective(labels) == approx(best, abs=1e-4)
 
 
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 5, 8, 11, 33])
+def test_each_compiled_shape_of_row_agrees_with_the_general_one(d):
+    """With a mass for each column, the same rows go through the loops that are not specialised."""
+    case = random_case(d, 60, 0.08)._replace(lam=0.3 * d)
+    plain = case._replace(signal=np.random.default_rng(d).normal(size=(60, d))).problem
+    general = replace(
+        plain, rows=np.c_[plain.mass.repeat(d + 1, 1), plain.values, [0] * 60], q=d + 1
+    )
+    results = []
+    for problem in (plain, general):
+        labels = renumber(random_labels(d, 60, 6))
+        changes = (
+            expansion.expand(problem, labels, 6, case.lam, 2),
+            moves.descend(problem, labels, 6, 0.1),
+        )
+        groups = coarsen.small_groups(problem, None, case.lam)[0]
+        nearest, costs = centers.nearest(problem, problem.rows[:5])
+        coarse, fit = problem.contract_and_fit(groups)
+        results.append(
+            np.r_[changes, labels, groups, nearest, costs, fit, coarse.values[:, :d].ravel()]
+        )
+    assert results[0] == approx(results[1])
+
+
 def test_heat_bath_samples_the_boltzmann_distribution():
     case, k, temperature, draws = random_case(3, 3, 1.0), 3, 1.0, 30_000
     states = list(itertools.product(range(k), repeat=3))
@@ -113,7 +139,7 @@ def test_contraction_changes_f_by_a_constant(seed, gaps):
 def test_regions_and_groups_are_connected(seed):
     case, labels = random_case(seed, 30, 0.12), random_labels(seed, 30, 2)
     assert case.problem.regions(labels).tolist() == twins.regions(case.graph, labels)
-    groups, size = coarsen.small_groups(case.problem, labels, 1.0, False, 3.0, seed)
+    groups, size = coarsen.small_groups(case.problem, labels, 1.0, 3.0, seed)
     assert groups.tolist() == twins.regions(case.graph, groups)
     assert len(set(zip(groups, labels, strict=True))) == size < 30
     levels = case._replace(signal=labels[:, None] / 3).problem.level_sets()
@@ -125,9 +151,9 @@ def test_tile_order_is_a_permutation_and_extraction_follows_it(seed):
     case = random_case(seed, 40, 0.05)
     order = tiling.tile_order(case.problem, 1 + seed, seed)
     assert sorted(order) == list(range(40))
-    arrays = tiling.extract(case.problem, order, tiling.invert(order), 0, 40)
-    moved = type(case.problem)(*arrays)
-    assert (moved.adjacency() != case.graph.to_scipy()[order][:, order]).nnz == 0
+    *arrays, rows = tiling.gather(case.problem, order, tiling.invert(order))
+    moved = case.problem.on(Adjacency(*arrays), rows)
+    assert (moved.csr.to_scipy() != case.graph.to_scipy()[order][:, order]).nnz == 0
     assert (moved.rows == case.problem.rows[order]).all()
 
 
@@ -143,12 +169,12 @@ def test_nearest_centre(seed, gaps):
 
 @seeds
 def test_closest_pair(seed):
-    case = random_case(seed)._replace(lam=0)
+    case = random_case(seed)
     best = min(
         itertools.combinations(range(8), 2),
         key=lambda pair: case.objective(np.where(np.arange(8) == pair[1], pair[0], np.arange(8))),
     )
-    assert centers.closest_pair(case.problem) == best
+    assert centers.closest_pair(case.problem, case.lam) == best
 
 
 @seeds
@@ -159,9 +185,10 @@ def test_label_cost_and_its_derivatives(seed, causal):
         case = case._replace(graph=gtf.Graph(case.graph, weight=None))
     rank = np.random.default_rng(seed).permutation(15).astype(np.int32) if causal else None
     at, step = np.array([0.8, -0.5]), 1e-6
-    cost, gradient, hessian = potts.label_cost(case.problem, labels, 5, rank, *at)
+    seen = potts.surroundings(case.problem, labels, 5, rank)
+    cost, gradient, hessian = potts.label_cost(*seen, 5, *at)
     assert cost == approx(twins.label_cost(case.graph, labels, 5, rank, *at))
     for axis, nudge in enumerate(step * np.eye(2)):
-        nudged = potts.label_cost(case.problem, labels, 5, rank, *(at + nudge))
+        nudged = potts.label_cost(*seen, 5, *(at + nudge))
         assert (nudged[0] - cost) / step == approx(gradient[axis], abs=1e-4)
         assert (nudged[1] - gradient) / step == approx(hessian[axis], abs=1e-4)

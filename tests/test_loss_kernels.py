@@ -85,7 +85,7 @@ def test_sleeping_candidates_wake_in_time_on_a_long_curve(toll):
     rng, n, lam = np.random.default_rng(0), 700, 9
     t = np.arange(n, dtype=float)
     y = 3 * np.sin(t / 90) * (t > 200) + (t > 500) + rng.normal(size=n)
-    plain = Problem(*gtf.Graph.grid(n)._csr, np.c_[np.ones(n), y])
+    plain = Problem(gtf.Graph.grid(n)._csr, np.c_[np.ones(n), y])
     problem = Model("squared", t[:, None], toll).problem(plain)
     best = [-lam]
     for end in range(1, n + 1):

@@ -93,7 +93,9 @@ def test_a_table_survives():
 
 
 def test_newer_or_damaged_states_are_refused():
-    graph = gtf.Graph.grid(3)
+    graph = gtf.Graph.from_edges([(0, 1), (1, 2)])
+    with pytest.raises(ValueError, match="each side"):
+        graph.__setstate__(graph.__getstate__() | {"shape": (-3, -1)})
     with pytest.raises(ValueError, match="newer gtfcore"):
         graph.__setstate__(graph.__getstate__() | {"format": FORMAT + 1})
     with pytest.raises(ValueError, match="out of range"):

@@ -106,7 +106,7 @@ def classify(
 
     work = checked.n_edges + checked.n_nodes * len(coded.classes)
     with running(random_state, n_threads, work) as run:
-        edges, order, rank = localize(Problem(*checked._csr, np.ones((checked.n_nodes, 1))), run)
+        edges, order, rank = localize(Problem(checked._csr, np.ones((checked.n_nodes, 1))), run)
         codes, priors = coded.codes[order], None if priors is None else priors[order]
         options = edges, len(coded.classes), eps, priors, balanced
         task = Transduction(*options, method if relax else None, tol, max_iter)

@@ -30,4 +30,4 @@ def cut_size(graph: Any, labels: Any) -> float:
     """
     checked = as_graph(graph)
     codes = read_partition(labels, checked, graph, "labels")
-    return cut_weight(Problem(*checked._csr, np.empty((checked.n_nodes, 1))), codes)
+    return cut_weight(Problem(checked._csr, np.empty((checked.n_nodes, 1))), codes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from .._core.model import Loss
-from .._core.problem import count, spread
+from .._core.problem import Problem, count, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._input.basics import warn
@@ -14,7 +14,7 @@ from .._input.options import Progress, Seed, read_lam, running
 from .._kernels.chain import walk
 from .._results.fit import Fit, read_init
 from .._search.counted import into_regions
-from .._search.minimize import minimize
+from .._search.minimize import minimize, solve
 from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._select.choose import choose
@@ -115,14 +115,14 @@ def denoise(
         if request.n_regions:
             return _in_regions(request, posed, request.n_regions, given, start, run)
         if given is None:
-            chosen, given, cap = choose(problem, cap, request.sizes, run.part(0, CHOOSING))
+            given, cap, judged, chosen = choose(problem, cap, request.sizes, run.part(0, CHOOSING))
             if given and problem.d > 1 and posed.model.is_plain:
-                _warn_if_hidden(data, chosen)
+                _warn_if_hidden(data, judged, chosen)
             run = run.part(CHOOSING, 1)
             usable = start is not None and (cap is None or count(start) <= cap)
-            start = start if usable else chosen
-        labels = minimize(problem, given, cap, request.effort, run, start)
-        return request.finish(posed, labels, given, cap, run)
+            start = start if usable else chosen if judged is problem else None
+        found = solve(problem, given, cap, request.effort, run, start)
+        return request.finish(posed, found, given, cap, run)
 
 
 def _in_regions(
@@ -145,8 +145,8 @@ def _in_regions(
     return request.finish(posed, spread(labels, rank), lam, None, run)
 
 
-def _warn_if_hidden(data: Data, labels: Labels) -> None:
-    loud, hidden = hidden_columns(data.problem, labels)
+def _warn_if_hidden(data: Data, judged: Problem, labels: Labels) -> None:
+    loud, hidden = hidden_columns(judged, labels)
     if hidden:
         names = list(data.form.columns) if data.form.kind == "frame" else range(data.problem.d)
         warn(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.model import Loss
+from .._core.partition import Partition
 from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Labels
@@ -96,10 +97,15 @@ class Request:
             )
             raise ValueError(f"{cause}; lower n_regions or min_size") from None
 
-    def finish(self, posed: Posed, labels: Labels, lam: float, cap: int | None, run: Run) -> Fit:
+    def finish(
+        self, posed: Posed, found: Labels | Partition, lam: float, cap: int | None, run: Run
+    ) -> Fit:
         """Apply `min_size`, set outliers aside, and make the Fit."""
         model, problem, outliers = posed.at(lam), posed.problem, posed.spikes
         counted, run = self.n_regions is not None, run.quiet()
+
+        if problem is self.data.problem and not self.sizes:
+            return Fit._of(self.data, found, lam, cap, counted)
 
         def large_enough(problem: Problem, labels: Labels) -> Labels:
             if not self.sizes or counted:
@@ -114,7 +120,7 @@ class Request:
                 return into_regions(rest, lam, count(labels), sizes, rest.singletons(), effort, run)
             return polish(rest, labels.copy(), lam, sizes, effort, run)
 
-        labels = large_enough(problem, labels)
+        labels = large_enough(problem, found.labels if isinstance(found, Partition) else found)
         if outliers is not None:
             robust = Robust(problem, lam, model.price, cap, moving=not (counted or self.sizes))
             labels, aside = robust.improve(labels, solve, self.effort, run)

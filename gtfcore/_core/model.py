@@ -55,7 +55,7 @@ def with_slopes(plain: Problem, positions: Floats, toll: float = 0.0) -> Problem
 
 def without_slopes(planes: Problem) -> Problem:
     """Return the plain problem of the rows' means."""
-    return Problem(*planes.csr, np.hstack([planes.mass, planes.values]), planes.q)
+    return Problem(planes.csr, np.hstack([planes.mass, planes.values]), planes.q)
 
 
 def extent(positions: Floats) -> Floats:

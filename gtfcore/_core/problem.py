@@ -7,26 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from .._kernels import coarsen, objective, relabel
+from .._kernels import coarsen, contraction, objective, relabel
+from .adjacency import Adjacency
 from .kinds import SQUARED, Kind, Planes
 from .types import Floats, Integers, Labels, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A symmetric CSR graph with a weighted value at each node.
+    """A graph with a weighted value at each node.
 
-    `weights` has one number per CSR entry, or a single one for them all. Each of `rows` holds
-    `q` masses, `d` values, and what more its `kind` keeps; `q` is 1 unless single entries are
-    missing, when it is `d`.
+    Each of `rows` holds `q` masses, `d` values, and what more its `kind` keeps; `q` is 1 unless
+    single entries are missing, when it is `d`.
 
     The last `n_pinned` nodes each stand for the part of a cluster that lies outside a tile. They
     never move, and list no edges, although the other nodes list edges to them.
     """
 
-    indptr: Labels
-    indices: Labels
-    weights: Floats
+    csr: Adjacency
     rows: Floats
     q: int = 1
     n_pinned: int = 0
@@ -34,15 +32,15 @@ class Problem:
 
     @classmethod
     def without_edges(cls, rows: Floats, q: int = 1) -> Problem:
-        return cls(np.zeros(len(rows) + 1, np.int32), np.zeros(0, np.int32), np.ones(1), rows, q)
+        return cls(Adjacency.empty(len(rows)), rows, q)
 
     def loose(self, rows: Floats) -> Problem:
         """Return other rows of the same kind, with no edges."""
-        return replace(Problem.without_edges(rows, self.q), kind=self.kind)
+        return Problem(Adjacency.empty(len(rows)), rows, self.q, 0, self.kind)
 
-    def on(self, indptr: Labels, indices: Labels, weights: Floats, rows: Floats) -> Problem:
+    def on(self, csr: Adjacency, rows: Floats) -> Problem:
         """Return other rows of the same kind, on another graph."""
-        return Problem(indptr, indices, weights, rows, self.q, self.n_pinned, self.kind)
+        return Problem(csr, rows, self.q, self.n_pinned, self.kind)
 
     @property
     def n(self) -> int:
@@ -71,37 +69,36 @@ class Problem:
         return self.q == 1 and self.kind == SQUARED
 
     @property
-    def csr(self) -> tuple[Labels, Labels, Floats]:
-        return self.indptr, self.indices, self.weights
+    def indptr(self) -> Labels:
+        return self.csr.indptr
+
+    @property
+    def indices(self) -> Labels:
+        return self.csr.indices
+
+    @property
+    def weights(self) -> Floats:
+        return self.csr.weights
 
     @property
     def mean_weight(self) -> float:
-        return float(self.weights.mean()) if len(self.indices) else 1.0
+        return float(self.weights.sum()) / len(self.weights) if self.csr.size else 1.0
 
     @property
     def typical_weight(self) -> float:
         """The mean edge weight, with the heaviest few cut down so that they cannot rule it."""
-        if not len(self.indices):
+        if not self.csr.size:
             return 1.0
         sample = self.weights[:: 1 + len(self.weights) // 10_000]
         return float(np.minimum(sample, np.quantile(sample, 0.98)).mean())
 
     @property
     def total_weight(self) -> float:
-        return self.mean_weight * len(self.indices) / 2
-
-    def adjacency(self) -> scipy.sparse.csr_array:
-        weights = np.broadcast_to(self.weights, self.indices.shape)
-        arrays = weights, self.indices, self.indptr
-        return scipy.sparse.csr_array(arrays, shape=(self.n, self.n), copy=True)
+        return float(self.weights.sum()) * (self.csr.size / max(1, len(self.weights))) / 2
 
     def laplacian(self) -> scipy.sparse.csr_array:
-        adjacency = self.adjacency()
+        adjacency = self.csr.to_scipy()
         return (scipy.sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
-
-    def tails(self) -> Labels:
-        """Return the node that lists each CSR entry."""
-        return np.repeat(self.singletons(), np.diff(self.indptr))
 
     def transformed(self, matrix: Floats) -> Problem:
         """Multiply the values by a matrix. A result is missing if any value that feeds it is."""
@@ -109,7 +106,7 @@ class Problem:
         if self.q > 1:
             mass = np.stack([mass[:, feeds].min(axis=1) for feeds in _feeds(matrix)], axis=1)
             mass = mass[:, :1] if (mass == mass[:, :1]).all() else mass
-        return Problem(*self.csr, np.hstack([mass, self.values @ matrix]), mass.shape[1])
+        return Problem(self.csr, np.hstack([mass, self.values @ matrix]), mass.shape[1])
 
     def without(self, nodes: Mask) -> Problem:
         """Return a copy in which these nodes are missing."""
@@ -152,7 +149,7 @@ class Problem:
             return replace(self, rows=rows)
         left = self.kind.residuals(self.rows, self.q, clusters, labels)
         mass = np.tile(self.mass, left.shape[1] // self.d) if self.q > 1 else self.mass
-        return Problem(*self.csr, np.hstack([mass, left]), mass.shape[1])
+        return Problem(self.csr, np.hstack([mass, left]), mass.shape[1])
 
     def with_toll(self, toll: float) -> Problem:
         """Set the price of a slope, if rows have slopes."""
@@ -168,23 +165,31 @@ class Problem:
 
     def level_sets(self) -> Labels:
         """Number the connected parts on which the values are equal."""
-        return coarsen.level_sets(self)[0]
+        return coarsen.connected_parts(self, None)[0]
 
     def blind_groups(self) -> Labels:
         """Return connected groups of about three nodes, chosen with no regard to the signal."""
-        bare = Problem(*self.csr, np.ones((self.n, 1)))
-        return coarsen.small_groups(bare, bare.constant(), 1, False, 1, 0)[0]
+        bare = Problem(self.csr, np.ones((self.n, 1)))
+        return coarsen.small_groups(bare, bare.constant(), 1, 1)[0]
 
     def nearest(self, sources: Integers) -> Labels:
         """Return the source fewest steps from each node; negative where none is reached."""
-        steps = self.adjacency()
+        steps = self.csr.to_scipy()
         steps.data = 2 - steps.data / (steps.data + self.mean_weight)  # heavier edges win ties
         search = scipy.sparse.csgraph.dijkstra
         return search(steps, indices=sources, min_only=True, return_predecessors=True)[2]
 
-    def contract(self, groups: Labels) -> Problem:
+    def contract(self, groups: Labels, k: int | None = None) -> Problem:
         """Make each group one node. For labels that keep groups whole, F changes by a constant."""
-        return self.on(*coarsen.contract(self, groups, count(groups)))
+        indptr, indices, weights, rows, _ = contraction.contract(self, groups, k or count(groups))
+        return self.on(Adjacency(indptr, indices, weights), rows)
+
+    def contract_and_fit(self, groups: Labels) -> tuple[Problem, float]:
+        """Return that constant too: the fit term of the groups."""
+        indptr, indices, weights, rows, fit = contraction.contract(
+            self, groups, count(groups), True
+        )
+        return self.on(Adjacency(indptr, indices, weights), rows), fit
 
 
 def _feeds(matrix: Floats) -> Mask:
@@ -204,12 +209,14 @@ def renumber(labels: Labels) -> Labels:
 def overlay(first: Labels, second: Labels) -> Labels:
     """Number the pairs of labels."""
     pairs = first.astype(np.int64) * count(second) + second
+    if count(first) * count(second) <= min(16 * len(pairs), 2**30):  # a table beats a sort
+        return renumber(pairs.astype(np.int32))
     return np.unique(pairs, return_inverse=True)[1].astype(np.int32)
 
 
-def by_group(values: Labels, groups: Labels) -> Labels:
+def by_group(values: Labels, groups: Labels, k: int | None = None) -> Labels:
     """Return one entry a group, from `values` that are the same throughout each."""
-    return relabel.by_group(values, groups, count(groups))
+    return relabel.by_group(values, groups, k or count(groups))
 
 
 def spread(values: Labels, groups: Labels) -> Labels:

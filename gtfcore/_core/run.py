@@ -46,6 +46,10 @@ class Run:
         """Return a run whose progress from 0 to 1 is this one's from `start` to `end`."""
         return replace(self, report=lambda done: self.report(start + done * (end - start)))
 
+    def parts(self, count: int) -> list[Run]:
+        """Return runs that each report an equal share of this one's progress, in turn."""
+        return [self.part(done / count, (done + 1) / count) for done in range(count)]
+
     def quiet(self) -> Run:
         """Return a run that reports no progress."""
         return replace(self, report=_ignore)

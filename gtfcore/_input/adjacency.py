@@ -1,30 +1,19 @@
-"""Matrices and edge arrays to symmetric CSR arrays that nobody else holds."""
+"""Matrices and edge arrays to CSR arrays that nobody else holds.
+
+Their rows are sorted, with no repeats or loops, and their weights are positive.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
 
-from .._core.types import Floats, Labels
+from .._core.adjacency import Adjacency
+from .._core.types import Floats
 from .._kernels import csr
 from .basics import as_array, check_size, check_weights, real_array
-
-
-class Adjacency(NamedTuple):
-    """Sorted rows, no repeats or loops, and positive weights: one per entry, or one for all."""
-
-    indptr: Labels
-    indices: Labels
-    weights: Floats
-
-    def tails(self) -> Labels:
-        """Return the row of each entry."""
-        return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), np.diff(self.indptr))
-
-    def entry_weights(self) -> Floats:
-        return np.broadcast_to(self.weights, self.indices.shape)
 
 
 def from_matrix(matrix: Any) -> Adjacency:
@@ -52,9 +41,10 @@ def from_csr(n: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) 
     _check_csr(n, indptr, indices, len(data))
     check_size(n, int(indptr[-1]) // 2)
     indices, weights = indices[: indptr[-1]], real_array(data[: indptr[-1]], "graph")
-    _check_nodes(n, indices)
+    if indices.dtype != np.int32:  # else is_canonical sees to it
+        _check_nodes(n, indices)
     own = Adjacency(indptr.astype(np.int32), indices.astype(np.int32), _compact(weights))
-    if own.weights.min() > 0 and csr.is_canonical(*own):
+    if own.weights.min() > 0 and csr.is_canonical(*own.arrays):
         check_weights(own.weights, "edge weights")
         return own
     return _from_entries(n, own.tails(), own.indices, weights)

@@ -42,12 +42,12 @@ class Data:
         whole_rows = missing is None or (missing == missing[:, :1]).all()
         q = 1 if whole_rows else values.shape[1]
         weights = np.broadcast_to(1.0, len(values)) if node_weight is None else node_weight
-        problem = Problem(*graph._csr, pack_rows(values, offset, weights, q), q)
+        problem = Problem(graph._csr, pack_rows(values, offset, weights, q), q)
         return cls(graph, form, problem, offset, missing, node_weight)
 
     @property
     def work(self) -> int:
-        return len(self.problem.indices) + self.problem.rows.size
+        return self.problem.csr.size + self.problem.rows.size
 
     @property
     def sizes(self) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from numbers import Integral
@@ -10,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._core.adjacency import Adjacency, Lattice
 from .._core.types import Floats
 from . import adjacency
-from .adjacency import Adjacency
 from .basics import MAX_VALUE, check_size, in_order_of, is_from, is_null, real_array
 from .options import read_count, read_threads
 
@@ -90,18 +89,9 @@ def square_table(table: Any) -> tuple[Any, Names | None]:
 
 
 def from_grid(shape: tuple[int, ...]) -> Adjacency:
-    n = math.prod(shape)
-    check_size(n, sum(n - n // side for side in shape))
-    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    offsets = np.array([-stride for stride in strides] + strides[::-1], np.int32)
-    exists = np.ones((*shape, len(offsets)), bool)
-    for axis in range(len(shape)):
-        along = np.moveaxis(exists, axis, 0)
-        along[0, ..., axis] = along[-1, ..., -1 - axis] = False
-    exists = exists.reshape(n, -1)
-    indptr = np.zeros(n + 1, np.int32)
-    np.cumsum(exists.sum(axis=1, dtype=np.int32), out=indptr[1:])
-    return Adjacency(indptr, (np.arange(n, dtype=np.int32)[:, None] + offsets)[exists], np.ones(1))
+    grid = Lattice(shape)
+    check_size(grid.n, grid.size // 2)
+    return grid
 
 
 def read_points(points: Any) -> Floats:

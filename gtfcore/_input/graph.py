@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._core.adjacency import Adjacency
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers
 from . import adjacency
@@ -39,7 +40,7 @@ class Graph:
     Graph(n_nodes=3, n_edges=2)
     """
 
-    _csr: adjacency.Adjacency
+    _csr: Adjacency
     _names: builders.Names | None = None
     _shape: tuple[int, ...] | None = None  # of a grid
     _points: Floats | None = None  # of a point cloud
@@ -58,7 +59,7 @@ class Graph:
                 x, self._names = builders.square_table(x)
             self._csr = adjacency.from_matrix(x)
         if weight is None:
-            self._csr = self._csr._replace(weights=np.ones(1))
+            self._csr = self._csr.unweighted()
         if nodes is not None:
             self._name(builders.read_names(nodes, self.n_nodes))
 
@@ -141,12 +142,12 @@ class Graph:
     @property
     def n_nodes(self) -> int:
         """The number of nodes."""
-        return len(self._csr.indptr) - 1
+        return self._csr.n
 
     @property
     def n_edges(self) -> int:
         """The number of edges, each counted once."""
-        return len(self._csr.indices) // 2
+        return self._csr.size // 2
 
     @property
     def nodes(self) -> Sequence[Hashable]:
@@ -167,8 +168,7 @@ class Graph:
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         """Return a copy of the symmetric adjacency matrix."""
-        arrays = self._csr.entry_weights(), self._csr.indices, self._csr.indptr
-        return scipy.sparse.csr_array(arrays, shape=(self.n_nodes,) * 2, copy=True)
+        return self._csr.to_scipy()
 
     def _has_nodes_of(self, other: Graph) -> bool:
         named = self._names is not None and other._names is not None
@@ -178,8 +178,9 @@ class Graph:
         return f"Graph(n_nodes={self.n_nodes}, n_edges={self.n_edges})"
 
     def __getstate__(self) -> dict[str, Any]:
+        arrays = () if self._shape else self._csr.arrays
         return stamp(
-            **self._csr._asdict(),
+            **dict(zip(["indptr", "indices", "weights"], arrays, strict=False)),
             names=self._names,
             shape=self._shape,
             points=self._points,
@@ -188,9 +189,12 @@ class Graph:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = unstamp(state)
-        indptr, indices, weights = fields["indptr"], fields["indices"], fields["weights"]
-        weights = np.broadcast_to(weights, indices.shape)
-        self._csr = adjacency.from_csr(len(indptr) - 1, indptr, indices, weights)
+        if fields["shape"]:
+            self._csr = Graph.grid(fields["shape"])._csr
+        else:
+            indptr, indices = fields["indptr"], fields["indices"]
+            weights = np.broadcast_to(fields["weights"], indices.shape)
+            self._csr = adjacency.from_csr(len(indptr) - 1, indptr, indices, weights)
         self._names, self._shape = fields["names"], fields["shape"]
         self._points, self._jumbled = fields["points"], fields["jumbled"]
 

@@ -3,7 +3,19 @@ from .._core.types import Floats, Labels
 
 def tile_order(problem: Problem, size: int, start: int) -> Labels: ...
 def invert(order: Labels) -> Labels: ...
-def extract(
-    problem: Problem, order: Labels, rank: Labels, start: int, stop: int
+def gather(
+    problem: Problem, nodes: Labels, rank: Labels
 ) -> tuple[Labels, Labels, Floats, Floats]: ...
+def split(
+    indptr: Labels, indices: Labels, weights: Floats, start: int
+) -> tuple[tuple[Labels, Labels, Floats], tuple[Labels, Labels, Floats]]: ...
+def attach(
+    indptr: Labels,
+    indices: Labels,
+    weights: Floats,
+    tails: Labels,
+    heads: Labels,
+    more_weights: Floats,
+    more_nodes: int,
+) -> tuple[Labels, Labels, Floats]: ...
 def take_away(problem: Problem, wholes: Floats, parts: Floats) -> None: ...

@@ -29,7 +29,7 @@ class TotalVariation:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
-        upper = scipy.sparse.triu(problem.adjacency(), format="coo")
+        upper = scipy.sparse.triu(problem.csr.to_scipy(), format="coo")
         self.tails, self.heads, self.weights = upper.row, upper.col, upper.data
         ends = np.column_stack([self.tails, self.heads]).ravel()
         arrays = np.tile([1.0, -1.0], upper.nnz), ends, np.arange(0, len(ends) + 1, 2)

@@ -12,7 +12,7 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import heatbath
 from .._search.effort import EFFORTS
-from .._search.refine import move_regions, v_cycle
+from .._search.refine import Refiner, move_regions
 
 STAGES = 20  # progress reports
 MAX_STAGE = 100_000  # temperatures held in memory at once
@@ -40,7 +40,7 @@ def default_range(problem: Problem, lam: float, warm: bool) -> tuple[float, floa
     """
     edge = 2 * lam * problem.mean_weight
     spread = 2 * problem.objective(problem.constant(), 0) / problem.n
-    hot = (2 * spread + edge * len(problem.indices) / problem.n / 2) or 1.0
+    hot = (2 * spread + edge * problem.csr.size / problem.n / 2) or 1.0
     cold = float(np.clip(COLD * edge, SPAN[0] * hot, SPAN[1] * hot))
     return (max(edge / 2, cold) if warm else hot), max(cold, np.finfo(float).tiny)
 
@@ -64,11 +64,12 @@ def anneal(
 
 def polish(problem: Problem, labels: Labels, lam: float, k: int, run: Run) -> Labels:
     """Merge clusters, and move regions and parts of them, for as long as that lowers F."""
-    value = problem.objective(labels, lam)
+    refiner, value = (
+        Refiner(lam, k, EFFORTS["balanced"].plans["tiny"]),
+        problem.objective(labels, lam),
+    )
     while True:
-        trial = v_cycle(
-            problem, move_regions(problem, labels, lam, k), lam, k, EFFORTS["balanced"], run
-        )
+        trial = refiner.polish(problem, move_regions(problem, labels, lam, k).labels, run)
         previous, value = value, problem.objective(trial, lam)
         if value >= previous * (1 - SETTLED):
             return trial if value < previous else labels

@@ -23,12 +23,12 @@ def factorises_well(problem: Problem) -> bool:
     number of Krylov steps needed. Meshes are deep and narrow; networks, shallow and wide.
     """
     components = problem.regions(problem.constant())
-    if len(problem.indices) // 2 - problem.n + components.max() < FEW_CYCLES:
+    if problem.csr.size // 2 - problem.n + components.max() < FEW_CYCLES:
         return True
     start = np.argmax(components == np.bincount(components).argmax())
-    hops = scipy.sparse.csgraph.dijkstra(problem.adjacency(), indices=start, unweighted=True)
+    hops = scipy.sparse.csgraph.dijkstra(problem.csr.to_scipy(), indices=start, unweighted=True)
     widths = np.bincount(hops[np.isfinite(hops)].astype(np.intp))
-    step = len(problem.indices) + 20 * problem.n  # a product, and 20 vectors to stay normal to
+    step = problem.csr.size + 20 * problem.n  # a product, and 20 vectors to stay normal to
     return float(widths.max()) ** 3 < KRYLOV_COST * len(widths) * step
 
 

@@ -95,7 +95,7 @@ class Transduction:
 
     def _rule_of_thumb(self, codes: Labels) -> float:
         if self.solver is None:  # a label is worth about ½, and must outweigh a node's edges
-            return 0.1 * self.graph.n / (len(self.graph.indices) or 1) / self.graph.typical_weight
+            return 0.1 * self.graph.n / (self.graph.csr.size or 1) / self.graph.typical_weight
         # The fewer the labels, the further each must reach.
         return min(2.0, 0.03 / np.mean(codes >= 0)) / self.graph.typical_weight
 

@@ -4,34 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.partition import Partition
 from .._core.problem import Problem, renumber
 from .._core.types import Floats, Labels
 from .._input.data import Data
 
 
-def find_centers(data: Data, labels: Labels, capped: bool) -> tuple[Labels, Floats, float]:
-    """Return the labels numbered by first appearance, their centres, and the fit term of F."""
+def find_centers(data: Data, found: Labels | Partition, capped: bool) -> tuple[Partition, Floats]:
+    """Return the clusters numbered by first appearance, and their centres."""
     problem = data.problem
     if capped and data.missing is not None:
-        labels = np.where(data.stranded().all(axis=1), labels.max() + 1, labels)
-    labels = renumber(labels)
-    rows, fit = problem.summarize(labels)
-    centers = means(rows, problem.q)
+        labels = found.labels if isinstance(found, Partition) else found
+        found = np.where(data.stranded().all(axis=1), labels.max() + 1, labels)
+    if isinstance(found, Partition):
+        found = found.renumbered()
+    else:
+        found = Partition.of(problem, renumber(found))
+    centers = means(found.clusters.rows, problem.q)
     if np.isnan(centers).any():
-        _fill_in(data, labels, centers)
-    return labels, centers + data.offset, fit
+        _fill_in(data, found.labels, found.clusters, centers)
+    return found, centers + data.offset
 
 
-def join_equal(problem: Problem, labels: Labels, centers: Floats, capped: bool) -> Labels:
-    """Make one of the clusters whose values are equal, since F counts no edge between them."""
+def join_equal(clusters: Problem, centers: Floats, capped: bool) -> Labels:
+    """Group the clusters whose values are equal, since F counts no edge between them."""
     keys = np.nan_to_num(centers, nan=np.inf)
-    first = np.sort(keys[:, 0])
-    if (first[1:] != first[:-1]).all():
-        return labels
-    if capped:
-        alike = np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(np.int32)
-        return renumber(alike[labels])
-    return Problem(*problem.csr, keys[labels], 0).level_sets()
+    if not capped:
+        return Problem(clusters.csr, np.ascontiguousarray(keys), 0).level_sets()
+    return renumber(np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(np.int32))
 
 
 def filled_values(data: Data) -> Floats:
@@ -39,7 +39,7 @@ def filled_values(data: Data) -> Floats:
     if data.missing is None:
         return data.problem.values
     values = data.values() - data.offset
-    _fill_in(data, data.problem.singletons(), values)
+    _fill_in(data, data.problem.singletons(), data.problem, values)
     mean = data.problem.means(data.problem.constant())[0]
     return np.where(np.isnan(values), mean, values)
 
@@ -49,15 +49,13 @@ def means(rows: Floats, q: int) -> Floats:
     return np.where(rows[:, :q] > 0, rows[:, q:], np.nan)
 
 
-def _fill_in(data: Data, labels: Labels, centers: Floats) -> None:
+def _fill_in(data: Data, labels: Labels, clusters: Problem, centers: Floats) -> None:
     """Replace NaN by the plain mean of weightless data, or else by the nearest cluster's value."""
-    problem = data.problem
     if data.node_weight is not None:
         weightless = 1.0 * (data.node_weight == 0)
         unweighted = Data.of(data.graph, data.form, data.values(), weightless).problem
         plain = means(unweighted.pool(labels), unweighted.q)
         np.copyto(centers, plain, where=np.isnan(centers))
-    clusters = problem.contract(labels)
     for column in centers.T:
         known = np.flatnonzero(~np.isnan(column))
         if 0 < len(known) < len(column):

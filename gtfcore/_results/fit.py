@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
 import numpy as np
 
 from .._core.model import Loss, Model
-from .._core.problem import by_group, count
+from .._core.partition import Partition
+from .._core.problem import by_group, count, spread
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers, Labels, Mask
 from .._input import adjacency
@@ -102,7 +103,7 @@ class Fit:
     def _of(
         cls,
         data: Data,
-        labels: Labels,
+        found: Labels | Partition,
         lam: float,
         cap: int | None,
         counted: bool = False,
@@ -111,18 +112,21 @@ class Fit:
         outliers: Mask | None = None,
         **more: Any,
     ) -> Self:
-        """With no cap, `labels` must be regions. If `counted`, even equal ones are kept apart."""
+        """With no cap, clusters must be regions. If `counted`, even equal ones are kept apart.
+
+        A Partition must be of the data's own problem.
+        """
         fitted = weighed(data, model, outliers)
-        labels, centers, fit = find_centers(fitted, labels, cap is not None)
+        (labels, clusters, fit), centers = find_centers(fitted, found, cap is not None)
         shapes = Shapes(None, None)
         if whitening is not None or not model.is_plain:
             shapes, fit = find_shapes(fitted, model, labels, whitening)
             fit += 0 if outliers is None else model.price * np.count_nonzero(outliers)
-        joined = join_equal(data.problem, labels, distinctions(centers, shapes), cap is not None)
-        objective = float(fit + lam * cut_weight(data.problem, joined))
+        joined = join_equal(clusters, distinctions(centers, shapes), cap is not None)
+        objective = float(fit + lam * cut_weight(clusters, joined))
         kept: Labels | slice = slice(None)
-        if not counted and joined is not labels:
-            labels, kept = joined, by_group(labels, joined)
+        if not counted and count(joined) < clusters.n:
+            labels, kept = spread(joined, labels), by_group(clusters.singletons(), joined)
         column = 0 if data.form.scalar and data.classes is None else slice(None)
         slopes, variances = (x if x is None else x[kept, column] for x in shapes)
         estimate = labels.astype(np.intp), centers[kept, column], slopes, variances
@@ -268,10 +272,10 @@ class Fit:
             title += f" in {self.n_clusters:,} cluster{'s' * (self.n_clusters > 1)}"
         title += f", lam {self.lam:.4g}"
         data = weighed(self._data, self._model, None)
-        spread = self.variances
-        if spread is not None:
-            spread = spread.reshape(self.n_clusters, -1)[self.labels] ** 0.5
-        extras = Extras(self.outliers, spread, self._model.positions)
+        widths = self.variances
+        if widths is not None:
+            widths = widths.reshape(self.n_clusters, -1)[self.labels] ** 0.5
+        extras = Extras(self.outliers, widths, self._model.positions)
         drawn = Drawn(data, self._values(), self.labels, self.boundary, groups, title, extras)
         return plot_fit(drawn, axes, positions, column)
 
@@ -280,7 +284,7 @@ class Fit:
 
     def _values(self) -> Floats:
         """Return the estimate as an (n, d) array in node order."""
-        values = self.centers.reshape(self.n_clusters, -1).take(self.labels, axis=0)
+        values = self.centers.reshape(self.n_clusters, -1)[self.labels]  # take would copy them
         if self.slopes is not None and (positions := self._model.positions) is not None:
             slopes = self.slopes.reshape(self.n_clusters, -1, positions.shape[1])
             values += rises(self._weighed(), positions, self._labels(), slopes)
@@ -292,7 +296,8 @@ class Fit:
         slopes = None if self.slopes is None else self.slopes.reshape(*centers.shape, -1)
         variances = None if self.variances is None else self.variances.reshape(centers.shape)
         keys = distinctions(centers, Shapes(slopes, variances))
-        return join_equal(self._data.problem, self._labels(), keys, self.max_clusters is not None)
+        clusters = self._data.problem.contract(self._labels())
+        return spread(join_equal(clusters, keys, self.max_clusters is not None), self._labels())
 
     def _weighed(self) -> Data:
         return weighed(self._data, self._model, self._outliers)

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.adjacency import Adjacency, Lattice
+from .._core.partition import Partition
 from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import chain
+from .._kernels import chain, relabel, series
 from .merging import merge_down
 from .sizes import Sizes
 
@@ -50,6 +52,41 @@ class Line:
         """Return the regions of least F, where each cut costs `toll` besides."""
         chain.sweep(self, lam * self.weights + toll)
         return renumber(chain.trace(self.order, self.starts))
+
+
+def solve_exactly(problem: Problem, lam: float) -> Partition | None:
+    """Return the regions of least F, if every component is a path."""
+    if problem.csr.size >= 2 * problem.n:
+        return None
+    if found := _solve_series(problem, lam):
+        return found
+    line = Line.of(problem)
+    return Partition.of(problem, line.solve(lam)) if line else None
+
+
+def _solve_series(problem: Problem, lam: float) -> Partition | None:
+    """The same, several times as fast, for one path of scalars with equal masses and weights."""
+    mass, order = problem.rows[0, 0], None
+    simple = problem.is_plain and problem.d == len(problem.weights) == 1 and mass > 0
+    if not simple or problem.csr.size != 2 * (problem.n - 1):
+        return None
+    if not isinstance(problem.csr, Lattice):
+        if (path := chain.walk(problem)) is None:
+            return None
+        order = None if (path[0][1:] > path[0][:-1]).all() else path[0]
+    rows = problem.rows if order is None else problem.rows.take(order, axis=0)
+    price = float(lam * problem.weights[0]) / float(mass)
+    starts = series.last_starts(rows, price) if 0 < price < 1e290 else None
+    if starts is None:
+        return None
+    labels = series.number_segments(starts)
+    if order is not None:
+        relabel.scatter(starts, order, labels, 0)
+        labels = starts
+    means, fit = problem.summarize(labels)
+    steps = Lattice((len(means),))
+    csr = Adjacency(steps.indptr, steps.indices, problem.weights)
+    return Partition(labels, problem.on(csr, means), fit)
 
 
 class _Point(NamedTuple):

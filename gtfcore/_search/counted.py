@@ -11,14 +11,16 @@ import numpy as np
 from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
-from .._kernels import coarsen, moves, regions
+from .._kernels import regions
+from .bottom_up import thin_out
 from .chains import Line, in_segments
 from .effort import Effort
 from .merging import merge_down
-from .refine import NOISE, STALLED, settle
+from .refine import coarser, settle
 from .sizes import Sizes
 
 PIECES = (1.2, 6)  # the range of pieces a region that a start is merged from
+RISE, HEAT = 1.6, 0.3  # of lam from step to step, and of the noisy sweeps, as the pieces are made
 START_WORK = 25_000  # CSR entries past which starts get fewer in proportion
 PRESSURES = 3.0 ** np.arange(-4, 14)  # on a small region, in units of F over the number of regions
 CARVINGS = 30  # depth-first trees tried, when nothing else makes the regions large enough
@@ -55,7 +57,7 @@ def into_regions(
     for init in inits:
         cells = problem.regions(overlay(cells, init))
     coarse = whole.contract(cells)
-    turns = math.ceil(effort.mergings * min(1, START_WORK / len(problem.indices)))
+    turns = math.ceil(effort.mergings * min(1, START_WORK / problem.csr.size))
     found = coarse.search(turns, run.part(0, 0.7), [by_group(init, cells) for init in inits])
     labels = whole.grow_small(spread(found, cells))
     if not sizes.allow(labels):
@@ -102,19 +104,10 @@ class _Counted:
 
     def _pieces(self, wanted: float, run: Run) -> Labels:
         """Return about so many compact pieces: left to itself, merging makes straggling ones."""
-        problem, pieces = self.problem, self.problem.singletons()
+        problem = self.problem
         lam = problem.objective(problem.constant(), 0) / problem.total_weight
-        lam *= run.rng.uniform(0.02, 0.2)
-        while 0 < lam < 1e200:
-            groups = problem.singletons()
-            moves.descend(problem, groups, None, lam, [0.3 * lam * problem.mean_weight], run.seed())
-            groups = problem.regions(groups)
-            if count(groups) < self.n_regions:
-                break
-            problem, pieces, lam = problem.contract(groups), spread(groups, pieces), 1.6 * lam
-            if problem.n <= wanted or not len(problem.indices):
-                break
-        return pieces
+        lam *= run.rng.uniform(0.02, 0.2) / RISE
+        return thin_out(problem, lam, RISE, (self.n_regions, wanted), run, HEAT)[0]
 
     def _cut_up(self, labels: Labels, run: Run) -> Labels:
         """Return the regions of `labels`, split if they are too few."""
@@ -134,13 +127,19 @@ class _Counted:
 
     def cycle(self, labels: Labels, run: Run) -> Labels:
         """Contract small groups within regions, level by level, and move them on the way back."""
-        groups, size = coarsen.small_groups(
-            self.problem, labels, self.lam, False, NOISE, run.seed()
-        )
-        if 2 * self.n_regions < size < STALLED * self.problem.n:
-            labels = spread(self.contract(groups).cycle(by_group(labels, groups), run), groups)
-        regions.shift(self.problem, labels, self.n_regions, self.lam, *self.sizes)
-        return labels
+        finer, stack = self, []
+        for level in coarser(self.problem, labels, self.lam, run):
+            if level.problem.n <= 2 * self.n_regions:
+                break
+            stack.append((finer, level.groups))
+            finer = replace(self, problem=level.problem, sizes=finer.sizes.contract(level.groups))
+            labels = level.labels
+        while True:
+            regions.shift(finer.problem, labels, self.n_regions, self.lam, *finer.sizes)
+            if not stack:
+                return labels
+            finer, groups = stack.pop()
+            labels = spread(labels, groups)
 
     def grow_small(self, labels: Labels) -> Labels:
         """Press ever harder on regions that are too small, until they have grown enough."""
@@ -169,7 +168,7 @@ class _Counted:
         problem, k = self.problem, self.n_regions
         if self.lam:
             trial = labels.copy()
-            settle(problem, trial, self.lam, None, effort.band, 0, run)
+            settle(problem, trial, self.lam, None, effort.band, run)
             pieces = problem.regions(trial)
             if count(pieces) >= k:
                 labels = min(labels, self._down_to_count(pieces, run), key=self.cost)

@@ -2,91 +2,68 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal, NamedTuple, TypeAlias
 
-from .._core.problem import Problem
-
-AFFORDABLE = 50_000  # CSR entries up to which even a tangled graph affords every step
-# Limits past that: a band would hold most of the graph, and contraction leaves most of the edges.
-LARGE_AND_TANGLED = {
-    "band": 0,
-    "coarse_band": 0,
-    "rounds": 3,
-    "sweeps": 5,
-    "starts": 4,
-    "swaps": 10,
-}
+# What a search runs on. A mesh is any graph that is neither tiny, tangled nor large enough for
+# tiles. On a plain one, with the squared loss and no cap, a start from above adds little. The
+# cells are those that the tiles of a large graph have grown.
+Ground: TypeAlias = Literal[
+    "tiny", "plain mesh", "mesh", "network", "tiles", "capped tiles", "cells"
+]
 
 
-@dataclass(frozen=True)
-class Effort:
-    rounds: int  # passes over the whole graph; each ends with moves of whole regions
-    cycles: bool  # whether a round is a V-cycle, or works on the graph itself only
+class Plan(NamedTuple):
+    below: int  # starts that grow from single nodes
+    above: int  # starts from clusters of the values; with neither kind, each node starts alone
+    swaps: int  # under a cap, times that two labels are then spent elsewhere
+    rounds: int  # passes over the graph, each of which ends with moves of whole regions
+    cycles: int  # 1 if a pass is a V-cycle, and 0 if it moves only the graph's own nodes
     band: int  # how many edges deep a minimum cut looks on the graph itself
     coarse_band: int  # and on its contractions
-    sweeps: int  # noisy sweeps at each level of a V-cycle
-    rivals: bool  # whether each round also crosses the labels with a different solution
-    starts: int  # solutions that a graph too small or tangled for tiles begins with
-    swaps: int  # times that two labels are re-seeded, under a cap
+    sweeps: int  # noisy sweeps on each level
+    rivals: int  # 1 if each pass also crosses the labels with a different solution
+
+
+class Effort(NamedTuple):
+    plans: dict[Ground, Plan]
+    band: int  # as above, in `segment` and for a given number of regions
     mergings: int  # starts on a small graph, for a given number of regions
-    hasty: bool = False  # whether to start only from above, and with few noisy sweeps
-    polish_starts: bool = True  # before they are compared
-
-    def for_tiles(self, capped: bool) -> Effort:
-        """Shared centres settle slowly, as each tile moves only its part; free regions, at once."""
-        if capped:
-            return replace(self, rounds=2 * self.rounds)
-        if self.rivals:
-            return self
-        return replace(self, rounds=int(self.cycles))
-
-    def for_tangled(self, problem: Problem) -> Effort:
-        """Start from above as well as from below, and spare a large graph the dear steps."""
-        effort = replace(self, starts=max(2, self.starts), polish_starts=True)
-        if len(problem.indices) <= AFFORDABLE:
-            return effort
-        lean: dict[str, Any] = {
-            name: min(getattr(effort, name), most) for name, most in LARGE_AND_TANGLED.items()
-        }
-        if not self.rivals:
-            lean |= {"rounds": 1, "polish_starts": False, "hasty": not self.cycles}
-        return replace(effort, **lean)
+    shakes: int  # random sets of outliers that the robust loss tries on a tiny graph
 
 
+# fmt: off
 EFFORTS = {
-    "fast": Effort(
-        rounds=1,
-        cycles=False,
-        band=2,
-        coarse_band=2,
-        sweeps=0,
-        rivals=False,
-        starts=1,
-        swaps=1,
-        mergings=3,
-        polish_starts=False,
-    ),
-    "balanced": Effort(
-        rounds=2,
-        cycles=True,
-        band=4,
-        coarse_band=2,
-        sweeps=0,
-        rivals=False,
-        starts=2,
-        swaps=4,
-        mergings=16,
-    ),
-    "thorough": Effort(
-        rounds=8,
-        cycles=True,
-        band=6,
-        coarse_band=3,
-        sweeps=10,
-        rivals=True,
-        starts=12,
-        swaps=30,
-        mergings=100,
-    ),
+    #                    below above swaps rounds cycles band coarse sweeps rivals
+    "fast": Effort({
+        "tiny":         Plan(1,    1,    1,     1,     0,   2,     2,     0,     0),
+        "plain mesh":   Plan(0,    0,    0,     2,     0,   0,     0,     0,     0),
+        "mesh":         Plan(1,    0,    1,     1,     0,   2,     2,     0,     0),
+        "network":      Plan(0,    1,    0,     1,     0,   0,     0,     0,     0),
+        "tiles":        Plan(1,    0,    0,     1,     0,   0,     0,     0,     0),
+        "capped tiles": Plan(1,    0,    1,     2,     0,   2,     0,     0,     0),
+        "cells":        Plan(0,    0,    0,     1,     0,   0,     0,     0,     0),
+    }, band=2, mergings=3, shakes=1),
+    "balanced": Effort({
+        "tiny":         Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
+        "plain mesh":   Plan(1,    0,    0,     1,     1,   3,     4,     0,     0),
+        "mesh":         Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
+        "network":      Plan(1,    1,    1,     1,     0,   0,     0,     0,     0),
+        "tiles":        Plan(1,    0,    0,     1,     1,   2,     2,     0,     0),
+        "capped tiles": Plan(1,    1,    4,     3,     1,   4,     2,     0,     0),
+        "cells":        Plan(1,    0,    0,     1,     1,   3,     2,     0,     0),
+    }, band=4, mergings=16, shakes=4),
+    "thorough": Effort({
+        "tiny":         Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
+        "plain mesh":   Plan(6,    6,    0,     8,     1,   6,     3,    10,     1),
+        "mesh":         Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
+        "network":      Plan(2,    2,   10,     3,     1,   0,     0,     5,     1),
+        "tiles":        Plan(1,    0,    0,     6,     1,   6,     3,    10,     1),
+        "capped tiles": Plan(6,    6,   30,    12,     1,   6,     3,    10,     0),
+        "cells":        Plan(1,    0,    0,     1,     1,   4,     3,     0,     0),
+    }, band=6, mergings=100, shakes=30),
 }
+# fmt: on
+
+# For the quick fits that choices are read from. They are "fast", but always grow their regions.
+_fast = EFFORTS["fast"]
+TRIAL = _fast._replace(plans=_fast.plans | {"plain mesh": _fast.plans["mesh"]})

@@ -30,7 +30,7 @@ def enforce_min_size(
     labels = _absorb(problem, labels, lam, cap, sizes)
     for _ in range(REPAIRS):
         trial = labels.copy()
-        settle(problem, trial, lam, cap, BAND, 0, run)
+        settle(problem, trial, lam, cap, BAND, run)
         trial = _absorb(problem, trial, lam, cap, sizes)
         if problem.objective(trial, lam) >= problem.objective(labels, lam):
             break
@@ -51,6 +51,6 @@ def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes
         labels = problem.singletons() if cap is None else renumber(by_group(labels, regions))
         small = np.flatnonzero((sizes.weights < sizes.least) & (np.diff(problem.indptr) > 0))
         if not len(small):
-            return move_regions(problem, labels, lam, cap)[cells]
+            return move_regions(problem, labels, lam, cap).labels[cells]
         order = small[np.argsort(sizes.weights[small], kind="stable")]
         moves.absorb(problem, labels, lam, order.astype(np.int32))

@@ -13,7 +13,7 @@ from .._core.problem import Problem, by_group, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels.outliers import reconsider
-from .effort import EFFORTS, Effort
+from .effort import TRIAL, Effort
 from .refine import move_regions
 
 SWEEPS = 20  # over the nodes, at most, in one turn
@@ -69,10 +69,10 @@ class Robust:
     def improve(self, labels: Labels, solve: Solver, effort: Effort, run: Run) -> Trimmed:
         """Start from labels that were fitted to every node."""
         state = Trimmed.of(labels)
-        quick = EFFORTS["fast"]  # the labels have had the full effort, and few nodes change
-        best = self._descend(state, solve, effort if effort.rivals else quick, run)
+        quick = TRIAL  # the labels have had the full effort, and few nodes change
+        best = self._descend(state, solve, effort if effort.plans["tiny"].rivals else quick, run)
         observed = self.problem.mass.any(axis=1)
-        for _ in range(int(effort.swaps * min(1, SHAKE_WORK / self.problem.n))):
+        for _ in range(int(effort.shakes * min(1, SHAKE_WORK / self.problem.n))):
             aside = observed & (run.rng.random(len(labels)) < run.rng.uniform(0.1, 0.7))
             labels = solve(self.problem.without(aside), best.labels, quick)
             state = Trimmed(renumber(labels), aside)
@@ -123,4 +123,6 @@ class Robust:
         cap = self.cap and min(self.cap, whole.n) if self.moving else count(labels)
         flags = aside.view(np.uint8)
         reconsider(rest, whole.rows, labels, flags, prices, cap, self.lam, self.moving, SWEEPS)
-        return Trimmed(move_regions(rest, labels, self.lam, cap) if self.moving else labels, aside)
+        if self.moving:
+            labels = move_regions(rest, labels, self.lam, cap).labels
+        return Trimmed(labels, aside)

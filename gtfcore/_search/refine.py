@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
+from .._core.partition import Partition
 from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import coarsen, expansion, moves
-from .effort import Effort
+from . import top_down
+from .bottom_up import grow_cells
+from .effort import Plan
 
 NOISE = 3.0  # randomness in grouping; more gives unlike cycles, less gives more natural groups
 STALLED = 0.8  # grouping that leaves this share of the nodes or edges gives way to whole regions
@@ -16,73 +23,122 @@ HOT, COLD = 0.8, 0.15  # the noisy sweeps' first and last temperature, in units 
 ALL_PAIRS = 20_000  # nodes × clusters up to which every node is offered to every cluster
 
 
-def v_cycle(
-    problem: Problem,
-    labels: Labels,
-    lam: float,
-    cap: int | None,
-    effort: Effort,
-    run: Run,
-    other: Labels | None = None,
-) -> Labels:
-    """Contract small groups within regions, level by level, and move them on the way back.
+class Judged(NamedTuple):
+    objective: float
+    labels: Labels
+
+
+@dataclass(frozen=True)
+class Refiner:
+    """Its methods serve whole graphs, tiles and contractions. They may change the labels given."""
+
+    lam: float
+    cap: int | None
+    plan: Plan
+
+    def round(self, problem: Problem, labels: Labels, run: Run) -> Labels:
+        """Polish, and perhaps cross with a finer solution, whose splits may be worth taking."""
+        if not self.plan.rivals or self.cap is not None:
+            return self.polish(problem, labels, run)
+        own = self.judge(problem, labels, run)
+        finer = Refiner(self.lam * run.rng.uniform(0.4, 1), None, self.plan._replace(sweeps=0))
+        if run.rng.random() < 0.5:
+            rival = top_down.bisect(problem, own.labels, finer.lam, run)
+        else:
+            rival = grow_cells(problem, finer.lam, run).labels
+        rival = finer.polish(problem, rival, run)
+        return self.cross(problem, [own, self.judge(problem, rival, run)], run)
+
+    def polish(
+        self, problem: Problem, labels: Labels, run: Run, other: Labels | None = None
+    ) -> Labels:
+        """Settle the nodes. In a V-cycle, first settle ever smaller groups of them."""
+        if self.plan.cycles and (levels := [*coarser(problem, labels, self.lam, run, other)]):
+            labels = renumber(levels[-1].labels)
+            while levels:
+                coarse, _, groups = levels.pop()
+                settle(coarse, labels, self.lam, self.cap, self.plan.coarse_band, run)
+                self._shake(coarse, labels, run)
+                labels = spread(labels, groups)
+        settle(problem, labels, self.lam, self.cap, self.plan.band, run)
+        self._shake(problem, labels, run)
+        return labels
+
+    def judge(self, problem: Problem, labels: Labels, run: Run) -> Judged:
+        """Polish, and return F too."""
+        labels = self.polish(problem, labels, run)
+        return Judged(problem.objective(labels, self.lam), labels)
+
+    def cross(self, problem: Problem, judged: list[Judged], run: Run) -> Labels:
+        """Return the best of the solutions, after a V-cycle with the shapes of each other one."""
+        (_, labels), *others = sorted(judged, key=lambda solution: solution.objective)
+        for _, other in others if self.plan.cycles else ():
+            labels = self.polish(problem, labels, run, other)
+        return labels
+
+    def _shake(self, problem: Problem, labels: Labels, run: Run) -> None:
+        """Make noisy sweeps, and keep the patches that gain."""
+        if self.plan.sweeps:
+            proposal = labels.copy()
+            heat = np.linspace(HOT, COLD, self.plan.sweeps) * self.lam * problem.mean_weight
+            moves.descend(problem, proposal, self.cap, self.lam, heat, run.seed())
+            moves.adopt(problem, labels, self.cap, self.lam, proposal)
+
+
+class Level(NamedTuple):
+    problem: Problem
+    labels: Labels
+    groups: Labels  # the node here of each node of the level before
+
+
+def coarser(
+    problem: Problem, labels: Labels, lam: float, run: Run, other: Labels | None = None
+) -> Iterator[Level]:
+    """Contract small random groups within regions, level by level, down to the regions.
 
     Given `other` labels, the groups keep to its boundaries too, so that its shapes can be taken.
     """
     cells = labels if other is None else overlay(labels, other)
-    levels = []
     entries = np.inf
     while True:
-        groups, size = coarsen.small_groups(problem, cells, lam, False, NOISE, run.seed())
-        if size > STALLED * problem.n or len(problem.indices) > STALLED * entries:
+        groups, size = coarsen.small_groups(problem, cells, lam, NOISE, run.seed())
+        if size > STALLED * problem.n or problem.csr.size > STALLED * entries:
             groups, size = coarsen.connected_parts(problem, cells)
         if size == problem.n:
-            if other is None:
-                break
-            cells, other = labels, None
+            if cells is labels:
+                return
+            cells = labels
             continue
-        levels.append((problem, groups))
-        entries = len(problem.indices)
-        labels, cells = by_group(labels, groups), by_group(cells, groups)
-        problem = problem.contract(groups)
-    labels = renumber(labels)
-    while levels:
-        settle(problem, labels, lam, cap, effort.coarse_band, effort.sweeps, run)
-        problem, groups = levels.pop()
-        labels = spread(labels, groups)
-    settle(problem, labels, lam, cap, effort.band, effort.sweeps, run)
-    return labels
+        coarse_labels = by_group(labels, groups, size)
+        cells = coarse_labels if cells is labels else by_group(cells, groups, size)
+        entries, problem, labels = problem.csr.size, problem.contract(groups, size), coarse_labels
+        yield Level(problem, labels, groups)
 
 
 def settle(
-    problem: Problem, labels: Labels, lam: float, cap: int | None, band: int, sweeps: int, run: Run
+    problem: Problem, labels: Labels, lam: float, cap: int | None, band: int, run: Run
 ) -> None:
-    """Improve labels in place on one level: minimum cuts, node moves, then noisy sweeps."""
+    """Improve labels in place on one level: minimum cuts within `band` edges, then node moves."""
     run.check()
     if band:
         everywhere = cap is not None and problem.n * cap <= ALL_PAIRS
         expansion.expand(problem, labels, cap, lam, 0 if everywhere else band)
     moves.descend(problem, labels, cap, lam)
-    if sweeps:
-        proposal = labels.copy()
-        heat = np.linspace(HOT, COLD, sweeps) * lam * problem.mean_weight
-        moves.descend(problem, proposal, cap, lam, heat, run.seed())
-        moves.adopt(problem, labels, cap, lam, proposal)
 
 
-def move_regions(problem: Problem, labels: Labels, lam: float, cap: int | None) -> Labels:
+def move_regions(problem: Problem, labels: Labels, lam: float, cap: int | None) -> Partition:
     """Move whole regions between clusters, and merge clusters, for as long as regions unite."""
-    regions = problem.regions(labels)
-    coarse = problem.contract(regions)
-    start = coarse.singletons() if cap is None else by_group(labels, regions)
+    regions = Partition.of(problem, problem.regions(labels))
+    coarse = regions.clusters
+    start = coarse.singletons() if cap is None else by_group(labels, regions.labels, coarse.n)
     moves.descend(coarse, start, cap, lam)
-    start = coarse.regions(start) if cap is None else _merge_clusters(coarse, renumber(start), lam)
-    if count(coarse.regions(start)) < coarse.n:
-        start = move_regions(coarse, start, lam, cap)
-    return spread(renumber(start), regions)
+    start = coarse.regions(start) if cap is None else merge_clusters(coarse, renumber(start), lam)
+    if count(start if cap is None else coarse.regions(start)) < coarse.n:
+        return regions.merged(move_regions(coarse, start, lam, cap).labels)
+    return regions if cap is None else regions.merged(renumber(start))
 
 
-def _merge_clusters(problem: Problem, labels: Labels, lam: float) -> Labels:
+def merge_clusters(problem: Problem, labels: Labels, lam: float) -> Labels:
     clusters = problem.contract(labels)
     merged = clusters.singletons()
     moves.descend(clusters, merged, None, lam)

@@ -1,155 +1,226 @@
-"""Working on a large Problem one tile at a time: in cache, and on several threads."""
+"""Cutting a large Problem into tiles, which fit the cache and can be worked on side by side."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.problem import Problem, renumber, spread
+from .._core.adjacency import Adjacency, Lattice
+from .._core.problem import Problem, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._kernels import relabel, tiling
-
-Improver = Callable[[Problem, Labels, Run], Labels]
+from .._kernels.objective import uneven_weight
 
 TILE = 32_000  # nodes; larger tiles have fewer seams, smaller ones suit the cache and more cores
 # Shares of the edges that run between tiles.
 THIN_SEAM = 0.025  # up to this, runs of consecutive nodes serve as tiles
-THICK_SEAM = 0.2  # past this, a tile says too little by itself
+THICK_SEAM = 0.22  # past this, among many tiles, each says too little by itself
 PROBES = 2000  # edges looked at to judge seams and locality
 NEAR = 8192  # nodes whose numbers differ by less are likely to be in cache together
 SCATTERED = 0.2  # share of edges longer than that, past which reordering pays
 GOLDEN = 0.6180339887498949  # its multiples never fall in step with a grid
 
 
-@dataclass(frozen=True)
-class Tiles:
-    """Tile t holds the nodes order[bounds[t]:bounds[t + 1]]; `rank` is the inverse of `order`."""
+class Seam(NamedTuple):
+    """The edges that leave a tile."""
+
+    tails: Labels  # by their number in the tile, in order
+    heads: Labels  # by their number in the whole graph
+    weights: Floats
+
+
+class Tile(NamedTuple):
+    nodes: Labels
+    problem: Problem  # with the edges inside the tile
+    seam: Seam
+
+
+class Tiles(ABC):
+    """Each tile is made when it is asked for, so that only those being worked on take memory."""
 
     problem: Problem
-    order: Labels
-    rank: Labels
-    bounds: list[int]
-    scattered: bool = False  # whether neighbours lie far apart in memory
+    sizes: list[int]
 
-    @classmethod
-    def of(cls, problem: Problem, seed: int | None = None) -> Tiles | None:
+    @staticmethod
+    def of(problem: Problem, seed: int | None = None) -> Tiles | None:
         """Cut the problem up, unless it is small or no cut is cheap. A seed moves the seams."""
-        size = _tile_size(problem)
-        if size >= problem.n:
-            return None
-        bounds = [*range(0, problem.n, size), problem.n]
-        tails, heads = _probe(problem)
-        if seed is None and np.count_nonzero(tails // size != heads // size) <= THIN_SEAM * PROBES:
-            return cls(problem, problem.singletons(), problem.singletons(), bounds)
-        order = tiling.tile_order(problem, size, (seed or 0) % problem.n)
-        rank = tiling.invert(order)
-        if np.count_nonzero(rank[tails] // size != rank[heads] // size) > THICK_SEAM * PROBES:
-            return None
-        if np.count_nonzero(abs(tails - heads) > NEAR) > SCATTERED * PROBES:
-            return cls(problem, order, rank, bounds, scattered=True)
-        order = relabel.members(rank // size, len(bounds) - 1)[0]  # the given order is a good one
-        return cls(problem, order, tiling.invert(order), bounds)
+        size = -(-problem.n // max(1, 2 * round(problem.n / TILE / 2)))  # for an even number
+        return Tiles.of_size(problem, size, THICK_SEAM, seed) if size < problem.n else None
 
-    def reordered(self, run: Run) -> Tiles:
-        """Return the same tiles, of a problem where node i has become node rank[i]."""
-        pieces = run.quiet().map(lambda tile, run: self._extract(tile), range(len(self)))
-        indptr, indices, weights, rows = map(list, zip(*pieces, strict=True))
-        for tile in range(1, len(self)):
-            indptr[tile] = indptr[tile][1:] + indptr[tile - 1][-1]
-            indices[tile] += self.bounds[tile]
-        if len(self.problem.weights) == 1:
-            del weights[1:]
-        join = np.concatenate
-        problem = self.problem.on(join(indptr), join(indices), join(weights), join(rows))
-        return Tiles(problem, problem.singletons(), problem.singletons(), self.bounds)
+    @staticmethod
+    def of_size(problem: Problem, size: int, seam: float, seed: int | None = None) -> Tiles | None:
+        """Return tiles of about this size, unless they cut more than a share `seam` of edges."""
+        if isinstance(problem.csr, Lattice):
+            return _Boxes.cut_up(problem, problem.csr, size, seam, seed)
+        return _Runs.cut_up(problem, size, seam, seed)
 
     def __len__(self) -> int:
-        return len(self.bounds) - 1
+        return len(self.sizes)
 
-    def solve_apart(self, solve: Callable[[Problem, Run], Labels], run: Run) -> Labels:
-        """Label each tile as if it were the whole graph. Tiles share no labels."""
+    @abstractmethod
+    def __getitem__(self, index: int) -> Tile: ...
 
-        def task(tile: int, run: Run) -> Labels:
-            indptr, indices, weights, rows = self._extract(tile)
-            inside = indices.view(np.uint32) < len(rows)
-            lost = np.searchsorted(indptr, np.flatnonzero(~inside).astype(np.int32), "right")
-            indptr -= np.cumsum(np.bincount(lost, minlength=len(indptr)), dtype=np.int32)
-            weights = weights[inside] if len(weights) > 1 else weights
-            labels = solve(self.problem.on(indptr, indices[inside], weights, rows), run)
-            return labels + np.int32(self.bounds[tile])
+    def uneven_weight(self, enough: float) -> float:
+        """Return the weight of the edges whose ends differ in value, or stop past `enough`."""
+        return uneven_weight(self.problem, enough)
 
-        return self._gather(run.map(task, range(len(self))))
 
-    def improve(self, labels: Labels, capped: bool, improve: Improver, run: Run) -> Labels:
-        """Improve each tile's labels while the rest of the graph is held at `labels`.
+class _Runs(Tiles):
+    """Runs of consecutive nodes: in their own order, or in one whose inverse is `rank`."""
 
-        With no cap, `labels` must be regions.
-        """
-        clusters, ranked = run.both(
-            lambda: self.problem.pool(labels), lambda: spread(labels, self.order)
-        )
+    def __init__(
+        self, problem: Problem, bounds: list[int], order: Labels | None, scattered: bool = False
+    ) -> None:
+        self.problem, self.bounds, self.order, self.scattered = problem, bounds, order, scattered
+        self.rank = None if order is None else tiling.invert(order)
+        self.sizes = np.diff(bounds).tolist()
+        self.kept: dict[int, Tile] = {}  # scattered tiles are too slow to gather twice
 
-        def task(tile: int, run: Run) -> Labels:
-            problem, start, pinned = self._pin(tile, ranked, clusters, capped)
-            local = renumber(improve(problem, start, run))
-            n = problem.n - problem.n_pinned
-            names = problem.singletons() + np.int32(len(clusters) + self.bounds[tile])
-            names[local[n:]] = pinned
-            return spread(names, local[:n])
+    @classmethod
+    def cut_up(cls, problem: Problem, size: int, seam: float, seed: int | None) -> _Runs | None:
+        n, (tails, heads) = problem.n, _probe(problem)
+        if np.count_nonzero(tails // size != heads // size) <= THIN_SEAM * PROBES:
+            first = size if seed is None else size // 4 + seed % (size // 2)
+            return cls(problem, [0, *range(first, n, size), n], None)
+        order = tiling.tile_order(problem, size, (seed or 0) % n)
+        runs = cls(problem, [*range(0, n, size), n], order, scattered=True)
+        assert runs.rank is not None
+        cut = np.count_nonzero(runs.rank[tails] // size != runs.rank[heads] // size)
+        if cut > seam * PROBES * (1 - 1 / len(runs)):
+            return None
+        if np.count_nonzero(abs(tails - heads) > NEAR) > SCATTERED * PROBES:
+            return runs
+        order = relabel.members(runs.rank // size, len(runs))[0]  # the given order is a good one
+        return cls(problem, runs.bounds, order)
 
-        return self._gather(run.map(task, range(len(self))))
-
-    def _pin(
-        self, tile: int, ranked: Labels, clusters: Floats, capped: bool
-    ) -> tuple[Problem, Labels, Labels]:
-        """Return a tile with pinned nodes, its labels, and the clusters that they stand for.
-
-        Each cluster that other tiles can see gets a pinned node, which holds what lies outside.
-        """
-        indptr, indices, weights, rows = self._extract(tile)
-        n, start = len(rows), self.bounds[tile]
-        own = ranked[start : start + n]
-        outward = np.flatnonzero(indices.view(np.uint32) >= n).astype(np.int32)
-        beyond = ranked[indices[outward] + start]
-        if capped:
-            pinned = np.arange(len(clusters), dtype=np.int32)
+    def __getitem__(self, index: int) -> Tile:
+        if index in self.kept:
+            return self.kept[index]
+        start, stop = self.bounds[index : index + 2]
+        if self.order is None:
+            nodes, rows = np.arange(start, stop, dtype=np.int32), self.problem.rows[start:stop]
+            indptr, indices, weights = self.problem.csr.arrays
+            indptr = indptr[start : stop + 1]
         else:
-            pinned = np.union1d(beyond, own[np.searchsorted(indptr, outward, "right") - 1])
-        indices[outward] = n + np.searchsorted(pinned, beyond)
-        labels, k = relabel.renumber(np.concatenate([own, pinned]), len(clusters))
-        inside = self.problem.loose(rows).pool(labels, k)
-        outside = clusters[pinned]
-        tiling.take_away(self.problem, outside, inside[labels[n:]])
-        indptr = np.concatenate([indptr, np.full(len(pinned), indptr[-1])])
-        problem = self.problem.on(indptr, indices, weights, np.concatenate([rows, outside]))
-        return replace(problem, n_pinned=len(pinned)), labels, pinned
+            nodes = self.order[start:stop]
+            indptr, indices, weights, rows = self.gather(index)
+        inside, (tails, heads, across) = tiling.split(indptr, indices, weights, start)
+        seam = Seam(tails, heads if self.order is None else spread(self.order, heads), across)
+        tile = Tile(nodes, self.problem.on(Adjacency(*inside), rows), seam)
+        return self.kept.setdefault(index, tile) if self.scattered else tile
 
-    def _extract(self, tile: int) -> tuple[Labels, Labels, Floats, Floats]:
-        return tiling.extract(self.problem, self.order, self.rank, *self.bounds[tile : tile + 2])
+    def gather(self, index: int) -> tuple[Labels, Labels, Floats, Floats]:
+        assert self.order is not None and self.rank is not None
+        nodes = self.order[self.bounds[index] : self.bounds[index + 1]]
+        return tiling.gather(self.problem, nodes, self.rank)
 
-    def _gather(self, pieces: list[Labels]) -> Labels:
-        return renumber(spread(np.concatenate(pieces), self.rank))
+
+class _Box(NamedTuple):
+    """What all boxes of one shape have in common."""
+
+    lattice: Lattice
+    nodes: Labels  # of the whole grid, from the box's first
+    tails: Labels  # of the edges that would leave it
+    faces: Labels  # through which they would: 2 · axis, and 1 more on the far side
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], whole: Lattice) -> _Box:
+        places = np.indices(shape, np.int32).reshape(len(shape), -1)
+        ends = [x == end for x, side in zip(places, shape, strict=True) for end in (0, side - 1)]
+        tails, faces = np.array(np.nonzero(np.transpose(ends)), np.int32)
+        nodes = np.einsum("i,ij->j", np.array(whole.strides, np.int32), places)
+        return cls(Lattice(shape), nodes, tails, faces)
+
+
+class _Boxes(Tiles):
+    """The boxes of a grid, made from its shape alone."""
+
+    def __init__(self, problem: Problem, grid: Lattice, cuts: list[list[int]]) -> None:
+        self.problem, self.grid = problem, grid
+        self.spans = list(product(*(pairwise(axis) for axis in cuts)))
+        self.sizes = [math.prod(high - low for low, high in spans) for spans in self.spans]
+        self.steps = np.outer(grid.strides, [-1, 1]).ravel().astype(np.int32)
+        self.boxes: dict[tuple[int, ...], _Box] = {}
+
+    @classmethod
+    def cut_up(
+        cls, problem: Problem, grid: Lattice, size: int, seam: float, seed: int | None
+    ) -> _Boxes | None:
+        cuts, rng = [], np.random.default_rng(seed or 0)
+        for side, pieces in zip(grid.shape, _pieces(grid.shape, size), strict=True):
+            step = -(-side // pieces)
+            first = step if seed is None or pieces == 1 else int(step * rng.uniform(0.25, 0.75))
+            cuts.append([0, *range(max(1, first), side, step), side])
+        seams = sum((len(axis) - 2) * (grid.n // axis[-1]) for axis in cuts)
+        return None if 2 * seams > seam * grid.size else cls(problem, grid, cuts)
+
+    def __getitem__(self, index: int) -> Tile:
+        spans, whole = self.spans[index], self.grid.shape
+        shape = tuple(high - low for low, high in spans)
+        box = self.boxes.get(shape) or self.boxes.setdefault(shape, _Box.of(shape, self.grid))
+        nodes = box.nodes + np.int32(np.ravel_multi_index([low for low, _ in spans], whole))
+        is_open = [(low > 0, high < side) for (low, high), side in zip(spans, whole, strict=True)]
+        leaves = np.ravel(is_open)[box.faces]
+        tails = box.tails[leaves]
+        seam = Seam(tails, nodes[tails] + self.steps[box.faces[leaves]], np.ones(len(tails)))
+        rows = self.problem.rows.reshape(*whole, -1)[tuple(slice(*span) for span in spans)]
+        rows = np.ascontiguousarray(rows).reshape(len(nodes), -1)
+        return Tile(nodes, self.problem.on(box.lattice, rows), seam)
+
+    def uneven_weight(self, enough: float) -> float:
+        total, values = 0.0, self.problem.rows[:, self.problem.q :]
+        for index in range(len(self)):
+            nodes, inside, seam = self[index]
+            across = (values[nodes[seam.tails]] != values[seam.heads]).any(axis=1)
+            total += uneven_weight(inside) + np.count_nonzero(across) / 2
+            if total > enough:
+                break
+        return total
 
 
 def localize(problem: Problem, run: Run) -> tuple[Problem, Labels, Labels]:
     """Return the problem in an order that suits the cache, that order, and its inverse."""
-    tiles = Tiles.of(problem)
-    if tiles and tiles.scattered:
-        return tiles.reordered(run).problem, tiles.order, tiles.rank
-    return problem, problem.singletons(), problem.singletons()
+    runs = Tiles.of(problem)
+    if not isinstance(runs, _Runs) or not runs.scattered:
+        return problem, problem.singletons(), problem.singletons()
+    assert runs.order is not None and runs.rank is not None
+    pieces = run.quiet().map(lambda index, run: runs.gather(index), range(len(runs)))
+    indptr, indices, weights, rows = zip(*pieces, strict=True)
+    csr = Adjacency(
+        stack_indptr(indptr),
+        np.concatenate(indices),
+        np.concatenate(weights) if len(problem.weights) > 1 else problem.weights,
+    )
+    return problem.on(csr, np.concatenate(rows)), runs.order, runs.rank
 
 
-def _tile_size(problem: Problem) -> int:
-    """Return a size that gives one tile, or an even number for two threads to share."""
-    return -(-problem.n // max(1, 2 * round(problem.n / TILE / 2)))
+def stack_indptr(parts: Sequence[Labels]) -> Labels:
+    degrees = [part[1:] - part[:-1] for part in parts]
+    return np.cumsum(np.concatenate([parts[0][:1], *degrees]), dtype=np.int32)
+
+
+def _pieces(shape: tuple[int, ...], size: int) -> list[int]:
+    """Return how many pieces to cut each side into, for an even number of boxes near to cubes."""
+    pieces, left = [1] * len(shape), math.prod(shape) / size
+    axes = sorted(range(len(shape)), key=shape.__getitem__)
+    for done, axis in enumerate(axes[:-1]):
+        side = (math.prod(shape[later] for later in axes[done:]) / left) ** (1 / len(axes[done:]))
+        pieces[axis] = min(shape[axis], max(1, round(shape[axis] / side)))
+        left /= pieces[axis]
+    unit = 1 + math.prod(pieces) % 2
+    pieces[axes[-1]] = unit * max(1, round(left / unit))
+    return pieces
 
 
 def _probe(problem: Problem) -> tuple[Labels, Labels]:
     """Return the ends of an evenly spread sample of edges."""
-    size = len(problem.indices)
-    entries = (np.arange(PROBES if size else 0) * GOLDEN % 1 * size).astype(np.int32)
+    size = problem.csr.size
+    entries = (np.sort(np.arange(PROBES if size else 0) * GOLDEN % 1) * size).astype(np.int32)
     tails = np.searchsorted(problem.indptr, entries, "right") - 1
     return tails.astype(np.int32), problem.indices[entries]

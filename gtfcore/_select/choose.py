@@ -13,8 +13,11 @@ from .._core.types import Labels
 from .._kernels import moves
 from .._kernels.centers import closest_pair
 from .._search import top_down
-from .._search.effort import EFFORTS
+from .._search.effort import TRIAL
+from .._search.kmeans import kmeans
 from .._search.minimize import minimize
+from .._search.networks import blurred, is_tangled
+from .._search.sample import sample_of
 from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .noise import Noise, around_data
@@ -37,23 +40,53 @@ class Candidate(NamedTuple):
 
 
 class Choice(NamedTuple):
-    labels: Labels
     lam: float
     cap: int | None
+    judged: Problem  # the problem itself, or the sample that stood for it
+    labels: Labels  # of that
 
 
 def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> Choice:
-    """Return the best of many quick fits, with at most `cap` clusters."""
+    """Return the best of many quick fits, with at most `cap` clusters.
+
+    A sample of a large graph settles lam. It cannot settle a cap, as it may lack a rare cluster.
+    """
     # What is too small to be a region is noise, however little of it there is.
     specks = sizes is not None and not sizes.allow(problem.level_sets())
+    near = None
+    if (sample := sample_of(problem)) is not None:
+        chooser, places = _prepare(sample, None, specks, run.part(0, 0.5))
+        if chooser:
+            fits = chooser.sweep_lam()
+            # A texture has too many values to share.
+            best = _best(fits if _best(fits).score.textured else chooser.capped(fits) + fits)
+            if not best.capped and cap is None:
+                return Choice(best.lam, None, sample, spread(best.labels, places))
+            near = _best(fits).lam
+        run = run.part(0.5, 1)
+
+    chooser, places = _prepare(problem, cap, specks, run)
+    if not chooser:
+        return Choice(0.0, cap, problem, problem.constant())
+    fits = chooser.sweep_lam() if near is None else chooser.around(near)
+    run.report(0.5)
+    allowed = [fit for fit in fits if cap is None or count(fit.labels) <= cap]
+    best = _best(chooser.capped(fits) + allowed)
+    cap = count(best.labels) if best.capped or cap is not None else None
+    return Choice(best.lam, cap, problem, spread(best.labels, places))
+
+
+def _prepare(
+    problem: Problem, cap: int | None, specks: bool, run: Run
+) -> tuple[_Chooser | None, Labels]:
+    """Return a chooser, unless there is no noise to remove, and each node's place in it."""
     problem, cells, _ = around_data(problem)
     problem, _, places = localize(problem, run)
     noise = Noise.of(problem, present=specks)
     exact = noise.is_absent and (cap is None or _distinct(problem) <= cap)
-    if exact or not len(problem.indices) or not noise.variance:
-        return Choice(np.zeros_like(cells), 0.0, cap)
-    best = _Chooser(problem, noise, cap, run).best()
-    return best._replace(labels=spread(spread(best.labels, places), cells))
+    if exact or not problem.csr.size or not noise.variance:
+        return None, cells
+    return _Chooser(problem, noise, cap, run), spread(places, cells)
 
 
 def choose_clusters(problem: Problem, run: Run) -> Candidate:
@@ -65,18 +98,8 @@ def choose_clusters(problem: Problem, run: Run) -> Candidate:
 class _Chooser:
     def __init__(self, problem: Problem, noise: Noise, cap: int | None, run: Run) -> None:
         self.problem, self.cap, self.run = problem, cap, run.quiet()
-        self.report = run.report
         self.typical = noise.typical_lam(problem)
         self.scorer = Scorer(problem, noise)
-
-    def best(self) -> Choice:
-        uncapped = self._sweep_lam()
-        self.report(0.5)
-        pool = self.capped(uncapped)
-        pool += [fit for fit in uncapped if count(fit.labels) <= (self.cap or self.problem.n)]
-        best = _best(pool)
-        capped = best.capped or self.cap is not None
-        return Choice(best.labels, best.lam, count(best.labels) if capped else None)
 
     def capped(self, uncapped: list[Candidate]) -> list[Candidate]:
         """Return one cluster, and the best capped fits. On a mesh, `uncapped` ones speed that."""
@@ -88,10 +111,10 @@ class _Chooser:
         return Candidate(labels, lam, capped, self.scorer(labels, self.run))
 
     def _solve(self, lam: float, cap: int | None, init: Labels | None = None) -> Candidate:
-        labels = minimize(self.problem, lam, cap, EFFORTS["fast"], self.run, init, warm=True)
+        labels = minimize(self.problem, lam, cap, TRIAL, self.run, init, warm=True)
         return self._score(labels, lam, cap is not None)
 
-    def _sweep_lam(self) -> list[Candidate]:
+    def sweep_lam(self) -> list[Candidate]:
         """Return uncapped fits in order of lam, which reach past the best on either side."""
         fits = [self._solve(self.typical * STEP**FIRST, None)]
         while len(fits) < MAX_STEPS and count(fits[-1].labels) > 1:
@@ -103,6 +126,13 @@ class _Chooser:
             fits.insert(0, self._solve(fits[0].lam / STEP, None))
         return fits
 
+    def around(self, lam: float) -> list[Candidate]:
+        """Return the same, where the best lam is known to be near this one."""
+        fits = [self._solve(lam / STEP, None)]
+        for step in (1, STEP):
+            fits.append(self._solve(lam * step, None, fits[-1].labels))
+        return fits
+
     def _search_caps(self, uncapped: list[Candidate]) -> list[Candidate]:
         """Return fits at several lams, with the number of clusters that describes the data best."""
         problem, most = self.problem, min(self.cap or MAX_CAP, self.problem.n)
@@ -110,9 +140,9 @@ class _Chooser:
         if problem.n <= SOLVED_IN_FULL:
             lams = self.typical * np.array(CAPPED_LAMS["small"])
             fit = self._solve
-        elif not uncapped or top_down.is_tangled(problem):
+        elif not uncapped or is_tangled(problem):
             lams = self.typical * np.array(CAPPED_LAMS["tangled"])
-            fit = self._from_cells(problem.singletons())
+            fit = self._from_guide()
         else:
             chosen = _best(uncapped).lam
             base = min(uncapped, key=lambda fit: abs(np.log(fit.lam * STEP / chosen)))
@@ -135,10 +165,21 @@ class _Chooser:
     def _merge_closest(self, fit: Candidate) -> Candidate:
         """Join the two clusters whose values are most alike: k-means often splits a true one."""
         clusters = self.problem.pool(fit.labels)
-        kept, lost = closest_pair(self.problem.loose(clusters))
+        kept, lost = closest_pair(self.problem.loose(clusters), 0)
         labels = renumber(np.where(fit.labels == lost, np.int32(kept), fit.labels))
         moves.descend(self.problem, labels, len(clusters) - 1, fit.lam)
         return self._score(labels, fit.lam, True)
+
+    def _from_guide(self) -> Callable[[float, int], Candidate]:
+        """Return a quick capped solver for a network, which clusters its blurred signal."""
+        guide = blurred(self.problem, self.typical, self.run)
+
+        def fit(lam: float, k: int) -> Candidate:
+            labels = kmeans(guide, k, self.run, top_down.TRIES)
+            moves.descend(self.problem, labels, k, lam)
+            return self._score(labels, lam, True)
+
+        return fit
 
     def _from_cells(self, cells: Labels) -> Callable[[float, int], Candidate]:
         """Return a quick capped solver, which clusters whole cells and then tidies the nodes."""

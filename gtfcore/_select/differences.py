@@ -62,7 +62,7 @@ def correlation(problem: Problem, labels: Labels) -> float:
 
 def _sample(problem: Problem) -> tuple[Labels, Labels]:
     """Return all the edges of a sample of nodes."""
-    size = max(1000, SAMPLE // problem.d * problem.n // max(1, len(problem.indices)))
+    size = max(1000, SAMPLE // problem.d * problem.n // max(1, problem.csr.size))
     nodes = problem.singletons()
     if size < problem.n:
         nodes = np.sort(np.random.default_rng(0).choice(nodes, size, replace=False))

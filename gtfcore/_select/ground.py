@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .._core.problem import Problem, by_group, renumber
 from .._core.types import Floats, Labels
-from .._search import top_down
+from .._search.networks import is_tangled
 from .._search.sizes import Sizes
 from .noise import around_data
 from .scales import Scales
@@ -26,7 +26,7 @@ class Ground(NamedTuple):
     def of(cls, problem: Problem, weights: Floats) -> Ground:
         judged, cells, _ = around_data(problem)
         scales = Scales(judged)
-        tangled = scales.crossing > LOOSE and top_down.is_tangled(judged)
+        tangled = scales.crossing > LOOSE and is_tangled(judged)
         # In a network, a node may well have no neighbour of its own kind.
         least = 0 if tangled else speck(problem) * weights.mean()
         return cls(scales, cells, tangled, Sizes.of(problem, weights, least), weights)

@@ -9,14 +9,15 @@ import scipy
 
 from .._core.kinds import SQUARED, Planes
 from .._core.model import without_slopes
+from .._core.partition import Partition
 from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.effort import EFFORTS
+from .._search.effort import TRIAL
 from .._search.minimize import minimize
 from .._search.sizes import Sizes
 from .differences import correlation
-from .grain import thin_out
+from .grain import coarser_cells
 from .noise import FLOOR, Noise, typical_lam
 from .prune import prune
 from .scales import Residue, Scales
@@ -108,7 +109,8 @@ class Judge:
         return self.problem.with_toll(toll(lam, self.scales, noise))
 
     def _skip_to(self, fewest: float, labels: Labels, lam: float) -> tuple[Labels, float]:
-        labels, reached = thin_out(self.priced(lam), labels, lam, fewest, self.run)
+        cells = Partition.of(self.priced(lam), labels)
+        labels, reached = coarser_cells(cells, lam, fewest, self.run)
         return labels, max(reached, 1.5 * lam)
 
     def flat_noise(self, labels: Labels, lam: float, noise: Residue) -> Residue | None:
@@ -142,7 +144,7 @@ class Judge:
         if isinstance(regions.kind, Planes):
             return max(1, crowding)
         regions = regions.residuals(regions.constant())
-        steps = (regions.values[regions.tails()] - regions.values[regions.indices]) ** 2
+        steps = (regions.values[regions.csr.tails()] - regions.values[regions.indices]) ** 2
         if not steps.any():
             return max(1, crowding)
         mass = regions.mass.mean(axis=1).sum()
@@ -152,7 +154,7 @@ class Judge:
         return max(1, crowding, min(stairs, SURE) ** 2)
 
     def _solve(self, lam: float, labels: Labels | None) -> Labels:
-        fast, run = EFFORTS["fast"], self.run.quiet()
+        fast, run = TRIAL, self.run.quiet()
         problem = self.priced(lam)
         if labels is None or problem.n < (LARGE if problem.kind == SQUARED else DEAR):
             return renumber(minimize(problem, lam, None, fast, run, labels, warm=True))

@@ -95,7 +95,7 @@ class Noise:
 
 def typical_degree(problem: Problem) -> float:
     linked = np.count_nonzero(np.diff(problem.indptr))
-    return problem.typical_weight * len(problem.indices) / (linked or 1) or 1.0
+    return problem.typical_weight * problem.csr.size / (linked or 1) or 1.0
 
 
 def typical_lam(variance: float, d: int, degree: float) -> float:

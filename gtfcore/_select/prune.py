@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import scipy
 
+from .._core.adjacency import Adjacency
 from .._core.kinds import SQUARED
 from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
@@ -37,16 +36,17 @@ def prune(
     """
     cells = overlay(cells, labels)
     fine, labels, sizes = problem.contract(cells), by_group(labels, cells), sizes.contract(cells)
-    cut = fine.tails(), fine.indices, fine.weights
+    cut = fine.csr.tails(), fine.indices, fine.weights
     gradual = prices[1] > 0 and problem.kind == SQUARED
     coarse, sizes = fine.contract(labels), sizes.contract(labels)
-    while len(coarse.indices):
+    while coarse.csr.size:
         run.check()
         apart = labels[cut[0]] != labels[cut[1]]
         cut = cut[0][apart], cut[1][apart], cut[2][apart]
         sharpness = _sharpness(fine, coarse, labels, cut, noise.at_nodes) if gradual else 1
         costs = coarse.weights * np.maximum(prices[0], prices[1] / sharpness) + noise.fee
-        groups = _merge_safest(replace(coarse, weights=costs), sizes.weights < sizes.least)
+        priced = coarse.on(Adjacency(coarse.indptr, coarse.indices, costs), coarse.rows)
+        groups = _merge_safest(priced, sizes.weights < sizes.least)
         if groups is None:
             break
         coarse, sizes = coarse.contract(groups), sizes.contract(groups)
@@ -78,7 +78,9 @@ def share_values(
         naming = a * np.log1p(b / a) + b * np.log1p(a / b)
         costs = noise.fee + noise.variance * naming + np.finfo(float).tiny
         edges = csr.from_edges(k, tails.astype(np.int32), heads.astype(np.int32), costs)
-        groups = _merge_safest(problem.on(*edges, rows), rows[:, : problem.q].max(axis=1) < least)
+        groups = _merge_safest(
+            problem.on(Adjacency(*edges), rows), rows[:, : problem.q].max(axis=1) < least
+        )
         if groups is None:
             break
         clusters = spread(groups, clusters)
@@ -117,7 +119,7 @@ def _sharpness(
     jump = fine.values[tails] - fine.values[heads]
     error = variance * (1 / np.where(seen, a, 1) + 1 / np.where(seen, b, 1))
 
-    keys = coarse.tails().astype(np.int64) * coarse.n + coarse.indices
+    keys = coarse.csr.tails().astype(np.int64) * coarse.n + coarse.indices
     order = np.argsort(keys)
     wanted = labels[tails].astype(np.int64) * coarse.n + labels[heads]
     edge = order[np.searchsorted(keys, wanted, sorter=order)]

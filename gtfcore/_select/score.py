@@ -63,7 +63,7 @@ def _observations(problem: Problem, stuck: Mask) -> Integers:
     counts = np.count_nonzero(seen, axis=0)
     for c in np.flatnonzero(stuck):
         column = np.where(seen[:, c], problem.values[:, c], np.inf)[:, None]
-        counts[c] = len(np.unique(Problem(*problem.csr, column, 0).level_sets()[seen[:, c]]))
+        counts[c] = len(np.unique(Problem(problem.csr, column, 0).level_sets()[seen[:, c]]))
     return counts
 
 
@@ -150,14 +150,15 @@ class Scorer:
         """Minimise the cost, which is convex, by Newton's method. Only the code varies gamma."""
         problem = self.problem
         units = np.array([1 / problem.typical_weight, order is not None])
-        degree = max(1, len(problem.indices) / problem.n)
+        degree = max(1, problem.csr.size / problem.n)
         growth = math.log(k) * np.array([1 / degree, -1])  # how the parameters drift with k
         at = growth + self.fitted.get(order is None, np.array([min(4, 8 / degree), 0]))
+        seen = potts.surroundings(problem, labels, k, order)
         least, step = np.inf, np.zeros(2)
         for _ in range(NEWTON_STEPS):
             run.check()
             trial = np.clip(at + step, [0, -50], [50, 50])
-            cost, gradient, hessian = potts.label_cost(problem, labels, k, order, *trial * units)
+            cost, gradient, hessian = potts.label_cost(*seen, k, *trial * units)
             if not cost < least:
                 step /= 3
                 continue

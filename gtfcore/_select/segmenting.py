@@ -11,13 +11,14 @@ import numpy as np
 import scipy
 
 from .._core.kinds import SQUARED, Planes
+from .._core.partition import Partition
 from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels.chain import walk
 from .._kernels.objective import cut_weight
 from .._search.counted import Infeasible, into_regions, polish
-from .._search.effort import EFFORTS, Effort
+from .._search.effort import TRIAL, Effort
 from .._search.merging import merge_down
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
@@ -26,7 +27,7 @@ from .._search.sizes import Sizes
 from . import whiten
 from .choose import choose_clusters
 from .differences import neighbours_are_alike
-from .grain import fine_cells, thin_out
+from .grain import coarser_cells, fine_cells
 from .ground import Ground
 from .judge import SLOPE_FEE, Judge
 from .noise import Noise
@@ -118,7 +119,7 @@ class Segmenter:
             run = run.quiet()
             if self.tangled and count(labels) > 1:
                 lam = min(lam, self._odds_lam(labels, noise))
-            settle(self.problem, labels, lam, k, self.effort.band, 0, run)
+            settle(self.problem, labels, lam, k, self.effort.band, run)
             labels = self._large_enough(labels, lam, k, run)
             if count(labels) == k:
                 tidy = enforce_min_size(
@@ -134,7 +135,7 @@ class Segmenter:
         place = 2 * math.log(problem.n) / self.scales.degrees[self.scales.root]
         lam = SHARED * edges.typical_lam(problem) * edges.least / (edges.variance or 1)
         for _ in range(RETRIES):
-            labels = renumber(minimize(problem, lam, k, EFFORTS["fast"], run))
+            labels = renumber(minimize(problem, lam, k, TRIAL, run))
             noise = self.scales.residue(problem, labels, edges.least, deep=False)
             tried, lam = lam, max(SHARED * noise.lam, place * noise.variance)
             if lam < SETTLED * tried or count(labels) < k:
@@ -145,7 +146,7 @@ class Segmenter:
         """Find exactly k regions."""
         problem, typical = self.problem, Noise.of(self.judged).typical_lam(self.judged)
         cells, lam = fine_cells(problem, k, typical, run.part(0, 0.4))
-        pieces, lam = thin_out(problem, cells, lam, PIECES * k, run)
+        pieces, lam = coarser_cells(Partition.of(problem, cells), lam, PIECES * k, run)
         lam, run = SMOOTH * lam, run.part(0.4, 1)
         for sizes in [self.sizes] if self.sizes else self._sizes_to_try(pieces, lam, k, run):
             try:
@@ -199,13 +200,13 @@ def _blended(problem: Problem, noise: Residue) -> Problem:
 
     A node with fewer than two such goes all the way to the mean of them all.
     """
-    tails, heads = problem.tails(), problem.indices
+    tails, heads = problem.csr.tails(), problem.indices
     limit = ACROSS * noise.variance * scipy.special.chdtri(problem.d, whiten.TRIMMED)
     mass = np.broadcast_to(problem.mass, problem.values.shape)
     squares = np.zeros(len(heads))
     for column, masses in zip(problem.values.T, mass.T, strict=True):
         squares += (column[tails] - column[heads]) ** 2 * np.minimum(masses[tails], masses[heads])
-    near = problem.adjacency()
+    near = problem.csr.to_scipy()
     alike = squares <= limit
     lone = np.bincount(tails, alike, problem.n) < 2
     near.data *= alike | lone[tails]

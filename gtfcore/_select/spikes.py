@@ -31,7 +31,7 @@ PRICE = 2.2  # of a large jump's square; an outlier is then three standard devia
 
 def speck(problem: Problem) -> float:
     """Return how many nodes it takes to be more than a speck: about one and its neighbours."""
-    return min(MAX_SPECK, 1 + round(len(problem.indices) / problem.n), problem.n**0.5 / 2) - 0.5
+    return min(MAX_SPECK, 1 + round(problem.csr.size / problem.n), problem.n**0.5 / 2) - 0.5
 
 
 def without_spikes(problem: Problem, differences: Differences) -> Problem:
@@ -41,7 +41,7 @@ def without_spikes(problem: Problem, differences: Differences) -> Problem:
 
 def without_bursts(rates: Problem) -> Problem:
     """Do the same for counts, by their square roots, whose noise is alike at every rate."""
-    roots = Problem(*rates.csr, np.hstack([rates.mass, rates.values**0.5]), rates.q)
+    roots = Problem(rates.csr, np.hstack([rates.mass, rates.values**0.5]), rates.q)
     cut = without_spikes(roots, Differences.of(roots)).values
     beyond_chance = rates.mass * (cut - roots.values) ** 2 > BURST**2
     values = np.where(beyond_chance, cut**2, rates.values)
@@ -82,7 +82,7 @@ def is_only_spiked(problem: Problem, spikes: Mask) -> bool:
 
 def _clump(problem: Problem, share: float) -> float:
     """Return about the most spikes of one sign that touch by chance, if this share are spikes."""
-    growth = share / 2 * max(1, len(problem.indices) / problem.n - 0.5)
+    growth = share / 2 * max(1, problem.csr.size / problem.n - 0.5)
     most = min(MAX_CLUMP, problem.n**0.5 / 2)
     if not 0 < growth < 1:
         return most if growth else 0

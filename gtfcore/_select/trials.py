@@ -12,7 +12,7 @@ from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Floats, Mask
 from .._kernels.regions import shift
-from .._search.effort import EFFORTS
+from .._search.effort import TRIAL
 from .._search.minimize import minimize
 from .._search.outliers import Robust, Trimmed, still_out
 from .._search.sizes import Sizes
@@ -135,7 +135,7 @@ class Trials:
         planes, ground = Model("squared", self.positions).problem(white), self.ground
         judged = ground.judged(planes)
         lam = LONE * Noise.of(judged).typical_lam(judged)
-        regions = spread(renumber(minimize(judged, lam, None, EFFORTS["fast"], run)), ground.cells)
+        regions = spread(renumber(minimize(judged, lam, None, TRIAL, run)), ground.cells)
         specks = ground.specks.contract(regions).weights[regions] < ground.specks.least
         return planes.without(specks) if specks.mean() < FEW else planes
 

@@ -8,7 +8,7 @@ import scipy
 from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats
-from .._search.effort import EFFORTS
+from .._search.effort import TRIAL
 from .._search.minimize import minimize
 from .differences import Differences, size_of
 from .noise import QUANTILE, Noise
@@ -40,7 +40,7 @@ def whitening(nodes: Problem, scales: Scales, tangled: bool, run: Run) -> Floats
     differences = Differences.of(problem)
     if tangled:  # so many edges cross boundaries that the signal would pass for correlated noise
         lam = ROUGH_LAM * Noise.of(problem).typical_lam(problem)
-        labels = minimize(problem, lam, ROUGH_CLUSTERS, EFFORTS["fast"], run)
+        labels = minimize(problem, lam, ROUGH_CLUSTERS, TRIAL, run)
         differences = differences.only(np.equal(*labels[differences.ends]))
     return matrix @ _decorrelation(differences)
 

@@ -1,0 +1,69 @@
+"""The edges of a graph, as CSR arrays."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from .._kernels import csr
+from .types import Floats, Labels
+
+
+class Adjacency:
+    """Each edge is listed at both its ends. `weights` has one number an entry, or one for all."""
+
+    def __init__(self, indptr: Labels, indices: Labels, weights: Floats) -> None:
+        self.indptr, self.indices, self.weights = indptr, indices, weights
+        self.n, self.size = len(indptr) - 1, len(indices)
+
+    @classmethod
+    def empty(cls, n: int) -> Adjacency:
+        return cls(np.zeros(n + 1, np.int32), np.zeros(0, np.int32), np.ones(1))
+
+    @property
+    def arrays(self) -> tuple[Labels, Labels, Floats]:
+        return self.indptr, self.indices, self.weights
+
+    def unweighted(self) -> Adjacency:
+        return Adjacency(self.indptr, self.indices, np.ones(1))
+
+    def tails(self) -> Labels:
+        """Return the node that lists each entry."""
+        return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
+
+    def entry_weights(self) -> Floats:
+        return np.broadcast_to(self.weights, self.size)
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        arrays = self.entry_weights(), self.indices, self.indptr
+        return scipy.sparse.csr_array(arrays, shape=(self.n, self.n), copy=True)
+
+
+class Lattice(Adjacency):
+    """A grid. Its arrays are larger than a signal on it, and so are built only when asked for."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape, self.n, self.weights = shape, math.prod(shape), np.ones(1)
+        self.size = 2 * sum(self.n - self.n // side for side in shape)
+
+    @property
+    def strides(self) -> list[int]:
+        return [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+
+    def unweighted(self) -> Adjacency:
+        return self
+
+    @cached_property
+    def _built(self) -> tuple[Labels, Labels]:
+        return csr.from_shape(np.array(self.shape, np.int32), self.n, self.size)
+
+    @property
+    def indptr(self) -> Labels:  # type: ignore[override]
+        return self._built[0]
+
+    @property
+    def indices(self) -> Labels:  # type: ignore[override]
+        return self._built[1]

@@ -1,0 +1,6 @@
+from .._core.problem import Problem
+from .._core.types import Floats, Labels
+
+def contract(
+    problem: Problem, groups: Labels, count: int, measured: bool = ...
+) -> tuple[Labels, Labels, Floats, Floats, float]: ...

@@ -1,0 +1,26 @@
+"""The last step of a search: no answer may be worse than one that takes no search."""
+
+from __future__ import annotations
+
+from .._core.partition import Partition
+from .._core.types import Labels
+from .._kernels.objective import uneven_weight
+from .refine import move_regions
+from .setting import Setting
+
+
+def finish(setting: Setting, found: Partition, init: Labels | None) -> Partition:
+    """Return the best of `found`, one cluster, `init` and, with no cap, the signal itself."""
+    problem, lam, cap, tiles = setting.problem, setting.lam, setting.cap, setting.tiles
+    clusters, lowest = found.clusters, found.objective(lam)
+    if (value := found.fit + clusters.summarize(clusters.constant())[1]) < lowest:
+        found = found.merged(move_regions(clusters, clusters.constant(), lam, cap).labels)
+        lowest = value
+    if init is not None and (value := problem.objective(init, lam)) < lowest:
+        found, lowest = move_regions(problem, init, lam, cap), value
+    if cap is None:
+        enough = lowest / lam
+        uneven = tiles.uneven_weight(enough) if tiles else uneven_weight(problem, enough)
+        if lam * uneven < lowest:
+            found = move_regions(problem, problem.level_sets(), lam, cap)
+    return found

@@ -1,0 +1,23 @@
+"""A part of a large Problem that can stand for the whole."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.problem import Problem
+from .patchwork import side_by_side
+from .tiles import GOLDEN, Tiles
+
+PATCH = 3200  # nodes; a patch cuts the regions at its rim, so larger ones mislead less
+PATCHES = 16  # and more of them see more of the graph
+RIM = 0.35  # share of the edges that they may cut
+
+
+def sample_of(problem: Problem) -> Problem | None:
+    """Return patches from all over the graph, unless it is small or tangled."""
+    if problem.n < 2 * PATCH * PATCHES or not (patches := Tiles.of_size(problem, PATCH, RIM)):
+        return None
+    chosen = np.unique((np.arange(0.5, PATCHES) * GOLDEN % 1 * len(patches)).astype(int))
+    parts = [patches[index].problem for index in chosen]
+    csr = side_by_side([part.csr for part in parts], len(problem.weights) > 1)
+    return problem.on(csr, np.concatenate([part.rows for part in parts]))

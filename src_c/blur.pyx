@@ -1,0 +1,62 @@
+"""Mixing each node's values with its neighbours'."""
+
+from libc.stdint cimport int64_t
+
+from base cimport poll, prefetch
+from delta cimport Layout, clear, share, span
+from problem cimport degree, row, total_weight, view, weight
+
+include "specialise.pxi"
+
+cdef enum:
+    AHEAD = 12  # entries ahead to ask memory for: in a network every row read is a cache miss
+
+
+cdef struct Job:
+    double pull
+    Py_ssize_t start
+    Py_ssize_t stop
+    double* out
+
+
+cdef inline void add(double* total, const double* a, double times, Layout at) noexcept nogil:
+    cdef Py_ssize_t part, c
+    cdef double mass
+    for part in range(at.q):
+        mass = times * a[part]
+        total[part] += mass
+        for c in range(at.q + part, at.q + part + span(at)):
+            total[c] += mass * a[c]
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    cdef Py_ssize_t i, e, part, c, last = p.indptr[p.n] - 1
+    cdef const double* coming
+    cdef double* total
+    cdef double pull = job.pull
+    cdef int64_t work = 0
+    for i in range(job.start, job.stop):
+        total = job.out + i * p.at.width
+        clear(total, p.at)
+        add(total, row(&p, i), 1, p.at)
+        for e in range(p.indptr[i], p.indptr[i + 1]):
+            coming = row(&p, p.indices[min(e + AHEAD, last)])
+            prefetch(coming)
+            prefetch(coming + p.at.width - 1)
+            add(total, row(&p, p.indices[e]), pull * weight(&p, e), p.at)
+        for part in range(p.at.q):
+            for c in range(p.at.q + part, p.at.q + part + span(p.at)):
+                total[c] = share(total[c], total[part])
+            total[part] /= 1 + pull * total_weight(&p, i)
+        poll(&work, degree(&p, i) * p.at.d)
+    return 0
+
+
+def blur(problem, double pull, Py_ssize_t start, Py_ssize_t stop, double[:, ::1] out):
+    """Write for each of some nodes the mean of its row and its neighbours', for the squared loss.
+
+    A neighbour counts `pull` times its edge's weight as much as the node itself.
+    """
+    cdef View p = view(problem)
+    cdef Job job = Job(pull, start, stop, &out[0, 0])
+    run_loop(&p, &job)

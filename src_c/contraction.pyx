@@ -1,0 +1,99 @@
+"""Contracting groups of nodes into a smaller Problem."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+from base cimport bits_of, index_t, poll, scratch, zeros
+from buckets cimport sort_by
+from delta cimport clear, copy_row, extend, join
+from problem cimport degree, on_boundary, row, view, weight, with_weights
+
+include "specialise.pxi"
+
+cdef enum:
+    LARGE = 64  # nodes in a group, past which most have no edge out of it
+    NARROW = 5  # entries in a row that is summed in registers
+
+
+cdef struct Job:
+    const index_t* groups
+    Py_ssize_t count
+    bint measured
+    index_t* nodes
+    index_t* starts
+    double* link  # the present group's edge weight into each other; else all 0
+    index_t* indptr
+    index_t* indices
+    double* weights
+    double* rows
+    double fit
+
+
+cdef inline int add_up(View p, Job* shared) except -1 nogil:
+    cdef Job job = shared[0]
+    cdef Py_ssize_t g, h, t, i, e, size = 0
+    cdef double[NARROW] narrow
+    cdef double* total
+    cdef bint large
+    cdef int64_t work = 0
+    sort_by(job.groups, p.n, job.count, job.nodes, job.starts)
+    job.indptr[0] = 0
+    for g in range(job.count):
+        job.link[g] = 1  # seen already, so that edges inside the group make no entry
+        large = job.starts[g + 1] - job.starts[g] > LARGE
+        total = &narrow[0] if p.at.width <= NARROW else job.rows + g * p.at.width
+        clear(total, p.at)
+        for t in range(job.starts[g], job.starts[g + 1]):
+            i = job.nodes[t]
+            if job.measured:
+                job.fit += extend(total, row(&p, i), p.at)
+            else:
+                join(total, row(&p, i), p.at)
+            poll(&work, degree(&p, i) + p.at.d)
+            if large and not on_boundary(&p, job.groups, i):
+                continue
+            for e in range(p.indptr[i], p.indptr[i + 1]):
+                h = job.groups[p.indices[e]]
+                job.indices[size] = <index_t>h
+                size += bits_of(job.link[h]) == 0
+                job.link[h] += weight(&p, e)
+        if p.at.width <= NARROW:
+            copy_row(job.rows + g * p.at.width, total, p.at)
+        for e in range(job.indptr[g], size):
+            job.weights[e] = job.link[job.indices[e]]
+            job.link[job.indices[e]] = 0
+        job.link[g] = 0
+        job.indptr[g + 1] = <index_t>size
+    shared.fit = job.fit
+    return 0
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    return add_up(with_weights(p, True), job) if p.weighted else add_up(with_weights(p, False), job)
+
+
+def contract(problem, const index_t[::1] groups, Py_ssize_t count, bint measured=False):
+    """Return indptr, indices, weights and rows of the Problem with one node a group.
+
+    For labels that keep groups whole, its F is the original's less the fit term of the groups.
+    That is returned last, if it is `measured`. Pinned nodes must be the last groups, by themselves.
+    """
+    cdef View p = view(problem)
+    cdef Py_ssize_t room = min(<int64_t>p.indptr[p.n], <int64_t>count * count) + 1
+    indptr_array, rows_array = np.empty(count + 1, np.int32), np.empty((count, p.at.width))
+    indices_array, weights_array = np.empty(room, np.int32), np.empty(room)
+    cdef index_t[::1] indptr = indptr_array, indices = indices_array
+    cdef double[::1] weights = weights_array
+    cdef double[:, ::1] rows = rows_array
+    cdef list held = []
+    cdef Job job = Job(
+        &groups[0], count, measured,
+        <index_t*>scratch(held, p.n, sizeof(index_t)),
+        <index_t*>scratch(held, count + 2, sizeof(index_t)),
+        <double*>zeros(held, count, sizeof(double)),
+        &indptr[0], &indices[0], &weights[0], &rows[0, 0], 0,
+    )
+    run_loop(&p, &job)
+    size = indptr[count]
+    return indptr_array, indices_array[:size], weights_array[:size], rows_array, job.fit

@@ -1,0 +1,84 @@
+"""Graphs of small diameter, with hubs or with many communities."""
+
+import numpy as np
+import pytest
+import twins
+from pytest import approx
+
+import gtfcore as gtf
+from gtfcore._kernels import coarsen, csr
+from gtfcore._kernels.blur import blur
+
+
+def communities(n, k, hubs, seed):
+    """Each node sends five edges, most within its community. With hubs, some draw far more."""
+    rng = np.random.default_rng(seed)
+    tails, size = np.repeat(np.arange(n), 5), n // k
+    homes = np.where(rng.random(5 * n) < 0.2, rng.integers(k, size=5 * n), tails % k)
+    heads = homes + k * (size * rng.random(5 * n) ** (3 if hubs else 1)).astype(int)
+    truth = np.arange(n) % k
+    signal = rng.normal(size=(k, 6))[truth] + rng.normal(size=(n, 6))
+    graph = gtf.Graph.from_edges(np.column_stack([tails, heads]), nodes=n)
+    return twins.Case(graph, signal, np.ones(n), 1.0), truth
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("k", "hubs", "cap"), [(15, True, 15), (15, True, None), (60, False, None)]
+)
+def test_balanced_does_as_well_as_a_start_from_the_truth(k, hubs, cap, seed):
+    case, truth = communities(9000, k, hubs, seed)
+    one, three = (case.solve(max_clusters=cap, n_threads=n) for n in (1, 3))
+    assert (one.labels == three.labels).all()
+    assert one.objective < 1.003 * case.solve(max_clusters=cap, init=truth).objective
+    assert one.objective < case.objective(truth)
+
+
+@pytest.mark.parametrize("effort", ["fast", "balanced"])
+def test_a_cap_with_next_to_no_penalty_clusters_the_values(effort):
+    case = communities(3000, 1, False, 0)[0]
+    levels = np.random.default_rng(0).integers(5, size=3000)
+    case = case._replace(signal=4.0 * levels[:, None] + case.signal[:, :1] / 2, lam=0.01)
+    assert case.solve(max_clusters=5, effort=effort).objective < 1.001 * case.objective(levels)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("gaps", [0, 0.25])
+def test_blur_is_a_weighted_mean(seed, gaps):
+    case = twins.random_case(seed, 20, 0.2, gaps)
+    problem, mix = case.problem, np.eye(20) + 0.3 * case.graph.to_scipy().toarray()
+    out = np.empty_like(problem.rows)
+    for span in [(0, 7), (7, 20)]:
+        blur(problem, 0.3, *span, out)
+    mass = mix @ problem.mass
+    assert out[:, : problem.q] == approx(mass / mix.sum(axis=1, keepdims=True))
+    assert out[:, problem.q :] * mass == approx(mix @ (problem.mass * problem.values))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_nodes_pair_off_only_where_that_gains(seed):
+    case = twins.random_case(seed, 30, 0.15)._replace(lam=0.2)
+    alone, gains = np.arange(30), np.zeros((30, 30), bool)
+    for i, j in case.graph.edges:
+        joined = case.objective(np.where(alone == j, i, alone))
+        gains[i, j] = gains[j, i] = joined <= case.objective(alone)
+    assert coarsen.share_with_mates(case.problem, 0.2, 30) == approx(gains.any(axis=1).mean())
+    groups, size = coarsen.small_groups(case.problem, None, 0.2)
+    assert groups.tolist() == twins.regions(gtf.Graph(gains), groups) and size < 30
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_symmetry_check_sees_any_one_entry_moved_and_any_cycle_turned(weighted):
+    graph = twins.random_case(0, 12, 0.4).graph
+    matrix = gtf.Graph(graph, weight="weight" if weighted else None).to_scipy()
+
+    def passes(dense):
+        given = type(matrix)(dense)
+        return csr.is_canonical(given.indptr, given.indices, given.data if weighted else np.ones(1))
+
+    assert passes(matrix.toarray())
+    for i, j in np.argwhere(~np.eye(12, dtype=bool)):
+        dense = matrix.toarray()
+        dense[i, j] = 2 * dense[i, j] * weighted if dense[i, j] else 1
+        assert not passes(dense)
+    assert not any(passes(np.roll(np.eye(12), step, axis=1)) for step in (1, 2, 3, 4))
