@@ -33,6 +33,24 @@ def cloud(n: int, n_regions: int = 200, d: int = 4, noise: float = 0.5) -> Datas
     return piecewise_constant(graph, n_regions, d=d, noise=noise)
 
 
+def network() -> Dataset:
+    return block_model([5000] * 10, 2e-3, 1e-4, values=np.linspace(-2, 2, 10), d=8, noise=1)
+
+
+def communities(n: int, k: int, hubs: bool = False) -> Dataset:
+    """Each node sends six edges, three quarters of them within its community.
+
+    With `hubs`, a node's chance of receiving one falls as a power of its rank.
+    """
+    rng, labels = np.random.default_rng(0), np.arange(n) % k
+    tails = np.repeat(np.arange(n), 6)
+    homes = np.where(rng.random(6 * n) < 0.25, rng.integers(k, size=6 * n), labels[tails])
+    heads = homes + k * (n // k * rng.random(6 * n) ** (3 if hubs else 1)).astype(int)
+    graph = gtf.Graph.from_edges(np.column_stack([tails, heads]), nodes=n)
+    truth = rng.normal(size=(k, 6))[labels]
+    return Dataset(graph, truth + rng.normal(0, 1.2, truth.shape), truth, labels)
+
+
 def minnesota(noise: float, seed: int = 0) -> Dataset:
     """Four regions on the Minnesota road graph, with the values 0 to 3."""
     import pygsp
@@ -54,14 +72,15 @@ def reveal(classes: np.ndarray, per_class: Callable[[int], int], seed: int) -> n
 
 def comparison() -> Iterator[Case]:
     camera, astronaut = photograph("camera"), photograph("astronaut")
-    network = block_model([5000] * 10, 2e-3, 1e-4, values=np.linspace(-2, 2, 10), d=8, noise=1)
-    roads = minnesota(1.0)
+    roads, blocks = minnesota(1.0), network()
     yield Case("roads", roads, 2)
     yield Case("chain", piecewise_constant(gtf.Graph.grid(100_000), 300), 2.5)
-    yield Case("network", network, 0.8)
+    yield Case("network", blocks, 0.8)
+    yield Case("network, 100 communities", communities(40_000, 100), 1)
     yield Case("cloud", cloud(200_000), 0.3)
     yield Case("camera", camera, 0.005)
     yield Case("astronaut", astronaut, 0.1)
     yield Case("roads, 4 values", roads, 2, 4)
-    yield Case("network, 10 values", network, 0.8, 10)
+    yield Case("network, 10 values", blocks, 0.8, 10)
+    yield Case("network with hubs, 15 values", communities(30_000, 15, hubs=True), 1, 15)
     yield Case("camera, 6 values", camera, 0.005, 6)

@@ -68,9 +68,9 @@ def excess(outcomes: dict[str, Outcome], name: str) -> float:
 def main() -> None:
     python, cases = peer_python(), list(comparison())
     results = [measure(case, python) for case in cases]
-    figure, axes = plt.subplots(3, 3, figsize=(11, 8), layout="constrained")
+    figure, axes = plt.subplots(3, 4, figsize=(13, 8), layout="constrained")
     rows = []
-    for case, outcomes, ax in zip(cases, results, axes.flat, strict=True):
+    for case, outcomes, ax in zip(cases, results, axes.flat, strict=False):
         cells = {
             name: f"+{excess(outcomes, name):.2f}%, {seconds(o.seconds)}, {o.memory / 1e6:.0f} MB"
             for name, o in outcomes.items()
@@ -87,6 +87,8 @@ def main() -> None:
         ax.set(title=case.name, xscale="log")
         ax.tick_params("x", which="minor", labelbottom=False)
         ax.legend()
+    for ax in axes.flat[len(cases) :]:
+        ax.remove()
     figure.supxlabel("seconds (gtfcore's three points are fast, balanced and thorough)")
     figure.supylabel("objective, % above the lowest found")
     save_figure(figure, "peers.png")

@@ -1,4 +1,4 @@
-"""Size, threads, memory, awkward input and Ctrl-C. Writes docs/benchmarks.md."""
+"""Size, memory, awkward input and Ctrl-C. Writes docs/benchmarks.md."""
 
 import _thread
 import signal
@@ -10,9 +10,10 @@ from functools import partial
 
 import cases
 import numpy as np
-from report import publish, seconds, side_by_side, timed
+from report import publish, seconds, timed
 
 import gtfcore as gtf
+from gtfcore.datasets import Dataset
 
 
 def peak_bytes(call: Callable[[], object]) -> int:
@@ -39,45 +40,28 @@ def slowest_stop(call: Callable[[], object], duration: float) -> float:
     return max(waits)
 
 
+def mosaic(side: int) -> Dataset:
+    """The noisy camera picture, repeated, in single precision."""
+    picture = np.float32(cases.photograph("camera").truth)
+    signal = np.random.default_rng(0).standard_normal((side, side), np.float32) * np.float32(0.05)
+    signal += np.pad(picture, (0, side - len(picture)), "symmetric")
+    return Dataset(gtf.Graph.grid(signal.shape), signal, picture, np.empty(0, int))
+
+
 def growth() -> None:
     rows = []
-    for name, lam, make in [
-        (
-            "2048 × 2048 RGB image",
-            0.02,
-            lambda tenth: cases.photograph("astronaut", side=648 if tenth else 2048),
-        ),
-        (
-            "4,000,000-point cloud",
-            0.3,
-            lambda tenth: cases.cloud(*(400_000, 200) if tenth else (4_000_000, 2000)),
-        ),
+    for name, lam, make, sizes in [
+        ("10,000 × 10,000 float32 image", 0.005, mosaic, (3162, 10_000)),
+        ("4,000,000-point cloud", 0.3, lambda n: cases.cloud(n, n // 2000), (400_000, 4_000_000)),
     ]:
-        small, large = make(True), make(False)
-        tenth, whole = (
-            partial(gtf.denoise, data.graph, data.signal, lam) for data in (small, large)
-        )
-        times = side_by_side([tenth, whole, partial(tenth, n_threads=1)], repeats=2)
+        small, large = map(make, sizes)
+        tenth, whole = (partial(gtf.denoise, x.graph, x.signal, lam) for x in (small, large))
+        before, took, after = (timed(call)[1] for call in (tenth, whole, tenth))
         memory = peak_bytes(lambda whole=whole: whole().signal) / large.graph.n_nodes
-        ratios = f"{times[1] / times[0]:.1f}×", f"{times[2] / times[0]:.2f}×"
-        rows.append(
-            [
-                name,
-                seconds(times[1]),
-                *ratios,
-                f"{memory:.0f}",
-                seconds(slowest_stop(whole, times[1])),
-            ]
-        )
-    header = [
-        "input",
-        "time",
-        "against a tenth of the nodes",
-        "one thread against two, on that tenth",
-    ]
-    publish(
-        "benchmarks.md", "growth", [*header, "peak bytes a node", "longest wait on Ctrl-C"], rows
-    )
+        ratio, wait = f"{2 * took / (before + after):.1f}×", slowest_stop(whole, took)
+        rows.append([name, seconds(took), ratio, f"{memory:.0f}", seconds(wait)])
+    header = ["time", "against a tenth of the nodes", "peak bytes a node", "longest wait on Ctrl-C"]
+    publish("benchmarks.md", "growth", ["input", *header], rows)
 
 
 def awkward() -> None:
