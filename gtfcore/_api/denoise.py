@@ -119,8 +119,8 @@ def denoise(
             if given and problem.d > 1 and posed.model.is_plain:
                 _warn_if_hidden(data, judged, chosen)
             run = run.part(CHOOSING, 1)
-            usable = start is not None and (cap is None or count(start) <= cap)
-            start = start if usable else chosen if judged is problem else None
+            if start is None or (cap is not None and count(start) > cap):
+                start = chosen if judged is problem else None  # a sample's labels are no start
         found = solve(problem, given, cap, request.effort, run, start)
         return request.finish(posed, found, given, cap, run)
 

@@ -64,10 +64,8 @@ def anneal(
 
 def polish(problem: Problem, labels: Labels, lam: float, k: int, run: Run) -> Labels:
     """Merge clusters, and move regions and parts of them, for as long as that lowers F."""
-    refiner, value = (
-        Refiner(lam, k, EFFORTS["balanced"].plans["tiny"]),
-        problem.objective(labels, lam),
-    )
+    refiner = Refiner(lam, k, EFFORTS["balanced"].plans["tiny"])
+    value = problem.objective(labels, lam)
     while True:
         trial = refiner.polish(problem, move_regions(problem, labels, lam, k).labels, run)
         previous, value = value, problem.objective(trial, lam)

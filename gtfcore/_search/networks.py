@@ -17,7 +17,7 @@ from .._kernels import coarsen, moves
 from .._kernels.blur import blur
 from .._kernels.centers import closest_pair
 from .kmeans import kmeans
-from .refine import NOISE, STALLED, merge_clusters
+from .refine import NOISE, STALLED
 
 TANGLED = 1.45  # growth of the mean degree in one contraction; a square grid shows 1.35
 PULL = 4  # a neighbour's share in the blur, for each unit of lam over the signal's variance
@@ -77,7 +77,9 @@ def _compete(problem: Problem, labels: Labels, lam: float, cap: int | None, run:
     moves.descend(problem, labels, count(labels), FIRMNESS * lam)
     labels = renumber(labels)
     clusters = problem.contract(labels)
-    merged = renumber(merge_clusters(clusters, clusters.singletons(), LENIENCE * lam))
+    merged = clusters.singletons()
+    moves.descend(clusters, merged, None, LENIENCE * lam)
+    merged = renumber(merged)
     if cap is not None and count(merged) > cap + SPARE:
         merged = spread(renumber(kmeans(clusters.contract(merged), cap + SPARE, run)), merged)
     while cap is not None and count(merged) > cap:

@@ -132,13 +132,13 @@ def move_regions(problem: Problem, labels: Labels, lam: float, cap: int | None) 
     coarse = regions.clusters
     start = coarse.singletons() if cap is None else by_group(labels, regions.labels, coarse.n)
     moves.descend(coarse, start, cap, lam)
-    start = coarse.regions(start) if cap is None else merge_clusters(coarse, renumber(start), lam)
+    start = coarse.regions(start) if cap is None else _merge_clusters(coarse, renumber(start), lam)
     if count(start if cap is None else coarse.regions(start)) < coarse.n:
         return regions.merged(move_regions(coarse, start, lam, cap).labels)
     return regions if cap is None else regions.merged(renumber(start))
 
 
-def merge_clusters(problem: Problem, labels: Labels, lam: float) -> Labels:
+def _merge_clusters(problem: Problem, labels: Labels, lam: float) -> Labels:
     clusters = problem.contract(labels)
     merged = clusters.singletons()
     moves.descend(clusters, merged, None, lam)

@@ -42,7 +42,7 @@ class Tile(NamedTuple):
 
 
 class Tiles(ABC):
-    """Each tile is made when it is asked for, so that only those being worked on take memory."""
+    """Each tile is made when it is asked for, to spare memory. Only scattered ones are kept."""
 
     problem: Problem
     sizes: list[int]

@@ -154,13 +154,12 @@ class Judge:
         return max(1, crowding, min(stairs, SURE) ** 2)
 
     def _solve(self, lam: float, labels: Labels | None) -> Labels:
-        fast, run = TRIAL, self.run.quiet()
-        problem = self.priced(lam)
+        problem, run = self.priced(lam), self.run.quiet()
         if labels is None or problem.n < (LARGE if problem.kind == SQUARED else DEAR):
-            return renumber(minimize(problem, lam, None, fast, run, labels, warm=True))
+            return renumber(minimize(problem, lam, None, TRIAL, run, labels, warm=True))
         cells = problem.regions(overlay(self.near, labels))
         start = by_group(labels, cells)
-        merged = minimize(problem.contract(cells), lam, None, fast, run, start, warm=True)
+        merged = minimize(problem.contract(cells), lam, None, TRIAL, run, start, warm=True)
         return renumber(spread(merged, cells))
 
     def residue(self, labels: Labels, lam: float, deep: bool = False) -> Residue:
