@@ -115,14 +115,25 @@ def denoise(
         if request.n_regions:
             return _in_regions(request, posed, request.n_regions, given, start, run)
         if given is None:
-            given, cap, judged, chosen = choose(problem, cap, request.sizes, run.part(0, CHOOSING))
-            if given and problem.d > 1 and posed.model.is_plain:
-                _warn_if_hidden(data, judged, chosen)
-            run = run.part(CHOOSING, 1)
-            if start is None or (cap is not None and count(start) > cap):
-                start = chosen if judged is problem else None  # a sample's labels are no start
+            return _with_chosen_lam(request, posed, start, run)
         found = solve(problem, given, cap, request.effort, run, start)
         return request.finish(posed, found, given, cap, run)
+
+
+def _with_chosen_lam(request: Request, posed: Posed, init: Labels | None, run: Run) -> Fit:
+    problem = posed.problem
+    choice = choose(problem, request.cap, request.sizes, run.part(0, CHOOSING))
+    if choice.lam and problem.d > 1 and posed.model.is_plain:
+        _warn_if_hidden(request.data, choice.judged, choice.labels)
+    run = run.part(CHOOSING, 1)
+    while True:
+        lam, cap, start = choice.lam, choice.cap, init
+        if init is None or (cap is not None and count(init) > cap):
+            start = choice.labels if choice.judged is problem else None  # a sample's are no start
+        found = solve(problem, lam, cap, request.effort, run, start)
+        if not (better := choice.reconsider(found.labels)):
+            return request.finish(posed, found, lam, cap, run)
+        choice, run = better, run.quiet()
 
 
 def _in_regions(

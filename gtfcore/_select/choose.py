@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.problem import Problem, count, renumber, spread
+from .._core.problem import Problem, by_group, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
@@ -44,6 +44,8 @@ class Choice(NamedTuple):
     cap: int | None
     judged: Problem  # the problem itself, or the sample that stood for it
     labels: Labels  # of that
+    # Given the labels that a full search has made of these, perhaps a choice that does better.
+    reconsider: Callable[[Labels], Choice | None] = lambda labels: None
 
 
 def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> Choice:
@@ -71,9 +73,24 @@ def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> 
     fits = chooser.sweep_lam() if near is None else chooser.around(near)
     run.report(0.5)
     allowed = [fit for fit in fits if cap is None or count(fit.labels) <= cap]
-    best = _best(chooser.capped(fits) + allowed)
-    cap = count(best.labels) if best.capped or cap is not None else None
-    return Choice(best.lam, cap, problem, spread(best.labels, places))
+    return _among(chooser.capped(fits) + allowed, chooser, problem, places)
+
+
+def _among(fits: list[Candidate], chooser: _Chooser, problem: Problem, places: Labels) -> Choice:
+    best = _best(fits)
+
+    def reconsider(labels: Labels) -> Choice | None:
+        """In a network, a quick fit may keep two clusters apart that a full search unites."""
+        lower = [fit for fit in fits if fit.capped and fit.lam < best.lam]
+        if not best.capped or not lower:
+            return None
+        searched = chooser.score(by_group(labels, places), best.lam, True)
+        if _best([searched, best]) is searched or _best([searched, *lower]) is searched:
+            return None
+        return _among(lower, chooser, problem, places)
+
+    cap = count(best.labels) if best.capped or chooser.cap is not None else None
+    return Choice(best.lam, cap, problem, spread(best.labels, places), reconsider)
 
 
 def _prepare(
@@ -104,15 +121,15 @@ class _Chooser:
     def capped(self, uncapped: list[Candidate]) -> list[Candidate]:
         """Return one cluster, and the best capped fits. On a mesh, `uncapped` ones speed that."""
         lam = uncapped[-1].lam if uncapped else self.typical
-        return [self._score(self.problem.constant(), lam, True), *self._search_caps(uncapped)]
+        return [self.score(self.problem.constant(), lam, True), *self._search_caps(uncapped)]
 
-    def _score(self, labels: Labels, lam: float, capped: bool) -> Candidate:
+    def score(self, labels: Labels, lam: float, capped: bool) -> Candidate:
         labels = renumber(labels)
         return Candidate(labels, lam, capped, self.scorer(labels, self.run))
 
     def _solve(self, lam: float, cap: int | None, init: Labels | None = None) -> Candidate:
         labels = minimize(self.problem, lam, cap, TRIAL, self.run, init, warm=True)
-        return self._score(labels, lam, cap is not None)
+        return self.score(labels, lam, cap is not None)
 
     def sweep_lam(self) -> list[Candidate]:
         """Return uncapped fits in order of lam, which reach past the best on either side."""
@@ -168,7 +185,7 @@ class _Chooser:
         kept, lost = closest_pair(self.problem.loose(clusters), 0)
         labels = renumber(np.where(fit.labels == lost, np.int32(kept), fit.labels))
         moves.descend(self.problem, labels, len(clusters) - 1, fit.lam)
-        return self._score(labels, fit.lam, True)
+        return self.score(labels, fit.lam, True)
 
     def _from_guide(self) -> Callable[[float, int], Candidate]:
         """Return a quick capped solver for a network, which clusters its blurred signal."""
@@ -177,7 +194,7 @@ class _Chooser:
         def fit(lam: float, k: int) -> Candidate:
             labels = kmeans(guide, k, self.run, top_down.TRIES)
             moves.descend(self.problem, labels, k, lam)
-            return self._score(labels, lam, True)
+            return self.score(labels, lam, True)
 
         return fit
 
@@ -188,7 +205,7 @@ class _Chooser:
         def fit(lam: float, k: int) -> Candidate:
             labels = spread(top_down.from_values(coarse, lam, k, self.run), cells)
             moves.descend(self.problem, labels, k, lam)
-            return self._score(labels, lam, True)
+            return self.score(labels, lam, True)
 
         return fit
 

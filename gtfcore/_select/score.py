@@ -44,7 +44,7 @@ class Rule(NamedTuple):
 # The pseudo-likelihood follows the true error more closely than the code does, but noise can fool
 # it. A signal that is not piecewise constant, such as a photograph, is best left more detail.
 PLAIN = Rule(code=0.5, pseudo=0.5, slack=0.1)
-TEXTURED = Rule(code=0.0, pseudo=0.75, slack=0.7)
+TEXTURED = Rule(code=0.0, pseudo=0.75, slack=1.0)
 
 
 def rank(scores: Sequence[Score]) -> Floats:
