@@ -2,14 +2,11 @@
 
 from libc.stdint cimport int64_t
 
-from base cimport poll, prefetch
+from base cimport poll
 from delta cimport Layout, clear, share, span
-from problem cimport degree, row, total_weight, view, weight
+from problem cimport degree, fetch_ahead, row, total_weight, view, weight
 
 include "specialise.pxi"
-
-cdef enum:
-    AHEAD = 12  # entries ahead to ask memory for: in a network every row read is a cache miss
 
 
 cdef struct Job:
@@ -30,8 +27,7 @@ cdef inline void add(double* total, const double* a, double times, Layout at) no
 
 
 cdef inline int loop(View p, Job* job) except -1 nogil:
-    cdef Py_ssize_t i, e, part, c, last = p.indptr[p.n] - 1
-    cdef const double* coming
+    cdef Py_ssize_t i, e, part, c
     cdef double* total
     cdef double pull = job.pull
     cdef int64_t work = 0
@@ -40,9 +36,7 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
         clear(total, p.at)
         add(total, row(&p, i), 1, p.at)
         for e in range(p.indptr[i], p.indptr[i + 1]):
-            coming = row(&p, p.indices[min(e + AHEAD, last)])
-            prefetch(coming)
-            prefetch(coming + p.at.width - 1)
+            fetch_ahead(&p, e)
             add(total, row(&p, p.indices[e]), pull * weight(&p, e), p.at)
         for part in range(p.at.q):
             for c in range(p.at.q + part, p.at.q + part + span(p.at)):

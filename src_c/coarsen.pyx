@@ -8,7 +8,7 @@ from libc.string cimport memset
 from base cimport bits_of, from_bits, index_t, opaque, poll
 from delta cimport rough_join_cost, same_values
 from forest cimport number_trees, root, unite
-from problem cimport degree, row, view, weight, with_weights
+from problem cimport degree, fetch_ahead, row, view, weight, with_weights
 from rng cimport random_bits
 
 include "specialise.pxi"
@@ -82,6 +82,8 @@ cdef inline Py_ssize_t best_mate(const View* p, Job* job, Py_ssize_t i,
     cdef uint64_t key, best = NOBODY, dice = random_bits(&job.seed) if within else 0
     for e in range(p.indptr[i], p.indptr[i + 1]):
         j = p.indices[e]
+        if 4 < p.at.d <= 16:
+            fetch_ahead(p, e)
         if j >= p.n_free or (within and job.labels[j] != job.labels[i]):
             continue
         cost = rough_join_cost(row(p, i), row(p, j), p.at) + job.floor

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from base cimport bits_of, index_t, poll, scratch, zeros
 from buckets cimport sort_by
 from delta cimport clear, copy_row, extend, join
-from problem cimport degree, on_boundary, row, view, weight, with_weights
+from problem cimport degree, fetch_edges, fetch_row, on_boundary, row, view, weight, with_weights
 
 include "specialise.pxi"
 
@@ -46,6 +46,9 @@ cdef inline int add_up(View p, Job* shared) except -1 nogil:
         clear(total, p.at)
         for t in range(job.starts[g], job.starts[g + 1]):
             i = job.nodes[t]
+            if p.at.d > 3:
+                fetch_edges(&p, job.nodes[min(t + 4, p.n - 1)])
+                fetch_row(&p, job.nodes[min(t + 4, p.n - 1)])
             if job.measured:
                 job.fit += extend(total, row(&p, i), p.at)
             else:

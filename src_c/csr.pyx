@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint64_t
 
-from base cimport bits_of, index_t, poll
+from base cimport bits_of, index_t, likely, poll
 from rng cimport scramble
 
 
@@ -13,29 +13,37 @@ cdef inline uint64_t code(uint64_t node) noexcept nogil:
     return (node ^ node >> 32) * 0xBF58476D1CE4E5B9ULL
 
 
-def is_canonical(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights):
-    """Whether rows are sorted, in range, free of repeats and loops, and the matrix is symmetric.
+def copy_rows(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights,
+              index_t[::1] copy, Py_ssize_t start, Py_ssize_t stop):
+    """Copy the indices of some rows, and return three facts about them.
 
-    `weights` has one number per entry, or one for all. Looking up each entry's mirror image would
-    miss the cache at every step. So symmetry is read, as by Freivalds, from uᵀA v = vᵀA u in
-    64-bit integers, where u and v hash the nodes and A the weights.
+    Whether they are sorted, in range, and free of repeats and loops; whether all their weights
+    equal the matrix's first; and a checksum. Over a symmetric matrix these add up to 0 modulo 2⁶⁴.
+
+    Looking up each entry's mirror image would miss the cache at every step. So symmetry is read,
+    as by Freivalds, from uᵀA v = vᵀA u, where u and v hash the nodes and A the weights.
     """
     cdef Py_ssize_t i, j, e, previous, n = indptr.shape[0] - 1
-    cdef uint64_t checksum = 0, with_u, with_v, entry
-    cdef bint untidy = False, weighted = weights.shape[0] > 1
+    cdef uint64_t checksum = 0, with_u, with_v, entry, unlike = 0
+    cdef uint64_t first = bits_of(weights[0]) if weights.shape[0] else 0
+    cdef bint untidy = False
     with nogil:
-        for i in range(n):
+        for i in range(start, stop):
             previous, with_u, with_v = -1, 0, 0
             for e in range(indptr[i], indptr[i + 1]):
-                j = indices[e]
+                j = copy[e] = indices[e]
                 untidy |= (j <= previous) | (j == i)
                 previous = j
-                entry = scramble(bits_of(weights[e])) if weighted else 1
-                with_u += entry * code(j)
-                with_v += entry * (code(j) >> 24)
+                if likely(bits_of(weights[e]) == first):
+                    with_u += code(j)
+                    with_v += code(j) >> 24
+                else:
+                    entry, unlike = scramble(bits_of(weights[e])), 1
+                    with_u += entry * code(j)
+                    with_v += entry * (code(j) >> 24)
             untidy |= previous >= n
             checksum += code(i) * with_v - (code(i) >> 24) * with_u
-    return not untidy and checksum == 0
+    return not untidy, not unlike, checksum
 
 
 def from_shape(const index_t[::1] shape, Py_ssize_t n, Py_ssize_t size):

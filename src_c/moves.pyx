@@ -11,7 +11,7 @@ from partition cimport (
     State, cluster, cost_to_join, empty_label, fill_state, gain_to_leave, move, move_cost,
     open_state, reserve_state, tally,
 )
-from problem cimport degree, on_boundary, row
+from problem cimport degree, fetch_edges, fetch_row, on_boundary, row
 from rng cimport random_bits
 
 include "specialise.pxi"
@@ -27,6 +27,8 @@ cdef int64_t MAX_SWEEPS = 60
 # Shared centres drift as nodes move. Once one node in so many has, all are looked at again; each
 # further look takes as many moves more.
 cdef int64_t DRIFT = 12
+# How many queued nodes ahead to ask memory for.
+cdef Py_ssize_t AHEAD = 4
 
 # Taking Gumbel noise off each cost and choosing the least is a heat-bath draw, with no exp.
 cdef double[1024] GUMBEL
@@ -172,6 +174,9 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
         temperature = job.heat[min(sweep, job.n_hot)]
         n_later = 0
         for t in range(n_now):
+            if t + AHEAD < n_now:
+                fetch_edges(&p, now[t + AHEAD])
+                fetch_row(&p, now[t + AHEAD])
             i = now[t]
             choice = choose(&s, i, lam, temperature, &rng)
             poll(&work, choice.work)

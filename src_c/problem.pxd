@@ -3,7 +3,7 @@
 from cpython.buffer cimport PyBUF_ND, PyBuffer_Release, PyObject_GetBuffer
 from cpython.pycapsule cimport PyCapsule_GetPointer
 
-from base cimport index_t
+from base cimport index_t, prefetch
 from delta cimport Formulas, Layout
 
 
@@ -78,6 +78,21 @@ cdef inline const double* row(const View* p, Py_ssize_t node) noexcept nogil:
 
 cdef inline Py_ssize_t degree(const View* p, Py_ssize_t node) noexcept nogil:
     return p.indptr[node + 1] - p.indptr[node]
+
+
+cdef inline void fetch_row(const View* p, Py_ssize_t node) noexcept nogil:
+    prefetch(row(p, node))
+    prefetch(row(p, node) + p.at.width - 1)
+
+
+cdef inline void fetch_edges(const View* p, Py_ssize_t node) noexcept nogil:
+    prefetch(p.indices + p.indptr[node])
+    prefetch(p.indices + p.indptr[node + 1])
+
+
+cdef inline void fetch_ahead(const View* p, Py_ssize_t entry) noexcept nogil:
+    """Ask for the row that a later entry leads to. In a network, each is a cache miss."""
+    fetch_row(p, p.indices[min(entry + 16, p.indptr[p.n] - 1)])
 
 
 cdef inline bint on_boundary(const View* p, const index_t* labels, Py_ssize_t node) noexcept nogil:

@@ -29,15 +29,12 @@ def column_ranges(const double[:, ::1] values):
 
 
 def pack_rows(const double[:, ::1] values, const double[::1] offset, const double[:] node_weight,
-              Py_ssize_t q):
-    """Return the rows of a Problem. A missing entry has mass 0 and value 0."""
-    result = np.empty((values.shape[0], q + values.shape[1]))
-    cdef double[:, ::1] rows = result
-    cdef Py_ssize_t i, c
+              double[:, ::1] rows):
+    """Write the rows of a Problem. A missing entry has mass 0 and value 0."""
+    cdef Py_ssize_t i, c, q = rows.shape[1] - values.shape[1]
     with nogil:
         for i in range(values.shape[0]):
             for c in range(q):
                 rows[i, c] = 0 if isnan(values[i, c]) else node_weight[i]
             for c in range(values.shape[1]):
                 rows[i, q + c] = 0 if isnan(values[i, c]) else values[i, c] - offset[c]
-    return result

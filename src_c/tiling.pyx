@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from base cimport index_t, likely, poll, prefetch
 from delta cimport Layout, copy_row, leave
-from problem cimport View, degree, layout, row, view
+from problem cimport View, degree, fetch_edges, fetch_row, layout, row, view
 
 # How many nodes ahead to ask memory for. Scattered node numbers make every read a cache miss.
 cdef Py_ssize_t AHEAD = 8
@@ -49,7 +49,7 @@ def tile_order(problem, Py_ssize_t size, Py_ssize_t start):
                 continue
             if head + 2 * AHEAD < tail:
                 prefetch(&p.indptr[order[head + 2 * AHEAD]])
-                prefetch(&p.indices[p.indptr[order[head + AHEAD]]])
+                fetch_edges(&p, order[head + AHEAD])
             i = order[head]
             head += 1
             poll(&work, degree(&p, i))
@@ -93,11 +93,8 @@ def gather(problem, const index_t[::1] nodes, const index_t[::1] rank):
         for t in range(n):
             if t + 2 * AHEAD < n:
                 prefetch(&p.indptr[nodes[t + 2 * AHEAD]])
-                i = nodes[t + AHEAD]
-                prefetch(&p.indices[p.indptr[i]])
-                prefetch(&p.indices[p.indptr[i + 1]])
-                prefetch(row(&p, i))
-                prefetch(row(&p, i + 1))
+                fetch_edges(&p, nodes[t + AHEAD])
+                fetch_row(&p, nodes[t + AHEAD])
             i, size = nodes[t], indptr[t + 1] - indptr[t]
             copy_row(&rows[t, 0], row(&p, i), p.at)
             memcpy(&indices[indptr[t]], &p.indices[p.indptr[i]], size * sizeof(index_t))

@@ -168,3 +168,9 @@ def test_a_capped_path_on_a_noiseless_signal_ends_flat():
     assert (path[0].signal == data.truth).all()
     assert path[-1].n_regions == 1
     assert len(path) < 20
+
+
+@pytest.mark.parametrize("seed", [4, 5, 9])
+def test_a_lam_at_which_the_full_search_unites_two_communities_is_not_chosen(seed):
+    data = gtf.datasets.block_model(noise=1.1, random_state=seed)
+    assert np.bincount(gtf.denoise(data.graph, data.signal).labels).min() > 30

@@ -29,6 +29,18 @@ def test_symmetric_in_pattern_but_not_in_weight():
     assert contents(Graph(sp.csr_array([[0, 1], [2, 0]]))) == (2, [[0, 1]], [2])
 
 
+@pytest.mark.parametrize("changed", [None, 0, -1])
+def test_threads_read_a_large_matrix_and_signal_as_one_does(changed):
+    matrix = Graph.grid((400, 400)).to_scipy()
+    if changed is not None:
+        matrix.data[changed] = 3  # in one direction only
+    signal = np.repeat([[1e6, 0, 2], [1e6 + 9, 1, 2]], 80_000, axis=0)
+    signal[-1, 1] = np.nan
+    one, four = (gtf.denoise(matrix, signal, 1, effort="fast", n_threads=n)._data for n in (1, 4))
+    assert np.array_equal(one.problem.rows, four.problem.rows)
+    assert (four.graph.to_scipy() != matrix.maximum(matrix.T)).nnz == 0
+
+
 def test_edge_lists():
     pairs, weights = [(1, 0), (0, 1), (2, 2), (1, 2), (0, 2)], [1, 3, 5, 2, 0]
     for edges in (pairs, iter(pairs), np.array(pairs, np.uint8), np.array(pairs, float)):

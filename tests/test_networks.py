@@ -74,7 +74,12 @@ def test_the_symmetry_check_sees_any_one_entry_moved_and_any_cycle_turned(weight
 
     def passes(dense):
         given = type(matrix)(dense)
-        return csr.is_canonical(given.indptr, given.indices, given.data if weighted else np.ones(1))
+        copy = np.empty_like(given.indices)
+        arrays = given.indptr, given.indices, given.data, copy
+        first, second = csr.copy_rows(*arrays, 0, 5), csr.copy_rows(*arrays, 5, 12)
+        assert (copy == given.indices).all()
+        assert (first[1] and second[1]) == (len(set(given.data)) == 1)
+        return first[0] and second[0] and (first[2] + second[2]) % 2**64 == 0
 
     assert passes(matrix.toarray())
     for i, j in np.argwhere(~np.eye(12, dtype=bool)):

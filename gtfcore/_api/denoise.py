@@ -107,7 +107,7 @@ def denoise(
     4.0
     """
     given = read_lam(lam)
-    data, posed = read_posed(graph, signal, node_weight, loss, order, positions)
+    data, posed = read_posed(graph, signal, node_weight, loss, order, positions, n_threads)
     request = Request.read(data, max_clusters, effort, min_size, n_regions)
     problem, cap = posed.problem, request.cap
     start = read_init(init, data, graph, cap)

@@ -60,7 +60,7 @@ def path(
     2.0
     """
     given = None if lams is None else _read_lams(lams)
-    data, posed = read_posed(graph, signal, node_weight, loss, order, positions)
+    data, posed = read_posed(graph, signal, node_weight, loss, order, positions, n_threads)
     request = Request.read(data, max_clusters, effort, min_size)
     with running(random_state, n_threads, data.work, progress) as run:
         if given is None:

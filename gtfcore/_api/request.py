@@ -130,13 +130,19 @@ class Request:
 
 
 def read_posed(
-    graph: Any, signal: Any, node_weight: Any, loss: Any, order: Any, positions: Any
+    graph: Any,
+    signal: Any,
+    node_weight: Any,
+    loss: Any,
+    order: Any,
+    positions: Any,
+    n_threads: int | None = 1,
 ) -> tuple[Data, Posed]:
     """Read a signal, and the loss and order that were given for it."""
     name: Loss = read_loss(loss) or "squared"
     sloped = read_order(order, name)
     check_used(positions, bool(sloped))
-    data = read_data(graph, signal, node_weight, name)
+    data = read_data(graph, signal, node_weight, name, n_threads)
     places = read_positions(positions, data, graph) if sloped else None
     fitted = data.shares if name == "categorical" else data
     return data, pose(fitted.problem, fitted.offset, name, places)

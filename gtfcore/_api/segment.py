@@ -79,7 +79,7 @@ def segment(
         )
     name = read_loss(loss, auto=True)
     sloped = read_order(order, name, auto=True)
-    data = read_data(graph, signal, node_weight, name)
+    data = read_data(graph, signal, node_weight, name, n_threads)
     request = Request.read(data, None, effort, min_size, n_regions)
     k = None if n_clusters is None else read_count(n_clusters, "n_clusters", most=data.problem.n)
     if data.classes is not None:

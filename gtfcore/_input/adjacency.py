@@ -14,9 +14,10 @@ from .._core.adjacency import Adjacency
 from .._core.types import Floats
 from .._kernels import csr
 from .basics import as_array, check_size, check_weights, real_array
+from .options import in_spans
 
 
-def from_matrix(matrix: Any) -> Adjacency:
+def from_matrix(matrix: Any, n_threads: int | None = 1) -> Adjacency:
     sparse = scipy.sparse.issparse(matrix)
     shape = matrix.shape if sparse else as_array(matrix, "graph").shape
     _check_square(shape, matrix)
@@ -27,7 +28,7 @@ def from_matrix(matrix: Any) -> Adjacency:
         tails, heads = np.nonzero(dense)
         return _from_entries(n, tails, heads, dense[tails, heads])
     if matrix.format in ("csr", "csc"):  # one is the other's transpose, and so the same graph
-        return from_csr(n, matrix.indptr, matrix.indices, matrix.data)
+        return from_csr(n, matrix.indptr, matrix.indices, matrix.data, n_threads)
     if matrix.format == "bsr":
         _check_csr(n // matrix.blocksize[0], matrix.indptr, matrix.indices, len(matrix.data))
         _check_nodes(n // matrix.blocksize[1], matrix.indices)
@@ -37,16 +38,26 @@ def from_matrix(matrix: Any) -> Adjacency:
     return _from_entries(n, entries.row, entries.col, real_array(entries.data, "graph"))
 
 
-def from_csr(n: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> Adjacency:
+def from_csr(
+    n: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, n_threads: int | None = 1
+) -> Adjacency:
     _check_csr(n, indptr, indices, len(data))
-    check_size(n, int(indptr[-1]) // 2)
-    indices, weights = indices[: indptr[-1]], real_array(data[: indptr[-1]], "graph")
-    if indices.dtype != np.int32:  # else is_canonical sees to it
-        _check_nodes(n, indices)
-    own = Adjacency(indptr.astype(np.int32), indices.astype(np.int32), _compact(weights))
-    if own.weights.min() > 0 and csr.is_canonical(*own.arrays):
-        check_weights(own.weights, "edge weights")
-        return own
+    size = int(indptr[-1])
+    check_size(n, size // 2)
+    if indices.dtype != np.int32:  # else copy_rows sees to it
+        _check_nodes(n, indices[:size])
+    given = np.require(indices[:size], np.int32, ["C", "A"])
+    weights = real_array(data[:size], "graph")
+    own = Adjacency(indptr.astype(np.int32), np.empty(size, np.int32), np.ones(1))
+
+    def copy(rows: slice) -> tuple[bool, bool, int]:
+        return csr.copy_rows(own.indptr, given, weights, own.indices, rows.start, rows.stop)
+
+    tidy, alike, checksums = zip(*in_spans(copy, n, size, n_threads), strict=True)
+    kept = np.array(weights[:1] if all(alike) else weights) if size else own.weights
+    if all(tidy) and sum(checksums) % 2**64 == 0 and kept.min() > 0:
+        check_weights(kept, "edge weights")
+        return Adjacency(own.indptr, own.indices, kept)
     return _from_entries(n, own.tails(), own.indices, weights)
 
 

@@ -13,6 +13,7 @@ from .._core.types import Floats, Mask
 from .._kernels.rows import column_ranges, pack_rows
 from .basics import MAX_VALUE, MIN_SPREAD, check_weights, real_array, warn
 from .graph import Graph, as_graph
+from .options import in_spans
 from .per_node import Form, read_beside, read_per_node
 
 
@@ -34,15 +35,25 @@ class Data:
         return cls.of(graph, form, values, weights)
 
     @classmethod
-    def of(cls, graph: Graph, form: Form, values: Floats, node_weight: Floats | None) -> Data:
+    def of(
+        cls,
+        graph: Graph,
+        form: Form,
+        values: Floats,
+        node_weight: Floats | None,
+        n_threads: int | None = 1,
+    ) -> Data:
         values = np.require(values, np.float64, ["C", "A"])
-        low, high, n_missing = column_ranges(values)
-        offset = _offset(low, high)
-        missing = np.isnan(values) if n_missing else None
-        whole_rows = missing is None or (missing == missing[:, :1]).all()
-        q = 1 if whole_rows else values.shape[1]
-        weights = np.broadcast_to(1.0, len(values)) if node_weight is None else node_weight
-        problem = Problem(graph._csr, pack_rows(values, offset, weights, q), q)
+        (n, d), work = values.shape, values.size
+        ranges = in_spans(lambda span: column_ranges(values[span]), n, work, n_threads)
+        lows, highs, n_missing = zip(*ranges, strict=True)
+        offset = _offset(np.min(lows, axis=0), np.max(highs, axis=0))
+        missing = np.isnan(values) if any(n_missing) else None
+        q = 1 if missing is None or (missing == missing[:, :1]).all() else d
+        mass = np.broadcast_to(1.0, n) if node_weight is None else node_weight
+        rows = np.empty((n, q + d))
+        in_spans(lambda at: pack_rows(values[at], offset, mass[at], rows[at]), n, work, n_threads)
+        problem = Problem(graph._csr, rows, q)
         return cls(graph, form, problem, offset, missing, node_weight)
 
     @property

@@ -199,5 +199,7 @@ class Graph:
         self._points, self._jumbled = fields["points"], fields["jumbled"]
 
 
-def as_graph(graph: Any) -> Graph:
+def as_graph(graph: Any, n_threads: int | None = 1) -> Graph:
+    if scipy.sparse.issparse(graph):
+        return Graph._assemble(_csr=adjacency.from_matrix(graph, n_threads))
     return graph if isinstance(graph, Graph) else Graph(graph)

@@ -43,9 +43,11 @@ def read_order(order: Any, loss: Loss | None, auto: bool = False) -> int | None:
     return int(order)
 
 
-def read_data(source: Any, signal: Any, node_weight: Any, loss: Loss | None) -> Data:
+def read_data(
+    source: Any, signal: Any, node_weight: Any, loss: Loss | None, n_threads: int | None = 1
+) -> Data:
     """With no loss given, names are classes and anything else is numbers."""
-    graph = as_graph(source)
+    graph = as_graph(source, n_threads)
     if loss in (None, "categorical") and _is_names(signal, graph, source, loss is not None):
         return _read_names(graph, source, signal, node_weight)
     try:
@@ -56,7 +58,7 @@ def read_data(source: Any, signal: Any, node_weight: Any, loss: Loss | None) -> 
             raise TypeError(f"{error}, {fix}") from None
         raise
     weights = read_node_weight(node_weight, graph, source, values, form)
-    data = Data.of(graph, form, values, weights)
+    data = Data.of(graph, form, values, weights, n_threads)
     if loss in ("poisson", "categorical") and (values < 0).any():
         node = int((values < 0).any(axis=1).argmax())
         raise ValueError(

@@ -17,8 +17,10 @@ from .basics import MAX_LAM
 Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
 Progress: TypeAlias = "bool | Callable[[float], object]"
 Choice = TypeVar("Choice")
+Result = TypeVar("Result")
 
 WORK_PER_THREAD = 20_000  # edges and values; with less, threads cost more than they save
+QUICK = 8  # reading them takes so many times as many to pay for a thread
 
 
 def read_number(x: Any, name: str, *, positive: bool = False, most: float = MAX_LAM) -> float:
@@ -83,6 +85,17 @@ def read_threads(n_threads: int | None, work: int) -> int:
         if limit.isdecimal() and int(limit):
             wanted = min(wanted, int(limit))
     return max(1, min(wanted, work // WORK_PER_THREAD))
+
+
+def in_spans(
+    task: Callable[[slice], Result], n: int, work: int, n_threads: int | None
+) -> list[Result]:
+    """Share one quick pass over n rows among the threads."""
+    threads = min(n, read_threads(n_threads, work // QUICK))
+    if threads == 1:
+        return [task(slice(0, n))]
+    spans = [slice(n * part // threads, n * (part + 1) // threads) for part in range(threads)]
+    return Run(np.random.default_rng(0), threads).map(lambda span, run: task(span), spans)
 
 
 def optional(module: str, purpose: str, package: str) -> Any:

@@ -1,6 +1,8 @@
 from .._core.types import Floats, Labels
 
-def is_canonical(indptr: Labels, indices: Labels, weights: Floats) -> bool: ...
+def copy_rows(
+    indptr: Labels, indices: Labels, weights: Floats, copy: Labels, start: int, stop: int
+) -> tuple[bool, bool, int]: ...
 def from_shape(shape: Labels, n: int, size: int) -> tuple[Labels, Labels]: ...
 def from_edges(
     n: int, tails: Labels, heads: Labels, weights: Floats

@@ -117,7 +117,8 @@ class Fit:
         A Partition must be of the data's own problem.
         """
         fitted = weighed(data, model, outliers)
-        (labels, clusters, fit), centers = find_centers(fitted, found, cap is not None)
+        found, centers = find_centers(fitted, found, cap is not None)
+        labels, clusters, fit = found.labels, found.clusters, found.fit
         shapes = Shapes(None, None)
         if whitening is not None or not model.is_plain:
             shapes, fit = find_shapes(fitted, model, labels, whitening)

@@ -86,7 +86,7 @@ def _solve_series(problem: Problem, lam: float) -> Partition | None:
     means, fit = problem.summarize(labels)
     steps = Lattice((len(means),))
     csr = Adjacency(steps.indptr, steps.indices, problem.weights)
-    return Partition(labels, problem.on(csr, means), fit)
+    return Partition(labels, (problem.on(csr, means), fit))
 
 
 class _Point(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 # tiles. On a plain one, with the squared loss and no cap, a start from above adds little. The
 # cells are those that the tiles of a large graph have grown.
 Ground: TypeAlias = Literal[
-    "tiny", "plain mesh", "mesh", "network", "tiles", "capped tiles", "cells"
+    "tiny", "plain mesh", "mesh", "network", "tiles", "capped tiles", "cells", "capped cells"
 ]
 
 
@@ -40,17 +40,19 @@ EFFORTS = {
         "mesh":         Plan(1,    0,    1,     1,     0,   2,     2,     0,     0),
         "network":      Plan(0,    1,    0,     1,     0,   0,     0,     0,     0),
         "tiles":        Plan(1,    0,    0,     1,     0,   0,     0,     0,     0),
-        "capped tiles": Plan(1,    0,    1,     2,     0,   2,     0,     0,     0),
+        "capped tiles": Plan(1,    0,    1,     1,     1,   2,     2,     0,     0),
         "cells":        Plan(0,    0,    0,     1,     0,   0,     0,     0,     0),
+        "capped cells": Plan(1,    1,    0,     1,     0,   2,     2,     0,     0),
     }, band=2, mergings=3, shakes=1),
     "balanced": Effort({
         "tiny":         Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
-        "plain mesh":   Plan(1,    0,    0,     1,     1,   3,     4,     0,     0),
+        "plain mesh":   Plan(1,    0,    0,     1,     1,   2,     4,     0,     0),
         "mesh":         Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
         "network":      Plan(1,    1,    1,     1,     0,   0,     0,     0,     0),
         "tiles":        Plan(1,    0,    0,     1,     1,   2,     2,     0,     0),
         "capped tiles": Plan(1,    1,    4,     3,     1,   4,     2,     0,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   3,     2,     0,     0),
+        "capped cells": Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
     }, band=4, mergings=16, shakes=4),
     "thorough": Effort({
         "tiny":         Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
@@ -60,6 +62,7 @@ EFFORTS = {
         "tiles":        Plan(1,    0,    0,     6,     1,   6,     3,    10,     1),
         "capped tiles": Plan(6,    6,   30,    12,     1,   6,     3,    10,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   4,     3,     0,     0),
+        "capped cells": Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
     }, band=6, mergings=100, shakes=30),
 }
 # fmt: on

@@ -14,7 +14,7 @@ def finish(setting: Setting, found: Partition, init: Labels | None) -> Partition
     problem, lam, cap, tiles = setting.problem, setting.lam, setting.cap, setting.tiles
     clusters, lowest = found.clusters, found.objective(lam)
     if (value := found.fit + clusters.summarize(clusters.constant())[1]) < lowest:
-        found = found.merged(move_regions(clusters, clusters.constant(), lam, cap).labels)
+        found = found.then(move_regions(clusters, clusters.constant(), lam, cap))
         lowest = value
     if init is not None and (value := problem.objective(init, lam)) < lowest:
         found, lowest = move_regions(problem, init, lam, cap), value

@@ -35,7 +35,7 @@ def solve(
     if cap is not None and cap >= problem.n:
         cap = None
     if lam == 0 or not problem.csr.size:
-        exact: Partition | None = Partition(problem.singletons(), problem, 0.0)
+        exact: Partition | None = Partition(problem.singletons(), (problem, 0.0))
     else:
         exact = chains.solve_exactly(problem, lam)
     if exact is not None and (cap is None or exact.clusters.n <= cap):

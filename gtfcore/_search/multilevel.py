@@ -33,7 +33,7 @@ def start(setting: Setting, run: Run) -> Partition:
     if 2 * cells.clusters.n > setting.problem.n:  # it is hardly smaller
         return starts.whole(setting, run.quiet()) if setting.cap else cells
     coarse, run = setting.of_cells(cells.clusters), run.quiet()
-    return cells.merged(refine(coarse, start(coarse, run), run).labels)
+    return cells.then(refine(coarse, start(coarse, run), run))
 
 
 def refine(setting: Setting, found: Partition, run: Run) -> Partition:
@@ -44,7 +44,7 @@ def refine(setting: Setting, found: Partition, run: Run) -> Partition:
             tiles = (done and Tiles.of(problem, run.seed())) or setting.tiles
             within = replace(refiner, cap=cap and found.clusters.n)  # or two might spend one label
             parts, labels = patchwork.improve(tiles, found, cap is not None, within.round, part)
-            found = parts.merged(move_regions(parts.clusters, labels, lam, cap).labels)
+            found = parts.then(move_regions(parts.clusters, labels, lam, cap))
         else:
             found = move_regions(problem, refiner.round(problem, found.labels, part), lam, cap)
         part.report(1)

@@ -73,7 +73,8 @@ def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -
 
     def task(index: int, run: Run) -> tuple[Adjacency, Floats, float, Seam]:
         tile = tiles[index]
-        own, clusters, fit = solve(index, tile, run)
+        found = solve(index, tile, run)
+        own, clusters, fit = found.labels, found.clusters, found.fit
         relabel.scatter(labels, tile.nodes, own, places[index])
         # Copies, as the arrays are the first part of much larger ones.
         csr = Adjacency(clusters.indptr, clusters.indices.copy(), clusters.weights.copy())
@@ -87,7 +88,7 @@ def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -
     csr = _with_seam(csr, _all_seams(seams, firsts, labels), 0)
     sewn = tiles.problem.on(csr, np.concatenate(rows))
     del rows, seams
-    return Partition(labels, sewn.contract(sewn.singletons()), sum(fits))  # sums repeated edges
+    return Partition(labels, (sewn.contract(sewn.singletons()), sum(fits)))  # sums repeated edges
 
 
 def _all_seams(seams: Sequence[Seam], firsts: Labels, labels: Labels) -> Seam:

@@ -134,7 +134,7 @@ def move_regions(problem: Problem, labels: Labels, lam: float, cap: int | None) 
     moves.descend(coarse, start, cap, lam)
     start = coarse.regions(start) if cap is None else _merge_clusters(coarse, renumber(start), lam)
     if count(start if cap is None else coarse.regions(start)) < coarse.n:
-        return regions.merged(move_regions(coarse, start, lam, cap).labels)
+        return regions.then(move_regions(coarse, start, lam, cap))
     return regions if cap is None else regions.merged(renumber(start))
 
 

@@ -45,7 +45,7 @@ class Setting:
         tiles = Tiles.of(cells)
         if self.cap is None:
             return Setting(cells, LENIENCE * self.lam, None, self.effort, tiles, "cells")
-        ground: Ground = "capped tiles" if tiles else "mesh"
+        ground: Ground = "capped tiles" if tiles else "capped cells"
         return Setting(cells, self.lam, self.cap, self.effort, tiles, ground)
 
     @property

@@ -24,6 +24,7 @@ THICK_SEAM = 0.22  # past this, among many tiles, each says too little by itself
 PROBES = 2000  # edges looked at to judge seams and locality
 NEAR = 8192  # nodes whose numbers differ by less are likely to be in cache together
 SCATTERED = 0.2  # share of edges longer than that, past which reordering pays
+KEPT = 16  # so many tiles are kept once made; scattered ones, being slow to make, always are
 GOLDEN = 0.6180339887498949  # its multiples never fall in step with a grid
 
 
@@ -42,7 +43,7 @@ class Tile(NamedTuple):
 
 
 class Tiles(ABC):
-    """Each tile is made when it is asked for, to spare memory. Only scattered ones are kept."""
+    """Each tile is made when it is asked for, to spare memory."""
 
     problem: Problem
     sizes: list[int]
@@ -66,9 +67,9 @@ class Tiles(ABC):
     @abstractmethod
     def __getitem__(self, index: int) -> Tile: ...
 
+    @abstractmethod
     def uneven_weight(self, enough: float) -> float:
         """Return the weight of the edges whose ends differ in value, or stop past `enough`."""
-        return uneven_weight(self.problem, enough)
 
 
 class _Runs(Tiles):
@@ -80,7 +81,7 @@ class _Runs(Tiles):
         self.problem, self.bounds, self.order, self.scattered = problem, bounds, order, scattered
         self.rank = None if order is None else tiling.invert(order)
         self.sizes = np.diff(bounds).tolist()
-        self.kept: dict[int, Tile] = {}  # scattered tiles are too slow to gather twice
+        self.kept: dict[int, Tile] = {}
 
     @classmethod
     def cut_up(cls, problem: Problem, size: int, seam: float, seed: int | None) -> _Runs | None:
@@ -113,7 +114,14 @@ class _Runs(Tiles):
         inside, (tails, heads, across) = tiling.split(indptr, indices, weights, start)
         seam = Seam(tails, heads if self.order is None else spread(self.order, heads), across)
         tile = Tile(nodes, self.problem.on(Adjacency(*inside), rows), seam)
-        return self.kept.setdefault(index, tile) if self.scattered else tile
+        return self.kept.setdefault(index, tile) if self.scattered or len(self) <= KEPT else tile
+
+    def uneven_weight(self, enough: float) -> float:
+        total = 0.0
+        for tile in self.kept.values():  # their rows are near each other in memory
+            if (total := total + uneven_weight(tile.problem, enough - total)) > enough:
+                return total
+        return uneven_weight(self.problem, enough)
 
     def gather(self, index: int) -> tuple[Labels, Labels, Floats, Floats]:
         assert self.order is not None and self.rank is not None
