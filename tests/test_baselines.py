@@ -18,7 +18,7 @@ def incidence(graph):
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("direct", [True, False])
 def test_scalar_l1_matches_the_dual_by_bounded_least_squares(monkeypatch, seed, direct):
-    monkeypatch.setattr(linear, "factorises_well", lambda problem: direct)
+    monkeypatch.setattr(linear, "factorises_well", lambda problem: np.full(problem.n, direct))
     graph, signal, mass, lam = random_case(seed, 20, 0.2)
     y, root, bound = signal[:, 0], np.sqrt(mass), lam * graph.weights
     dual = lsq_linear(incidence(graph).T / root[:, None], root * y, (-bound, bound), "bvls").x

@@ -11,7 +11,7 @@ from gtfcore._core.run import Run
 from gtfcore._input.data import Data
 from gtfcore._methods import eigen
 from gtfcore._methods.annealing import Schedule
-from gtfcore._methods.linear import factorises_well
+from gtfcore._methods.linear import factorise, factorises_well
 
 solvers = pytest.mark.parametrize("solver", [gtf.anneal, gtf.spectral])
 
@@ -77,18 +77,70 @@ def test_spectral_reports_each_k_and_keeps_the_least():
 @pytest.mark.parametrize("direct", [True, False])
 @pytest.mark.parametrize("parts", [1, 3, 9])
 def test_eigenpairs_match_lapack(monkeypatch, direct, parts):
-    monkeypatch.setattr(eigen, "factorises_well", lambda problem: direct)
+    monkeypatch.setattr(eigen, "factorises_well", lambda problem: np.full(problem.n, direct))
     points = np.random.default_rng(0).random((500, 2))
     problem = bare(
         sp.block_diag([gtf.Graph.knn(points, 8).to_scipy()] + [[[0, 1], [1, 0]]] * (parts - 1))
     )
-    values, vectors = eigen.lowest_eigenpairs(problem, 7, Run(np.random.default_rng(0)))
+    values, vectors, _ = eigen.lowest_eigenpairs(problem, 7, Run(np.random.default_rng(0)))
     laplacian = problem.laplacian().toarray()
     assert values == approx(np.linalg.eigvalsh(laplacian)[:7], abs=1e-6)
     assert laplacian @ vectors == approx(vectors * values, abs=1e-4)
     assert vectors.T @ vectors == approx(np.eye(7), abs=1e-8)
 
 
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize("shape", [(8, 8, 8), (2,) * 9, (24, 24)])
+def test_a_repeated_eigenvalue_is_found_each_time(monkeypatch, direct, shape):
+    monkeypatch.setattr(eigen, "factorises_well", lambda problem: np.full(problem.n, direct))
+    problem = bare(gtf.Graph.grid(shape).to_scipy())
+    for k in 4, 7, 10:
+        found = eigen.lowest_eigenpairs(problem, k, Run(np.random.default_rng(k)))
+        assert found.values == approx(
+            np.linalg.eigvalsh(problem.laplacian().toarray())[:k], abs=1e-6
+        )
+
+
+@pytest.fixture
+def wildly_weighted(monkeypatch):
+    """A graph on which plain Lanczos fails, taken as one too large to factorise at once."""
+    monkeypatch.setattr(eigen, "factorises_well", lambda problem: np.zeros(problem.n, bool))
+    edges = gtf.datasets.block_model([250] * 3, 0.07, 0.001).graph.edges
+    return gtf.Graph.from_edges(edges, np.random.default_rng(0).lognormal(0, 4, len(edges)))
+
+
+@pytest.mark.parametrize("affordable", [0, 1000])
+def test_eigenpairs_are_recovered_where_lanczos_fails(monkeypatch, wildly_weighted, affordable):
+    monkeypatch.setattr(eigen, "AFFORDABLE", affordable)
+    problem = bare(wildly_weighted)
+    found = eigen.lowest_eigenpairs(problem, 4, Run(np.random.default_rng(0)))
+    exact = np.linalg.eigvalsh(problem.laplacian().toarray())[:4]
+    assert found.converged and found.values == approx(exact, rel=1e-4, abs=1e-6)
+
+
+def test_spectral_warns_where_nothing_converges(monkeypatch, wildly_weighted):
+    monkeypatch.setattr(eigen, "AFFORDABLE", 0)
+    monkeypatch.setattr(eigen, "CG_STEPS", 1)
+    with pytest.warns(RuntimeWarning, match="did not converge"):
+        gtf.spectral(wildly_weighted, np.zeros(750), 1, n_clusters=3)
+
+
+def with_hub(matrix):
+    spokes = np.ones((1, matrix.shape[0]))
+    return sp.block_array([[None, sp.coo_array(spokes)], [sp.coo_array(spokes.T), matrix]])
+
+
 def test_meshes_are_factorised_and_networks_are_not():
-    assert factorises_well(bare(gtf.Graph.grid((200, 200))))
-    assert not factorises_well(bare(gtf.datasets.block_model([5000] * 2, 0.002, 0.0005).graph))
+    mesh = gtf.Graph.grid((110, 110)).to_scipy()
+    network = gtf.datasets.block_model([2000] * 2, 0.01, 0.002).graph.to_scipy()
+    assert factorises_well(bare(with_hub(mesh))).all()
+    problem = bare(sp.block_diag([mesh, network]))
+    assert np.array_equal(factorises_well(problem), np.arange(problem.n) < 110**2)
+    found = eigen.lowest_eigenpairs(problem, 4, Run(np.random.default_rng(0)))
+    assert found.values == approx([0, 0, *[2 - 2 * np.cos(np.pi / 110)] * 2])
+
+
+def test_a_factorisation_with_hubs_solves_its_system():
+    matrix = bare(with_hub(gtf.Graph.grid((15, 15)).to_scipy())).laplacian() + sp.eye_array(226)
+    x = np.random.default_rng(0).normal(size=(226, 2))
+    assert factorise(matrix.tocsr())(matrix @ x) == approx(x)

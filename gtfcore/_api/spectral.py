@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._input.basics import warn
 from .._input.data import Data
 from .._input.options import Seed, read_count, read_number, running
+from .._methods.eigen import lowest_eigenpairs
 from .._methods.spectral import partitions
 from .._results.centers import filled_values
 from .._results.fit import SpectralFit
@@ -55,9 +57,15 @@ def spectral(
     values = filled_values(data)
     objectives: dict[int, float] = {}
     with running(random_state, 1, data.work) as run:
-        for k, labels in zip(
-            ks, partitions(problem, values, data.sizes, lam, ks, run), strict=True
-        ):
+        spectrum = lowest_eigenpairs(problem, max(ks), run)
+        if not spectrum.converged:
+            warn(
+                "the graph's lowest eigenvectors did not converge, so the result may be poor; clip "
+                "the edge weights to a narrower range, or use denoise",
+                RuntimeWarning,
+            )
+        found = partitions(problem, spectrum, values, data.sizes, lam, ks, run)
+        for k, labels in zip(ks, found, strict=True):
             value = problem.objective(labels, lam)
             if value < min(objectives.values(), default=np.inf):
                 best = labels

@@ -35,7 +35,7 @@ class TotalVariation:
         arrays = np.tile([1.0, -1.0], upper.nnz), ends, np.arange(0, len(ends) + 1, 2)
         self.difference = scipy.sparse.csr_array(arrays, shape=(upper.nnz, problem.n))
         self.divergence = self.difference.T.tocsr()
-        self.direct = linear.factorises_well(problem)
+        self.direct = linear.factorises_well(problem).all()
 
         mean = problem.pool(problem.constant())[0, problem.q :]
         self.b = np.where(problem.mass > 0, problem.values, mean)

@@ -10,13 +10,19 @@ from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._search.kmeans import kmeans
-from .eigen import lowest_eigenpairs
+from .eigen import Spectrum
 
 TRIES = 4  # k-means starts for each k
 
 
 def partitions(
-    problem: Problem, values: Floats, mass: Floats, lam: float, ks: Sequence[int], run: Run
+    problem: Problem,
+    spectrum: Spectrum,
+    values: Floats,
+    mass: Floats,
+    lam: float,
+    ks: Sequence[int],
+    run: Run,
 ) -> Iterator[Labels]:
     """Yield labels for each k, from one decomposition. `values` has no gaps."""
     n = problem.n
@@ -24,7 +30,7 @@ def partitions(
     centred = values - np.average(values, axis=0, weights=mass)
     directions = np.linalg.svd(np.sqrt(mass)[:, None] * centred, full_matrices=False)[2]
     scores = centred @ directions[: max(ks)].T * np.sqrt(mass.mean())
-    gammas, vectors = lowest_eigenpairs(problem, max(ks), run)
+    gammas, vectors, _ = spectrum
     trace = 2 * problem.total_weight
     for k in ks:
         lowest = gammas[:k]
