@@ -90,6 +90,10 @@ def main() -> None:
     parser.add_argument("--cora", metavar="FILE", help="an .npz of Cora's `edges` and `classes`")
     arguments, digits = parser.parse_args(), load_digits()
     graphs = {"digits": (gtf.Graph.knn(digits.data, 10), digits.target)}
+    sizes = np.repeat([0, 1, 2], [1500, 150, 30])
+    noise = np.random.default_rng(0).normal(size=(len(sizes), 2))
+    for name, apart in ("unequal blobs", 5), ("the same, nearer", 4):
+        graphs[name] = gtf.Graph.knn(apart * np.eye(3)[sizes, 1:] + noise, 7), sizes
     if arguments.cora:
         cora = np.load(arguments.cora)
         graphs["Cora"] = (

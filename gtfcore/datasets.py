@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 
 from ._core.types import Floats, Integers
-from ._input.basics import check_size, real_array
+from ._input.basics import check_size
+from ._input.cells import real_array
 from ._input.graph import Graph, as_graph
 from ._input.options import Seed, read_count, read_number, read_seed
 
@@ -24,7 +25,8 @@ class Dataset(NamedTuple):
     ----------
     graph : Graph
     signal, truth : ndarray
-        With and without noise: (n, d), or (n,) where d is 1. On a grid, n is the grid's shape.
+        With and without noise: (n, d), or (n,) where d is 1. On a grid, n is the grid's shape,
+        with NaN outside any mask.
     labels : (n,) ndarray
         Each node's true cluster.
     """
@@ -125,6 +127,9 @@ def _observe(
     graph: Graph, labels: Integers, centers: Floats, noise: float, rng: np.random.Generator
 ) -> Dataset:
     columns = centers.shape[1:] if centers.shape[1] > 1 else ()
-    truth = centers[labels].reshape(*(graph._shape or (-1,)), *columns)
+    grid, truth = graph._grid, centers[labels]
+    truth = (
+        grid.spread(truth).reshape(*grid.shape, *columns) if grid else truth.reshape(-1, *columns)
+    )
     signal = truth + rng.normal(0, read_number(noise, "noise"), truth.shape)
     return Dataset(graph, signal, truth, labels)

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any, Literal, Self
 
 import numpy as np
+import scipy
 
 from ._api.classify import classify
 from ._api.denoise import denoise
 from ._api.path import coarse_fits
 from ._api.request import Request, read_posed
-from ._core.types import Floats
+from ._core.types import Floats, Integers
+from ._input.cells import is_null, real_array
 from ._input.graph import Graph, as_graph
 from ._input.labels import check_class_names
 from ._input.options import Seed, optional, read_count, running
@@ -26,7 +28,25 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 __all__ = ["TrendFilterClassifier", "TrendFilterClustering"]
 
 
-class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+class _Estimator(BaseEstimator):  # type: ignore[misc]
+    """It takes sparse X, and places new points by their nearest training points."""
+
+    _neighbors: NearestNeighbors
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _nearest(self, X: Any) -> Integers:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+        if not hasattr(self, "_neighbors"):
+            raise ValueError("this model was stored without its training points; fit it again")
+        return self._neighbors.kneighbors(X, return_distance=False)
+
+
+class TrendFilterClustering(ClusterMixin, _Estimator):  # type: ignore[misc]
     """Cluster samples by `denoise`, with the features as the signal.
 
     Parameters
@@ -75,9 +95,11 @@ class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Cluster the rows of X. y is ignored."""
-        X = validate_data(self, X, dtype=np.float64)
+        """Cluster the rows of X, which is made dense if it is sparse. y is ignored."""
+        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, copy=True)
         graph = _graph(X, self.connectivity, self.n_neighbors, self.n_threads)
+        self._neighbors = NearestNeighbors(n_neighbors=1).fit(X)
+        X = real_array(X, "X")
         options: dict[str, Any] = {
             "max_clusters": self.max_clusters,
             "effort": self.effort,
@@ -96,8 +118,13 @@ class TrendFilterClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.n_clusters_, self.lam_, self.objective_ = fit.n_clusters, fit.lam, fit.objective
         return self
 
+    def predict(self, X: Any) -> Integers:
+        """Return the cluster of each point's nearest training point."""
+        nearest = self._nearest(X)[:, 0]
+        return self.labels_[nearest]
 
-class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+
+class TrendFilterClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
     """Semi-supervised classification by `classify`, in the place of `LabelSpreading`.
 
     Parameters
@@ -113,7 +140,7 @@ class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[mis
     transduction_ : (n_samples,) ndarray
         The class of each training point.
     label_distributions_ : (n_samples, n_classes) ndarray
-    X_ : (n_samples, n_features) ndarray
+    X_ : (n_samples, n_features) ndarray or sparse matrix
     lam_ : float
         The penalty that was given or chosen.
     """
@@ -143,8 +170,8 @@ class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[mis
         """Label every row of X, where y is -1 for the unlabelled ones."""
         if isinstance(y, list | tuple) and any(isinstance(label, str) for label in y):
             y = np.array(y, object)  # or -1 would become text
-        X, y = validate_data(self, X, y, dtype=np.float64)
-        known = np.array([label != -1 for label in y.tolist()])
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64)
+        known = np.array([not is_null(label) and label != -1 for label in y.tolist()])
         if not known.any():
             raise ValueError("y is -1 throughout; give the class of at least one sample")
         check_classification_targets(y[known])
@@ -166,15 +193,13 @@ class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[mis
         self.transduction_ = self.classes_[result.labels]
         self.label_distributions_ = result.probabilities
         # Far from every label the probabilities tie; a trace of each node's class breaks that.
-        self.label_distributions_[np.arange(len(X)), result.labels] += 1e-12
-        self._neighbors = NearestNeighbors(n_neighbors=min(self.n_neighbors, len(X))).fit(self.X_)
+        self.label_distributions_[np.arange(len(y)), result.labels] += 1e-12
+        self._neighbors = NearestNeighbors(n_neighbors=min(self.n_neighbors, len(y))).fit(self.X_)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the mean probabilities of each point's nearest training points."""
-        check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        nearest = self._neighbors.kneighbors(X, return_distance=False)
+        nearest = self._nearest(X)
         totals = sum(self.label_distributions_[column] for column in nearest.T)
         return totals / np.sum(totals, axis=1, keepdims=True)
 
@@ -184,15 +209,20 @@ class TrendFilterClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[mis
         return self.classes_[likeliest]
 
 
-def _graph(X: Floats, connectivity: Any, n_neighbors: int, n_threads: int | None) -> Graph:
-    k = min(read_count(n_neighbors, "n_neighbors"), len(X) - 1)
+def _graph(X: Any, connectivity: Any, n_neighbors: int, n_threads: int | None) -> Graph:
+    n = X.shape[0]
+    k = min(read_count(n_neighbors, "n_neighbors"), n - 1)
+    if connectivity is None and not k:
+        return Graph.grid(1)
+    if connectivity is None and scipy.sparse.issparse(X):
+        return Graph(NearestNeighbors(n_neighbors=k).fit(X).kneighbors_graph())
     if connectivity is None:
-        return Graph.knn(X, k, n_threads=n_threads) if k else Graph.grid(1)
+        return Graph.knn(X, k, n_threads=n_threads)
     graph = as_graph(connectivity(X) if callable(connectivity) else connectivity)
-    if graph.n_nodes != len(X):
+    if graph.n_nodes != n:
         raise ValueError(
-            f"connectivity has {graph.n_nodes} nodes, but X has {len(X)} samples; to fit subsets, "
-            "as cross-validation does, pass a function that builds it from X"
+            f"connectivity has {graph.n_nodes} nodes, but X has {n} samples; to fit subsets, as "
+            "cross-validation does, pass a function that builds it from X"
         )
     return graph
 
@@ -218,7 +248,7 @@ def _mixture_bic(fit: Fit, X: Floats) -> float:
     )
 
 
-def _reaching_labels(graph: Graph, X: Floats, known: np.ndarray) -> Graph:
+def _reaching_labels(graph: Graph, X: Any, known: np.ndarray) -> Graph:
     """Join each component that has no label to the nearest point of one that has."""
     from scipy.sparse.csgraph import connected_components
 
@@ -231,4 +261,4 @@ def _reaching_labels(graph: Graph, X: Floats, known: np.ndarray) -> Graph:
     order = np.argsort(distances[:, 0], kind="stable")
     closest = order[np.unique(components[outside][order], return_index=True)[1]]
     bridges = np.column_stack([outside[closest], inside[nearest[closest, 0]]])
-    return Graph.from_edges(np.vstack([graph.edges, bridges]), nodes=len(X))
+    return Graph.from_edges(np.vstack([graph.edges, bridges]), nodes=len(known))

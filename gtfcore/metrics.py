@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._core.types import Mask
-from ._input.basics import in_order_of, is_pandas, real_array
+from ._core.types import Floats, Mask
+from ._input.cells import real_array
+from ._input.containers import aligned, is_pandas, is_xarray
 from ._input.graph import as_graph
 from ._input.options import read_number
-from ._input.per_node import read_per_node
+from ._input.per_node import check_order, read_per_node
 
 __all__ = ["BoundaryRecovery", "boundary_recovery", "snr"]
 
@@ -43,7 +44,7 @@ def snr(truth: Any, estimate: Any) -> float:
     Parameters
     ----------
     truth, estimate : arrays of one shape
-        Two dicts or two pandas objects are matched by their labels.
+        Two dicts, two pandas objects or two DataArrays are matched by their labels.
 
     Examples
     --------
@@ -52,6 +53,8 @@ def snr(truth: Any, estimate: Any) -> float:
     """
     if is_pandas(truth) and is_pandas(estimate):
         truth, estimate = truth.align(estimate)
+    if is_xarray(truth) and is_xarray(estimate):
+        estimate = aligned(estimate, truth.dims, truth.indexes)
     if isinstance(truth, Mapping) and isinstance(estimate, Mapping):
         if truth.keys() != estimate.keys():
             raise ValueError("truth and estimate have different keys; give both the same nodes")
@@ -83,16 +86,17 @@ def boundary_recovery(graph: Any, truth: Any, estimate: Any, *, tol: float = 0) 
     """
     checked = as_graph(graph)
     tails, heads = checked.edges.T
-    if is_pandas(truth) and is_pandas(estimate):
-        estimate = in_order_of(truth.index, estimate)
+    true_values, form = read_per_node(truth, checked, graph, "truth")
+    estimated, other = read_per_node(estimate, checked, graph, "estimate", beside=form)
+    check_order(other, form, "estimate", refuse=False)
 
-    def cuts(x: Any, name: str, tol: float) -> Mask:
-        values = read_per_node(x, checked, graph, name, real_array)[0]
+    def cuts(values: Floats, name: str, tol: float) -> Mask:
         if not np.isfinite(values).all():
             raise ValueError(f"{name} must be finite, with nothing missing; fill it in first")
         return np.hypot.reduce(abs(values[tails] - values[heads]), axis=1) > tol
 
-    true, cut = cuts(truth, "truth", 0), cuts(estimate, "estimate", read_number(tol, "tol"))
+    true = cuts(true_values, "truth", 0)
+    cut = cuts(estimated, "estimate", read_number(tol, "tol"))
     found, missed, false = (int(mask.sum()) for mask in (true & cut, true & ~cut, cut & ~true))
     recall = found / (found + missed) if found + missed else 1.0
     return BoundaryRecovery(

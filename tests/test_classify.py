@@ -7,6 +7,8 @@ from pytest import approx
 from twins import Case, random_case
 
 import gtfcore as gtf
+from gtfcore._input.data import Data
+from gtfcore._methods import balance
 
 solvers = pytest.mark.parametrize("solver", ["cg", "frank-wolfe", "auto"])
 CHAIN = gtf.Graph.grid(4)
@@ -180,3 +182,47 @@ def test_errors_name_the_cause(arguments, message):
 def test_an_unknown_mark_turned_to_text_gets_a_warning():
     with pytest.warns(UserWarning, match="'-1' is taken as a class"):
         gtf.classify(CHAIN, np.array(["x", -1, -1, "y"]))
+
+
+def unequal_blobs(seed):
+    rng, truth = np.random.default_rng(seed), np.repeat([0, 1, 2], [100, 1000, 40])
+    points = np.array([[6, 0], [0, 0], [0, -6]])[truth] + rng.normal(size=(len(truth), 2))
+    return gtf.Graph.knn(points, 8), truth
+
+
+@pytest.mark.parametrize("per_class", [3, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_graph_overrules_equal_shares(seed, per_class):
+    graph, truth = unequal_blobs(seed)
+    shown = np.isin(np.arange(len(truth)), np.add.outer([0, 100, 1100], np.arange(per_class)))
+    result = gtf.classify(graph, np.where(shown, truth, -1))
+    assert np.mean(result.labels == truth) > 0.98
+    assert np.array_equal(result.probabilities.argmax(axis=1)[~shown], result.labels[~shown])
+
+
+def test_classes_are_not_shrunk_where_the_graph_has_no_bottleneck():
+    data = gtf.datasets.block_model([400] * 3, 0.02, 0.004)
+    labels = gtf.classify(data.graph, np.where(np.arange(1200) % 400 < 2, data.labels, -1)).labels
+    assert np.bincount(labels).min() > 250
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sweep_prices_every_shift_as_a_recount_does(seed):
+    rng, graph = np.random.default_rng(seed), random_case(seed, 30, 0.3).graph
+    problem = Data.read(graph, np.zeros(30)).problem
+    nodes, edges = balance._Edges.sample(problem, np.zeros(30, np.int32))
+    size = len(balance.SHIFTS)
+    rivals, turns = rng.integers(1, 4, len(nodes)), rng.integers(0, size + 1, len(nodes))
+    recounted = [edges.judge(np.where(turns <= at, 0, rivals), 4)[0] for at in range(size)]
+    assert edges.sweep(0, rivals, turns, 4) == approx(recounted)
+
+
+@pytest.mark.parametrize("relax", [True, False])
+def test_noisy_labels_are_put_right(relax):
+    data, rng = (
+        gtf.datasets.piecewise_constant(gtf.Graph.grid((40, 40)), 3),
+        np.random.default_rng(0),
+    )
+    given = np.where(rng.random(1600) < 0.15, (data.labels + 1) % 3, data.labels)
+    result = gtf.classify(data.graph, given, noisy=True, relax=relax)
+    assert np.mean(result.labels == data.labels) > 0.97

@@ -50,7 +50,10 @@ def test_docstring_examples(name):
     ("page", "packages"),
     [
         ("README.md", ["matplotlib", "skimage"]),
-        ("docs/guide.md", ["matplotlib", "pandas", "skimage"]),
+        (
+            "docs/guide.md",
+            ["matplotlib", "skimage", "anndata", "geopandas", "libpysal", "ruptures"],
+        ),
         ("docs/embedding.md", ["sklearn", "joblib", "distributed"]),
     ],
 )

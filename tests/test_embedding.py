@@ -45,7 +45,7 @@ def test_import_and_use_need_no_optional_package():
         "import sys, gtfcore as gtf\n"
         "assert 'scipy.sparse' not in sys.modules\n"
         "gtf.denoise(gtf.Graph.grid((2, 2)), [[0, 1], [2, 9]]), gtf.classify([[0]], [1])\n"
-        "optional = {'pandas', 'networkx', 'matplotlib', 'sklearn', 'tqdm'}\n"
+        "optional = {'pandas', 'networkx', 'matplotlib', 'sklearn', 'tqdm', 'xarray'}\n"
         "print(sorted(optional & set(sys.modules)))"
     )
     assert (done.stdout.strip(), done.stderr) == ("[]", "")
@@ -83,6 +83,16 @@ def test_nothing_prints_and_no_global_state_changes(capfd):
     gtf.denoise(gtf.Graph.grid((300, 300)), np.eye(300), 1, random_state=None, n_threads=2)
     assert state() == before
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_progress_bar_leaves_nothing_behind():
+    pytest.importorskip("tqdm")
+    done = python(
+        "import multiprocessing, threading, gtfcore as gtf\n"
+        "gtf.denoise(gtf.Graph.grid(2), [0, 1], 1, progress=True)\n"
+        "print(len(threading.enumerate()), multiprocessing.get_start_method(True))"
+    )
+    assert done.stdout.split() == ["1", "None"] and "100" in done.stderr
 
 
 def test_concurrent_calls_on_one_graph_give_the_serial_results():

@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("sklearn")
 
+from scipy.sparse import csr_array
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.feature_extraction.image import grid_to_graph
 from sklearn.metrics import adjusted_rand_score
@@ -48,7 +49,7 @@ def test_clustering_in_a_grid_search(connectivity):
     search = GridSearchCV(
         make_pipeline(StandardScaler(), TrendFilterClustering(connectivity=connectivity)),
         {"trendfilterclustering__lam": [1e-4, 1.0]},
-        scoring=lambda model, X, y: adjusted_rand_score(y, model.fit_predict(X)),
+        scoring="adjusted_rand_score",
         cv=2,
     )
     assert search.fit(X, y).best_params_ == {"trendfilterclustering__lam": 1.0}
@@ -75,6 +76,24 @@ def test_classifier_labels_old_and_new_points():
         {"trendfilterclassifier__lam": [0.1, 1]},
     )
     assert search.fit(X, y).best_score_ > 0.98
+
+
+def test_sparse_features_give_what_dense_ones_do():
+    X, y = make_blobs(200, 20, centers=3, random_state=0)
+    seen, sparse = np.where(np.arange(200) < 20, y, -1), csr_array(X)
+    for make in TrendFilterClustering, TrendFilterClassifier:
+        dense = make().fit(X, seen).predict(X)
+        assert adjusted_rand_score(y, dense) == 1
+        assert np.array_equal(make().fit(sparse, seen).predict(sparse), dense)
+
+
+def test_the_clusterer_places_its_own_points_as_it_labelled_them():
+    X = np.random.default_rng(0).random((200, 2))
+    model = TrendFilterClustering(0.02).fit(X)
+    assert model.n_clusters_ > 3 and np.array_equal(model.predict(X), model.labels_)
+    del model._neighbors  # as in a pickle from before it had predict
+    with pytest.raises(ValueError, match="fit it again"):
+        model.predict(X)
 
 
 def test_classifier_reaches_components_with_no_label():

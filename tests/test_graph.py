@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.spatial.distance import cdist
 
 import gtfcore as gtf
 from gtfcore import Graph
@@ -81,14 +82,32 @@ def test_grid_joins_cells_one_step_apart(shape):
     assert contents(Graph.grid(shape)) == contents(Graph(abs(cells[:, None] - cells).sum(2) == 1))
 
 
-def test_knn_matches_brute_force():
-    points = np.random.default_rng(0).random((60, 3))
-    ranks = np.linalg.norm(points[:, None] - points, axis=2).argsort().argsort()
-    assert contents(Graph.knn(points, 4)) == contents(Graph(ranks <= 4))
+def cloud(kind):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(300, 3 if kind == "few dimensions" else 40))
+    if kind == "far apart":  # where the squares of the norms swamp those of the distances
+        points[::2] += 1e9
+    return points[:9] if kind == "hardly more than k" else points
 
 
-def test_knn_among_coincident_points():
-    assert Graph.knn(np.zeros((20, 2)), 3).to_scipy().sum(axis=1).min() >= 3
+@pytest.mark.parametrize("kind", ["few dimensions", "many", "far apart", "hardly more than k"])
+def test_knn_matches_brute_force(kind):
+    ranks = cdist(cloud(kind), cloud(kind)).argsort().argsort()
+    assert contents(Graph.knn(cloud(kind), 4)) == contents(Graph(ranks <= 4))
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 30])
+@pytest.mark.parametrize("k", [1, 3, 9])
+def test_knn_among_coincident_points(dimensions, k):
+    rng = np.random.default_rng(k)
+    places = rng.normal(size=(30, dimensions))
+    points = rng.permutation(np.repeat(places, [60, k + 2, k + 1, k, *[1] * 26], axis=0))
+    linked, apart = Graph.knn(points, k).to_scipy().toarray() > 0, cdist(points, points)
+    reach = np.sort(apart)[:, 1 : k + 1]
+    assert np.array_equal(np.sort(np.where(linked, apart, np.inf))[:, :k], reach)
+    assert (apart <= np.maximum(reach[:, -1:], reach[:, -1]))[linked].all()
+    assert (linked & (apart == 0)).sum(axis=1).max() <= 2 * k  # a crowd makes no hubs
+    assert Graph.knn(np.zeros((k + 1, dimensions)), k).n_edges == k * (k + 1) // 2
 
 
 def test_a_graph_holds_its_own_copy():

@@ -111,3 +111,29 @@ def test_path():
     path, ax = gtf.path(gtf.Graph.grid(6), [0, 0, 1, 1, 9, 9], [0.1, 2, 100]), plt.gca()
     assert path.plot(ax) is ax
     assert ax.lines[0].get_xydata().tolist() == [[0.1, 3], [2, 2], [100, 1]]
+
+
+@pytest.mark.parametrize("color_by", ["value", "region"])
+def test_a_mask_is_left_blank_and_spacing_sets_the_aspect(color_by):
+    mask = np.add.outer(np.arange(9), np.arange(12)) > 3
+    fit = fitted(gtf.Graph.grid(mask.shape, mask=mask, spacing=(3, 1)))
+    axes = fit.plot(color_by=color_by)
+    assert axes[0].images[0].get_array().mask[~mask].all() and axes[1].get_aspect() == 3
+    assert len(axes[1].collections[-1].get_segments()) == len(fit.boundary)
+    line = fitted(gtf.Graph.grid(9, mask=np.arange(9) != 4)).plot()[0].lines[0]
+    assert line.get_xdata().tolist() == [0, 1, 2, 3, 5, 6, 7, 8]
+
+
+def test_dates_are_shown_in_their_time_zone():
+    pd = pytest.importorskip("pandas")
+    hours = pd.date_range("2020-06-01 09:00", periods=6, freq="h", tz="Asia/Tokyo")
+    for ax in gtf.denoise(gtf.Graph.grid(6), pd.Series([0, 0, 0, 5, 5, 5], hours), 1).plot():
+        assert any("10:00" in label.get_text() for label in ax.get_xticklabels())
+
+
+def test_geopandas_points_as_positions():
+    gpd = pytest.importorskip("geopandas")
+    places = gpd.GeoSeries(gpd.points_from_xy([0, 1, 2], [5, 6, 7]), list("cba"))
+    fit = gtf.denoise(gtf.Graph(np.ones((3, 3)), nodes=list("abc")), [0, 0, 9], 1)
+    dots = fit.plot(positions=places)[0].collections[-1].get_offsets()
+    assert dots.tolist() == [[2, 7], [1, 6], [0, 5]]

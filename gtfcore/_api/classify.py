@@ -21,7 +21,7 @@ from .._input.options import (
     running,
 )
 from .._input.prior import read_prior
-from .._methods.absorption import SOLVERS, by_linear_solve
+from .._methods.absorption import SOLVERS
 from .._methods.transduction import Transduction
 from .._results.classification import Classification, in_form
 from .._search.tiles import localize
@@ -71,10 +71,11 @@ def classify(
         They find the same minimiser. "auto" takes conjugate gradients, which are quicker.
     balance : bool or "auto"
         Whether to rescale each class's evidence to its share of the labels, which helps much
-        when labels are few. "auto" does so where lam is "auto" and `relax` is true; so with a
-        given lam, `probabilities` is the minimiser itself.
+        when labels are few; or to other shares, if the graph clearly contradicts those. "auto"
+        does so where lam is "auto" and `relax` is true; so with a given lam, `probabilities` is
+        the minimiser itself.
     noisy : bool
-        Whether known labels may be overruled.
+        Whether known labels may be overruled. "auto" then takes a lam high enough for that.
     tol : float
         The duality gap at which to stop, for each known label.
     max_iter : int
@@ -108,11 +109,18 @@ def classify(
     with running(random_state, n_threads, work) as run:
         edges, order, rank = localize(Problem(checked._csr, np.ones((checked.n_nodes, 1))), run)
         codes, priors = coded.codes[order], None if priors is None else priors[order]
-        options = edges, len(coded.classes), eps, priors, balanced
-        task = Transduction(*options, method if relax else None, tol, max_iter)
+        task = Transduction(
+            edges,
+            len(coded.classes),
+            eps,
+            priors,
+            balanced,
+            method if relax else None,
+            tol,
+            max_iter,
+        )
         if given is None:
-            scout = Transduction(*options, by_linear_solve, tol, max_iter) if relax else task
-            given = scout.choose_lam(codes, run)
+            given = task.choose_lam(codes, noisy, run)
         x, gap, converged = task.solve(codes, given, run)
     if not converged:
         warn(
@@ -123,7 +131,7 @@ def classify(
     if not noisy:
         choice = np.where(codes >= 0, codes, choice)
     _forget_unreached(edges, codes, choice)
-    named = in_form(choice[rank], x[rank], coded)
+    named = in_form(choice[rank], x[rank], coded, checked)
     return Classification(*named, coded.classes, given, gap if relax else None, converged)
 
 

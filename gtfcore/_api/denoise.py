@@ -159,7 +159,7 @@ def _in_regions(
 def _warn_if_hidden(data: Data, judged: Problem, labels: Labels) -> None:
     loud, hidden = hidden_columns(judged, labels)
     if hidden:
-        names = list(data.form.columns) if data.form.kind == "frame" else range(data.problem.d)
+        names = data.form.titles or range(data.problem.d)
         warn(
             f"the noise of column {names[loud]!r} hides the structure in column "
             f"{names[hidden[0]]!r}, as denoise weighs columns alike; rescale them, or use segment"

@@ -14,8 +14,9 @@ from .._core.types import Floats
 from .._input.basics import MAX_VALUE
 from .._input.data import Data
 from .._input.losses import read_data, read_loss
+from .._input.names import find
 from .._input.options import read_number
-from .._input.per_node import read_beside
+from .._input.per_node import check_order, read_per_node
 from .._kernels.objective import cut_weight, fit_term, uneven_weight
 from .._results.fit import Fit
 from .._results.shapes import modelled, weighed
@@ -85,13 +86,13 @@ def _read_estimate(estimate: Any, data: Data, source: Any) -> Floats:
     d = data.problem.d
     if data.classes is not None and np.shape(estimate) == data.form.shape:
         raise ValueError(f"estimate must have a share for each of the {d} classes; or pass the Fit")
-    values = read_beside(data.form, estimate, data.graph, source, "estimate")[0]
+    values, form = read_per_node(estimate, data.graph, source, "estimate", beside=data.form)
+    check_order(form, data.form, "estimate")
     if values.shape[1] != d:
         raise ValueError(f"estimate has {values.shape[1]} columns, but signal has {d}")
-    titles = data.form.columns if data.form.kind == "frame" else ()
-    titles = titles if data.classes is None else data.classes.tolist()
-    if set(getattr(estimate, "columns", ())) == set(titles) and len(set(titles)) == d:
-        values = values[:, estimate.columns.get_indexer(titles)]
+    order = find(data.titles, form.titles)
+    if sorted(order) == list(range(d)):
+        values = values[:, order]
     gaps = np.isnan(values) & (data.missing is not None and data.missing)
     if not (gaps | (abs(values) <= MAX_VALUE)).all():
         raise ValueError(

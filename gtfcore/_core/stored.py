@@ -23,7 +23,8 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     """Return the fields as they were stored. A field that an older format lacks has a default.
 
     Format 2 added a fit's `whitening`, `model`, `slopes`, `variances` and `outliers`, and the
-    data's `classes`. It stores a grid's shape without its edges.
+    data's `classes`, a form's `axes`, and a grid's `mask` and `spacing`. It stores a plain grid's
+    shape without its edges.
     """
     fields = dict(state)
     if fields.pop("format") > FORMAT:

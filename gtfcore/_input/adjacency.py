@@ -13,20 +13,30 @@ import scipy
 from .._core.adjacency import Adjacency
 from .._core.types import Floats
 from .._kernels import csr
-from .basics import as_array, check_size, check_weights, real_array
+from .basics import check_size, check_weights, warn
+from .cells import as_array, check_unbundled, real_array
 from .options import in_spans
 
+LOOKED_AT = 100  # nodes whose triangles tell distances from strengths
+CLEARLY = 0.02  # the least tendency of those triangles that counts, however many there are
 
-def from_matrix(matrix: Any, n_threads: int | None = 1) -> Adjacency:
-    sparse = scipy.sparse.issparse(matrix)
-    shape = matrix.shape if sparse else as_array(matrix, "graph").shape
+
+def from_matrix(matrix: Any, n_threads: int | None = 1, weighted: bool = True) -> Adjacency:
+    check_unbundled(matrix, "graph")
+    shape = tuple(matrix.shape) if hasattr(matrix, "shape") else as_array(matrix, "graph").shape
     _check_square(shape, matrix)
     n = shape[0]
     check_size(n)
-    if not sparse:
+    if not scipy.sparse.issparse(matrix):
         dense = real_array(matrix, "graph")
         tails, heads = np.nonzero(dense)
-        return _from_entries(n, tails, heads, dense[tails, heads])
+        graph = _from_entries(n, tails, heads, dense[tails, heads])
+        if weighted and _are_distances(dense[:: 1 + n // LOOKED_AT, :: 1 + n // LOOKED_AT]):
+            warn(
+                "the graph's weights look like distances, but a higher weight must mean a stronger "
+                "tie; use Graph.knn(points, k), or turn them round, as by exp(-d² / scale²)"
+            )
+        return graph
     if matrix.format in ("csr", "csc"):  # one is the other's transpose, and so the same graph
         return from_csr(n, matrix.indptr, matrix.indices, matrix.data, n_threads)
     if matrix.format == "bsr":
@@ -65,10 +75,10 @@ def from_edges(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats) ->
     check_size(n, len(tails))
     _check_nodes(n, tails)
     _check_nodes(n, heads)
-    check_weights(weights, "edge weights")
-    real = (tails != heads) & (weights > 0)
+    real = (tails != heads) & (weights != 0)
     if not real.all():
         tails, heads, weights = tails[real], heads[real], weights[real]
+    check_weights(weights, "edge weights")
     tails, heads = np.array(tails, np.int32), np.array(heads, np.int32)
     indptr, indices, merged = csr.from_edges(n, tails, heads, _compact(weights))
     return Adjacency(indptr, indices, _compact(merged))
@@ -84,6 +94,24 @@ def _from_entries(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats)
     return from_edges(n, tails, heads, weights)
 
 
+def _are_distances(matrix: Floats) -> bool:
+    """Whether nearly all pairs have an entry, and low entries close triangles as high ones should.
+
+    Taken from their mean, the three sides of a triangle have a product that tends to be positive
+    for strengths, zero for random numbers, and negative for distances.
+    """
+    m, apart = len(matrix), ~np.eye(len(matrix), dtype=bool)
+    entries = matrix[apart]
+    if m < 3 or np.mean(entries > 0) < 0.9 or not entries.std() > 1e-6 * entries.mean():
+        return False
+    if not (abs(matrix.diagonal()) <= 1e-6 * entries.mean()).all():
+        return False
+    sides, triangles = np.zeros((m, m)), m * (m - 1) * (m - 2)
+    sides[apart] = (entries - entries.mean()) / entries.std()
+    tendency = np.einsum("ij,jk,ki->", sides, sides, sides) / triangles
+    return bool(tendency < -max(CLEARLY, 4 * np.sqrt(6 / triangles)))
+
+
 def _compact(weights: Floats) -> Floats:
     """Return a copy, with one number for them all if they are equal."""
     if not weights.size:
@@ -96,8 +124,8 @@ def _check_square(shape: tuple[int, ...], matrix: object) -> None:
         return
     if not shape:
         raise TypeError(
-            "graph must be a gtfcore.Graph, a square sparse or dense matrix or a NetworkX graph, "
-            f"not {type(matrix).__name__}"
+            "graph must be a gtfcore.Graph, a square matrix, a NetworkX or libpysal graph, or a "
+            f"dict of neighbours, not {type(matrix).__name__}"
         )
     raise ValueError(
         f"graph must be a square adjacency matrix, but its shape is {shape}; use "

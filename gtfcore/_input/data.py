@@ -11,10 +11,11 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.types import Floats, Mask
 from .._kernels.rows import column_ranges, pack_rows
-from .basics import MAX_VALUE, MIN_SPREAD, check_weights, real_array, warn
+from .basics import MAX_VALUE, MIN_SPREAD, check_weights, warn
+from .form import Form
 from .graph import Graph, as_graph
 from .options import in_spans
-from .per_node import Form, read_beside, read_per_node
+from .per_node import check_order, read_per_node
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Data:
     @classmethod
     def read(cls, source: Any, signal: Any, node_weight: Any = None) -> Data:
         graph = as_graph(source)
-        values, form = read_per_node(signal, graph, source, "signal", real_array)
+        values, form = read_signal(signal, graph, source)
         weights = read_node_weight(node_weight, graph, source, values, form)
         return cls.of(graph, form, values, weights)
 
@@ -64,6 +65,11 @@ class Data:
     def sizes(self) -> Floats:
         """Each node's weight, whether or not it has data."""
         return np.ones(self.problem.n) if self.node_weight is None else self.node_weight
+
+    @property
+    def titles(self) -> list[Any]:
+        """What the columns are called, if anything."""
+        return self.form.titles if self.classes is None else self.classes.tolist()
 
     def values(self) -> Floats:
         """Return the signal as an (n, d) array in node order."""
@@ -120,12 +126,20 @@ def _offset(low: Floats, high: Floats) -> Floats:
     return np.where(high < 2 * low, low, np.where(low > 2 * high, high, 0.0))
 
 
+def read_signal(x: Any, graph: Graph, source: Any) -> tuple[Floats, Form]:
+    values, form = read_per_node(x, graph, source, "signal")
+    if graph._grid and form.shape == graph._grid.shape:
+        graph._grid.warn_if_colour(values)
+    return values, form
+
+
 def read_node_weight(
     x: Any, graph: Graph, source: Any, values: Floats, signal: Form
 ) -> Floats | None:
     if x is None:
         return None
-    table = read_beside(signal, x, graph, source, "node_weight")[0]
+    table, form = read_per_node(x, graph, source, "node_weight", beside=signal)
+    check_order(form, signal, "node_weight")
     if table.shape[1] != 1:
         raise ValueError(f"node_weight must have one number a node, not {table.shape[1]}")
     weights = np.array(table[:, 0])

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from numbers import Integral
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
-from .._core.adjacency import Adjacency
+from .._core.adjacency import Adjacency, Lattice
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers
-from . import adjacency
-from . import edges as builders
-from .basics import is_from, is_pandas
+from . import adjacency, foreign
+from .basics import is_from, warn
+from .edges import from_pairs
+from .grids import Grid
+from .names import Names, are_jumbled, find, read_names
+from .neighbours import from_points, read_points
 from .options import read_count
 
 
@@ -27,8 +29,9 @@ class Graph:
 
     Parameters
     ----------
-    x : sparse or dense square matrix, NetworkX graph or Graph
-        A DataFrame's index and columns name the nodes.
+    x : square matrix, NetworkX graph, libpysal W or Graph, dict or Graph
+        A matrix may be sparse or dense, and a DataFrame's index and columns name the nodes. A
+        dict gives each node a list of its neighbours, or a dict of their weights.
     nodes : sequence, optional
         A name for each row of a matrix; or, if the nodes have these names already, their order.
     weight : str or None
@@ -41,35 +44,41 @@ class Graph:
     """
 
     _csr: Adjacency
-    _names: builders.Names | None = None
-    _shape: tuple[int, ...] | None = None  # of a grid
+    _names: Names | None = None
+    _grid: Grid | None = None
     _points: Floats | None = None  # of a point cloud
-    _jumbled = False  # NetworkX nodes 0..n-1 out of order: is row 0 the first node, or node 0?
+    _jumbled = False  # its nodes are 0..n-1 out of order: is row 0 the first node, or node 0?
 
     def __init__(self, x: Any, nodes: Any = None, weight: str | None = "weight") -> None:
-        if is_from("networkx", x, "Graph"):
-            self._csr, self._names = builders.from_networkx(x, nodes, weight)
-            numbers = tuple(range(len(x)))
-            self._jumbled = nodes is None and self._names != numbers and set(x) == set(numbers)
-            return
         if isinstance(x, Graph):
             vars(self).update(vars(x))
+        elif is_from("networkx", x, "Graph"):
+            self._csr, self._names = foreign.from_networkx(x, nodes, weight)
+        elif isinstance(x, Mapping) and not scipy.sparse.issparse(x):
+            self._csr, self._names = foreign.from_neighbours(x, nodes, weight)
+        elif foreign.is_libpysal(x):
+            self._csr, self._names = foreign.from_libpysal(x)
         else:
-            if is_from("pandas", x, "DataFrame"):
-                x, self._names = builders.square_table(x)
-            self._csr = adjacency.from_matrix(x)
+            self._csr, self._names = foreign.from_matrix(x, weight is not None)
         if weight is None:
             self._csr = self._csr.unweighted()
         if nodes is not None:
-            self._name(builders.read_names(nodes, self.n_nodes))
+            self._name(read_names(nodes, self.n_nodes))
+        elif not (isinstance(x, Graph) or hasattr(x, "shape")):  # a matrix states its order
+            self._jumbled = are_jumbled(self._names or ())
 
-    def _name(self, names: builders.Names) -> None:
+    def _name(self, names: Names) -> None:
         """Give the nodes these names, or, if they have them already, this order."""
-        if self._names is not None and self._names != names and set(self._names) == set(names):
-            position = {name: i for i, name in enumerate(self._names)}
-            order = np.array([position[name] for name in names])
+        order = find(names, self._names or ())
+        moved = (order >= 0) & (order != np.arange(len(order)))
+        if moved.any() and np.array_equal(np.sort(order), np.arange(len(order))):
             self._csr = adjacency.from_matrix(self.to_scipy()[order][:, order])
-            self._shape, self._points = None, None if self._points is None else self._points[order]
+            self._grid, self._points = None, None if self._points is None else self._points[order]
+        elif moved.any() and self._names != tuple(range(len(names))):
+            warn(
+                f"nodes renames the nodes by position, and so gives {names[moved.argmax()]!r} to "
+                "another node; to reorder them instead, list exactly the names that they have"
+            )
         self._names, self._jumbled = names, False
 
     @classmethod
@@ -78,8 +87,9 @@ class Graph:
 
         Parameters
         ----------
-        edges : (m, 2) array, iterable of pairs or DataFrame
-            A DataFrame has two columns, or else `source`, `target` and perhaps `weight`.
+        edges : (m, 2) array, iterable of pairs, or pandas or polars DataFrame
+            A DataFrame has two columns of ends and perhaps `weight`; among more, the ends are
+            `source` and `target`, or `from` and `to`. Case is ignored, and so are empty rows.
         weights : (m,) array or column name, optional
         nodes : int or sequence, optional
             How many nodes there are, or their names in order. By default, numbered nodes run up
@@ -90,7 +100,7 @@ class Graph:
         >>> Graph.from_edges([("a", "b"), ("b", "c")]).nodes
         ('a', 'b', 'c')
         """
-        csr, names = builders.from_pairs(edges, weights, nodes)
+        csr, names = from_pairs(edges, weights, nodes)
         return cls._assemble(_csr=csr, _names=names)
 
     @classmethod
@@ -99,39 +109,52 @@ class Graph:
 
         Parameters
         ----------
-        points : (n, dimensions) array or DataFrame
-            A DataFrame's index names the nodes, if it has no repeats. Plots use the coordinates.
+        points : (n, dimensions) array, DataFrame or GeoPandas points
+            A table's index names the nodes, if it has no repeats. Plots use the coordinates.
         k : int
         n_threads : int, optional
             As for `denoise`.
         """
-        coordinates = builders.read_points(points)
-        csr = builders.from_points(coordinates, read_count(k, "k"), n_threads)
-        named = is_pandas(points) and points.index.is_unique
-        names = builders.read_names(points.index) if named else None
+        coordinates, names = read_points(points)
+        csr = from_points(coordinates, read_count(k, "k"), n_threads)
         return cls._assemble(_csr=csr, _names=names, _points=coordinates)
 
     @classmethod
-    def grid(cls, shape: int | Sequence[int]) -> Graph:
-        """Join each cell of an array to the next along every axis: a chain, image or volume.
+    def grid(
+        cls,
+        shape: int | Sequence[int],
+        *,
+        mask: Any = None,
+        connectivity: int = 1,
+        spacing: float | Sequence[float] | None = None,
+    ) -> Graph:
+        """Join each cell of an array to its neighbours: a chain, image or volume.
+
+        The weight of the edges that a boundary cuts is about its length, or in a volume its area.
 
         Parameters
         ----------
         shape : int or tuple of int
             Without any axis of channels. Nodes are in C order.
+        mask : boolean array of that shape, optional
+            Only the cells where it is true are nodes. Results in the grid's shape have NaN or -1
+            at the rest.
+        connectivity : int
+            How many axes one step may cross, as in scikit-image: in an image, 1 gives 4 neighbours
+            and 2 gives 8. With 1, a diagonal boundary costs √2 times its length; with more, its
+            cost hardly depends on its direction.
+        spacing : float, or one for each axis, optional
+            The distance between cells. It is the unit of boundaries and of slopes.
 
         Examples
         --------
         >>> Graph.grid((2, 3))
         Graph(n_nodes=6, n_edges=7)
+        >>> Graph.grid((2, 2), mask=[[True, True], [True, False]], connectivity=2)
+        Graph(n_nodes=3, n_edges=3)
         """
-        listed = (
-            shape if isinstance(shape, Iterable) and not isinstance(shape, Integral) else [shape]
-        )
-        sides = tuple(read_count(side, "each side in shape") for side in listed)
-        if not sides:
-            raise ValueError("shape is empty; give at least one side")
-        return cls._assemble(_csr=builders.from_grid(sides), _shape=sides)
+        grid = Grid.read(shape, mask, spacing)
+        return cls._assemble(_csr=grid.adjacency(connectivity), _grid=grid)
 
     @classmethod
     def _assemble(cls, **parts: Any) -> Graph:
@@ -178,25 +201,30 @@ class Graph:
         return f"Graph(n_nodes={self.n_nodes}, n_edges={self.n_edges})"
 
     def __getstate__(self) -> dict[str, Any]:
-        arrays = () if self._shape else self._csr.arrays
+        arrays = () if isinstance(self._csr, Lattice) else self._csr.arrays
+        grid = self._grid
         return stamp(
             **dict(zip(["indptr", "indices", "weights"], arrays, strict=False)),
             names=self._names,
-            shape=self._shape,
+            shape=grid and grid.shape,
+            mask=grid and grid.mask,
+            spacing=grid and grid.spacing,
             points=self._points,
             jumbled=self._jumbled,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = unstamp(state)
-        if fields["shape"]:
-            self._csr = Graph.grid(fields["shape"])._csr
-        else:
+        shape = fields["shape"]
+        self._grid = shape and Grid.read(shape, fields.get("mask"), fields.get("spacing"))
+        if "indptr" in fields:
             indptr, indices = fields["indptr"], fields["indices"]
             weights = np.broadcast_to(fields["weights"], indices.shape)
             self._csr = adjacency.from_csr(len(indptr) - 1, indptr, indices, weights)
-        self._names, self._shape = fields["names"], fields["shape"]
-        self._points, self._jumbled = fields["points"], fields["jumbled"]
+        else:
+            self._csr = Graph.grid(shape)._csr
+        self._names, self._points = fields["names"], fields["points"]
+        self._jumbled = fields["jumbled"]
 
 
 def as_graph(graph: Any, n_threads: int | None = 1) -> Graph:

@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.types import Labels
-from .basics import is_null, is_pandas, warn
+from .basics import warn
+from .cells import as_array, as_objects, is_null, is_row
+from .containers import is_pandas
+from .form import Form
 from .graph import Graph
-from .per_node import Form, read_per_node
+from .names import warn_of_spaces
+from .per_node import read_per_node
 
 
 class Coded(NamedTuple):
@@ -19,47 +23,52 @@ class Coded(NamedTuple):
     form: Form
 
 
-def read_labels(x: Any, graph: Graph, source: Any, name: str) -> Coded:
-    """Read one label a node, where None, NaN, a mask or the number -1 means unknown."""
-    table, form = read_per_node(x, graph, source, name, _label_array, None)
+def read_labels(x: Any, graph: Graph, source: Any, name: str, beside: Form | None = None) -> Coded:
+    """Read one label a node, where what is missing or the number -1 means unknown."""
+    table, form = read_per_node(x, graph, source, name, _label_array, None, beside)
     if table.shape[1] != 1:
         raise ValueError(f"{name} must have one label a node, not {table.shape[1]}; take an argmax")
     values = table[:, 0]
     if values.dtype == object:
         return Coded(*_code_objects(values.tolist(), name), form)
-    known = np.ones(len(values), bool)
+    known = values == values
     if values.dtype.kind in "if":
-        known = (values != -1) & (values == values)
+        known &= values != -1
     codes = np.full(len(values), -1, np.int32)
     classes, codes[known] = np.unique(values[known], return_inverse=True)
     return Coded(codes, classes, form)
 
 
-def read_partition(x: Any, graph: Graph, source: Any, name: str) -> Labels:
+def read_partition(
+    x: Any, graph: Graph, source: Any, name: str, beside: Form | None = None
+) -> Labels:
     """Read one label a node, numbered from 0, where "unknown" is a label like any other."""
-    codes = read_labels(x, graph, source, name).codes
+    codes = read_labels(x, graph, source, name, beside).codes
     return codes - codes.min()
 
 
 def check_class_names(names: np.ndarray) -> None:
-    """Warn of a mark for "unknown" that NumPy or a file has turned into text."""
+    """Warn of what NumPy or a file has made into a class: a mark for "unknown", or a space."""
     if marks := {"-1", "nan", ""}.intersection(names.tolist()):
         warn(
             f"the text {min(marks)!r} is taken as a class; if it means unknown, replace it by None"
         )
+    warn_of_spaces(list(dict.fromkeys(names.tolist())), "classes")
 
 
 def _label_array(x: Any, name: str) -> np.ndarray:
-    if is_pandas(x):
-        return x.to_numpy(object)
-    if isinstance(x, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(x), None, x.data.astype(object))  # type: ignore[call-overload]
-    if isinstance(x, list | tuple) and not any(isinstance(item, list | np.ndarray) for item in x):
-        return np.fromiter(x, object, len(x))  # np.array would turn 1 and NaN into text
-    return np.asarray(x)
+    """NumPy would turn a list's numbers into text, and cannot sort its own strings with gaps."""
+    listed = isinstance(x, list | tuple)
+    flat = listed and not any(map(is_row, x))
+    if is_pandas(x) or flat or isinstance(x, np.ma.MaskedArray):
+        return as_objects(x, name)
+    array = as_array(x, name)
+    gaps = listed or hasattr(array.dtype, "na_object")
+    return as_objects(x, name) if array.dtype.kind in "UT" and gaps else array
 
 
 def _code_objects(values: list[Any], name: str) -> tuple[Labels, np.ndarray]:
+    values = [None if value is np.ma.masked else value for value in values]
     try:
         distinct = [value for value in dict.fromkeys(values) if not is_null(value) and value != -1]
     except TypeError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
@@ -9,12 +10,13 @@ from typing import Any, get_args
 import numpy as np
 
 from .._core.model import Loss
-from .basics import MAX_WEIGHT, is_null, real_array, warn
-from .data import Data, read_node_weight
+from .basics import MAX_WEIGHT, warn
+from .cells import as_array, as_objects, is_null, is_row
+from .containers import unpack
+from .data import Data, read_node_weight, read_signal
 from .graph import Graph, as_graph
 from .labels import check_class_names, read_labels
 from .options import read_choice
-from .per_node import read_per_node
 
 LOSSES: dict[str, Loss] = {name: name for name in get_args(Loss)}
 MAX_SHARES = 500_000_000  # nodes × classes; each takes 8 bytes, several times over
@@ -47,13 +49,13 @@ def read_data(
     source: Any, signal: Any, node_weight: Any, loss: Loss | None, n_threads: int | None = 1
 ) -> Data:
     """With no loss given, names are classes and anything else is numbers."""
-    graph = as_graph(source, n_threads)
-    if loss in (None, "categorical") and _is_names(signal, graph, source, loss is not None):
+    graph, signal = as_graph(source, n_threads), unpack(signal, source, "signal")
+    if loss in (None, "categorical") and _is_names(signal, graph, loss is not None):
         return _read_names(graph, source, signal, node_weight)
     try:
-        values, form = read_per_node(signal, graph, source, "signal", real_array)
+        values, form = read_signal(signal, graph, source)
     except TypeError as error:
-        if _is_names(signal, graph, source, asked=False):
+        if _is_names(signal, graph, asked=False):
             fix = 'or if it holds class names, use loss="categorical"'
             raise TypeError(f"{error}, {fix}") from None
         raise
@@ -77,26 +79,25 @@ def read_data(
     return data
 
 
-def _is_names(signal: Any, graph: Graph, source: Any, asked: bool) -> bool:
+def _is_names(signal: Any, graph: Graph, asked: bool) -> bool:
     """Whether each node has a class name. Numbers are names only if classes were `asked` for."""
     dtypes = list(signal.dtypes) if hasattr(signal, "columns") else [getattr(signal, "dtype", 0)]
     if len(dtypes) > 1:
         return False
-    if str(dtypes[0]) == "category":
+    if str(dtypes[0]).lower().startswith(("categor", "enum")):
         return True
     if hasattr(signal, "toarray") or (not asked and getattr(dtypes[0], "kind", "O") in "biuf"):
         return False
-    if isinstance(signal, str):
-        signal = dict(source.nodes(data=signal)) if hasattr(source, "adj") else []
     signal = list(signal.values()) if isinstance(signal, Mapping) else signal
     try:
-        items = np.asarray(signal, object if isinstance(signal, list | tuple) else None)
+        items = (as_objects if isinstance(signal, list | tuple) else as_array)(signal, "signal")
     except ValueError:  # ragged rows
         return False
     sample = items.ravel()[:: 1 + items.size // LOOKED_AT].tolist()
     # One entry a node is a vector, a column or a grid; but a table may lack or add rows.
-    single = items.ndim == 1 or items.shape[1:] == (1,) or items.size == graph.n_nodes
-    if not single or any(isinstance(x, list | np.ndarray) for x in sample):
+    cells = math.prod(graph._grid.shape) if graph._grid else graph.n_nodes
+    single = items.ndim == 1 or items.shape[1:] == (1,) or items.size == cells
+    if not single or any(is_row(x) or isinstance(x, tuple) for x in sample):
         return False
     known = [x for x in sample if not is_null(x)]
     words = [x for x in known if isinstance(x, str | bytes) and not _is_number(x)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
@@ -106,6 +107,13 @@ def optional(module: str, purpose: str, package: str) -> Any:
         raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
 
 
+def _progress_bar() -> Any:
+    """tqdm's own class would leave a thread, and its lock would fix the start method."""
+    tqdm = optional("tqdm.auto", "progress=True", "tqdm").tqdm
+    lock = getattr(tqdm, "_lock", None) or threading.RLock()
+    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": lock})(total=100, unit="%")
+
+
 @contextmanager
 def running(
     random_state: Seed, n_threads: int | None, work: int, progress: Progress = False
@@ -118,7 +126,7 @@ def running(
     elif not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True, False or a function, not {progress!r:.60}")
     elif progress:
-        with optional("tqdm.auto", "progress=True", "tqdm").tqdm(total=100, unit="%") as bar:
+        with _progress_bar() as bar:
             yield Run(rng, threads, lambda done: bar.update(int(100 * done) - bar.n))
             bar.update(100 - bar.n)
     else:

@@ -1,143 +1,157 @@
-"""Matching per-node data to the graph's nodes, and handing results back in the same form."""
+"""One rule for which node each row of per-node data belongs to.
+
+Labelled rows go by name where the nodes have names. Where they have none, the labels of the signal
+stand in for them. All else goes by position, unless it could as well go another way.
+"""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from importlib import import_module
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Integers
-from .basics import in_order_of, is_from, is_pandas, real_array, warn
+from .basics import warn
+from .cells import as_objects, real_array
+from .containers import (
+    aligned,
+    is_pandas,
+    is_xarray,
+    labels_along,
+    order_of,
+    unpack,
+    values_of,
+    without_empty_rows,
+)
+from .form import Form
 from .graph import Graph
+from .names import find, is_whole, near_miss
 
 Converter = Callable[[Any, str], np.ndarray]
 
 
-@dataclass(frozen=True)
-class Form:
-    """The form that per-node data came in."""
-
-    kind: str  # "array", "masked", "dict", "series" or "frame"
-    shape: tuple[int, ...]  # of the data, with a row for every node
-    scalar: bool  # whether it lacks an axis of columns
-    index: Any = None  # a table's, with a row for every node
-    columns: Any = None  # a DataFrame's, or a Series's name
-    nodes: Integers | None = None  # the node of each row, where that is not node order
-
-    def restore(self, values: np.ndarray, graph: Graph) -> Any:
-        """Put (n, d) values in node order into this form."""
-        array = self.in_row_order(values).reshape(self.shape)
-        if self.kind == "masked":
-            return np.ma.masked_invalid(array)
-        if self.kind == "dict":
-            return dict(zip(graph.nodes, array.tolist() if self.scalar else array, strict=True))
-        if self.kind == "series":
-            return import_module("pandas").Series(array, self.index, name=self.columns)
-        if self.kind == "frame":
-            return import_module("pandas").DataFrame(array, self.index, self.columns)
-        return array
-
-    def restore_labels(self, labels: Integers, graph: Graph, name: str) -> Any:
-        """Put one label a node into this form, less its axis of columns."""
-        if self.scalar and self.kind != "series":
-            return self.restore(labels, graph)
-        kind = "series" if self.kind == "frame" else self.kind
-        shape = self.shape if self.scalar else self.shape[:-1]
-        return replace(self, kind=kind, shape=shape, scalar=True, columns=name).restore(
-            labels, graph
-        )
-
-    def in_row_order(self, values: np.ndarray) -> np.ndarray:
-        return values if self.nodes is None else values[self.nodes]
-
-
 def read_per_node(
-    x: Any, graph: Graph, source: Any, name: str, convert: Converter, absent: Any = np.nan
+    x: Any,
+    graph: Graph,
+    source: Any,
+    name: str,
+    convert: Converter = real_array,
+    absent: Any = np.nan,
+    beside: Form | None = None,
 ) -> tuple[np.ndarray, Form]:
     """Return x as an (n, d) array in node order, which may share x's memory, and its form.
 
     `source` is the graph as the caller gave it. `convert` makes an array of x or of a list of its
-    items, and a named node with no item gets the value `absent`.
+    items, and a named node with no item gets the value `absent`. `beside` is the form of the signal
+    that x goes with.
     """
-    if isinstance(x, str):
-        x = _attribute(source, x, name)
-    if isinstance(x, Mapping):
-        nodes = _find(x, graph, name)
-        table = _scatter(convert(_items(x), name), nodes, graph, absent)
-        return _columns(table, graph, name), Form("dict", table.shape, table.ndim == 1)
-    array = convert(x, name)
-    if is_pandas(x):
-        return _from_table(x, array, graph, name, absent)
+    x = _tidied(unpack(x, source, name), graph, beside)
+    is_dict = isinstance(x, Mapping)
+    array = convert(values_of(x) if is_dict else x, name)
+    index = None if is_xarray(x) and _lead(array.shape, graph)[1:] else labels_along(x)
+    keys: Any = list(x) if is_dict else index
+    names = None if keys is None else _names(keys, graph, beside, name)
+    if names is None:
+        _check_positions(x, index, graph, name)
+    else:
+        nodes = _match(list(keys), names, name)
+        array = _scatter(array, nodes, len(names), absent)
+    table = _rows(array, graph, name)
+    form = Form.of(x, array.shape, _lead(array.shape, graph) == array.shape, index)
+    if names is None or is_dict:
+        return table, form
+    if len(nodes) != len(names) or nodes.min() < 0:
+        return table, form.with_rows(list(names))
+    return table, form if (nodes[1:] > nodes[:-1]).all() else replace(form, nodes=nodes)
+
+
+def check_order(form: Form, signal: Form, name: str, refuse: bool = True) -> None:
+    """Refuse, or else warn of, unlabelled rows that go with a signal that is not in node order."""
+    if signal.nodes is None or form.kind == "dict" or form.index is not None:
+        return
+    cause = (
+        "the table that it goes with is not in node order, and a plain array could follow either"
+    )
+    fix = "pass a table or dict, which is matched by name"
+    if refuse:
+        raise ValueError(f"{name} is ambiguous: {cause}; {fix}")
+    warn(f"{name} is taken in node order, but {cause}; {fix}")
+
+
+def _tidied(x: Any, graph: Graph, beside: Form | None) -> Any:
+    """Return x with its axes in the order of the signal's, and with no row that is not meant."""
+    if beside is not None and beside.axes is not None and is_xarray(x):
+        own = beside.with_columns(None).axes or {}
+        x = aligned(x, own["dims"], own["coords"].indexes)
+    elif beside is not None and beside.kind == "frame" and beside.scalar and is_pandas(x):
+        x = x.iloc[:, order_of(beside.columns, x.columns)] if x.ndim == 2 else x  # an image
+    if labels_along(x) is None or (graph._names is None and _lead(x.shape, graph)):
+        return x
+    return without_empty_rows(x)
+
+
+def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[Hashable] | None:
+    """Return what a dict's keys or a table's index are to be found among, or None for neither."""
+    if graph._names is not None:
+        return graph._names
+    labels = None if beside is None else beside.index
+    if isinstance(keys, list):
+        numbered = all(is_whole(key) and 0 <= key < graph.n_nodes for key in keys)
+        if numbered or labels is None or not labels.is_unique:
+            return graph.nodes
+        return labels.tolist() if find(keys, labels.tolist()).max() >= 0 else graph.nodes
+    if labels is None or labels.equals(keys):
+        return None
+    names, counting = labels.tolist(), _counts_rows(keys) or _counts_rows(labels)
+    found = find(keys.tolist(), list(dict.fromkeys(names))) >= 0
+    if not (found.all() if counting else found.any()):
+        return None
+    if labels.is_unique:
+        return names
+    if counting:
+        return None
+    raise ValueError(
+        f"{name} is ambiguous: its index differs from that of the table that it goes with, which "
+        "repeats some labels; give both one index, or pass a plain array"
+    )
+
+
+def _counts_rows(index: Any) -> bool:
+    """Whether an index is 0..n-1, as that of a table with no labels is."""
+    return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+
+
+def _check_positions(x: Any, index: Any, graph: Graph, name: str) -> None:
+    """Refuse rows that go by position, but might be meant to go by name or number."""
     if graph._jumbled:
         raise ValueError(
-            f"{name} is ambiguous: the NetworkX graph's nodes are 0..n-1 in another order, so a "
-            "row may belong to the node at its position or the node of its number. Pass a dict, "
-            "or state the order with Graph(G, nodes=sorted(G)) or Graph(G, nodes=list(G))"
+            f"{name} is ambiguous: the graph's nodes are 0..n-1 in another order, so a row may "
+            "belong to the node at its position or the node of its number. Pass a dict, or state "
+            "the order with Graph(G, nodes=sorted(G)) or Graph(G, nodes=list(G))"
         )
-    kind = "masked" if isinstance(x, np.ma.MaskedArray) else "array"
-    return _columns(array, graph, name), Form(kind, array.shape, _is_scalar(array, graph))
-
-
-def read_beside(
-    signal: Form, x: Any, graph: Graph, source: Any, name: str
-) -> tuple[np.ndarray, Form]:
-    """Read numbers that go with a signal, whose rows they must not be paired with wrongly."""
-    if graph._names is None and signal.index is not None and is_pandas(x):
-        x = in_order_of(signal.index, x)
-    table, form = read_per_node(x, graph, source, name, real_array)
-    if signal.nodes is not None and form.kind in ("array", "masked"):
-        raise ValueError(
-            f"{name} is ambiguous: the signal's rows are not in node order, and a plain array "
-            "could follow either; pass a table or dict, which is matched by name"
-        )
-    return table, form
-
-
-def _from_table(
-    x: Any, array: np.ndarray, graph: Graph, name: str, absent: Any
-) -> tuple[np.ndarray, Form]:
-    index, nodes = x.index, None
-    if graph._names is None:
-        _check_positions(index, graph, name)
-    elif not index.is_unique:
-        raise ValueError(
-            f"{name}'s index has {index[index.duplicated()].tolist()[0]!r} repeated; keep one row "
-            "a node, for example with .groupby(level=0).mean()"
-        )
-    else:
-        nodes = _find(index, graph, name)
-        array = _scatter(array, nodes, graph, absent)
-        if len(nodes) != graph.n_nodes or nodes.min() < 0:
-            index, nodes = sys.modules["pandas"].Index(list(graph.nodes)), None
-            if index.nlevels == x.index.nlevels:
-                index.names = x.index.names
-        elif (nodes[1:] > nodes[:-1]).all():
-            nodes = None
-    kind, columns = ("series", x.name) if x.ndim == 1 else ("frame", x.columns)
-    form = Form(kind, array.shape, _is_scalar(array, graph), index, columns, nodes)
-    return _columns(array, graph, name), form
-
-
-def _check_positions(index: Any, graph: Graph, name: str) -> None:
-    """Refuse an index that looks like node numbers, but disagrees with the rows' positions."""
-    if index.dtype.kind not in "iu" or not len(index):
+    lead = _lead(x.shape, graph) if is_xarray(x) or index is not None else ()
+    last = labels_along(x, -1) if graph._names and len(lead) == 1 else None
+    if last is not None and find(last.tolist(), graph.nodes).min(initial=0) >= 0:
+        raise ValueError(f"{name} has the nodes' names along its last axis; transpose it")
+    numbers = _whole_numbers(index)
+    if numbers is None:
         return
     if (
-        index.min() == 1
-        and index.max() <= graph.n_nodes
+        numbers.min() == 1
+        and numbers.max() <= graph.n_nodes
+        and not graph._grid
         and graph.n_edges > graph._csr.indptr[1] == 0
     ):
         raise ValueError(
             f"{name} is ambiguous: its index and the graph's edges start at 1, but rows go by "
             "position from node 0. Name the nodes, as in Graph.from_edges(edges, nodes=index)"
         )
-    if len(index) != graph.n_nodes or index.is_monotonic_increasing:
+    if lead != (len(numbers),) or (numbers[1:] >= numbers[:-1]).all():
         return
-    if np.array_equal(np.sort(index), np.arange(len(index))):
+    if np.array_equal(np.sort(numbers), np.arange(len(numbers))):
         raise ValueError(
             f"{name} is ambiguous: its index is 0..n-1 in another order, and the graph has no node "
             "names. Use .sort_index() if the index holds node numbers, or .reset_index(drop=True) "
@@ -145,73 +159,72 @@ def _check_positions(index: Any, graph: Graph, name: str) -> None:
         )
 
 
-def _attribute(source: Any, attribute: str, name: str) -> dict[Hashable, Any]:
-    if not is_from("networkx", source, "Graph"):
-        raise TypeError(
-            f"{name} is the string {attribute!r}, which can only name an attribute when graph is "
-            "a NetworkX graph; pass the values themselves"
-        )
-    found = {node: data[attribute] for node, data in source.nodes(data=True) if attribute in data}
-    if not found:
-        raise ValueError(f"no node has the attribute {attribute!r}; check its spelling")
-    return found
+def _whole_numbers(index: Any) -> np.ndarray | None:
+    if index is None or not len(index) or not is_whole(index[0]):
+        return None
+    numbers = np.asarray(index)
+    return numbers if numbers.dtype.kind in "iu" or all(map(is_whole, numbers.tolist())) else None
 
 
-def _items(mapping: Mapping[Hashable, Any]) -> list[Any]:
-    """Return the values. Among rows of numbers, None or NaN stands for a whole missing row."""
-    items = list(mapping.values())
-    if any(is_pandas(item) or isinstance(item, Mapping) for item in items):
-        raise TypeError('for rows with named entries, pass pd.DataFrame.from_dict(rows, "index")')
-    width = next((len(item) for item in items if isinstance(item, list | np.ndarray)), None)
-    if width is None:
-        return items
-    gap = [np.nan] * width
-    return [gap if item is None or (np.isscalar(item) and item != item) else item for item in items]
-
-
-def _find(keys: Iterable[Hashable], graph: Graph, name: str) -> Integers:
+def _match(keys: list[Hashable], names: Sequence[Hashable], name: str) -> Integers:
     """Return the node that each key names, or -1."""
-    position = {node: i for i, node in enumerate(graph.nodes)}
-    keys = list(keys)
-    nodes = np.array([position.get(key, -1) for key in keys], np.intp)
-    strays = np.flatnonzero(nodes < 0)
     if not keys:
         raise ValueError(f"{name} is empty; give a value for at least one node")
+    nodes, taken = find(keys, names), set()
+    for at in np.flatnonzero((nodes >= 0) & (np.bincount(nodes + 1)[nodes + 1] > 1)):
+        if keys[at] in taken:
+            raise ValueError(
+                f"{name}'s index has {keys[at]!r} repeated; keep one row a node, for example with "
+                ".groupby(level=0).mean()"
+            )
+        taken.add(keys[at])
+        nodes[at] = nodes[at] if keys[at] == names[nodes[at]] else -1  # it only nearly matches
+    if not (strays := [keys[at] for at in np.flatnonzero(nodes < 0)]):
+        return nodes
+    fix = near_miss(strays, names)
     if len(strays) == len(keys):
         raise ValueError(
             f"{name} has no name in common with the graph: it has {keys[0]!r} where the graph has "
-            f"{graph.nodes[0]!r}; index it by node name, or pass a plain array in node order"
+            f"{names[0]!r}; {fix or 'index it by node name, or pass a plain array in node order'}"
         )
-    if len(strays):
-        warn(
-            f"{len(strays)} of the {len(keys)} rows of {name} are left out, as the graph lacks "
-            f"their names, such as {keys[strays[0]]!r}"
-        )
+    warn(
+        f"{len(strays)} of the {len(keys)} rows of {name} are left out, as the graph lacks their "
+        f"names, such as {strays[0]!r}" + (f"; {fix}" if fix else "")
+    )
     return nodes
 
 
-def _scatter(rows: np.ndarray, nodes: Integers, graph: Graph, absent: Any) -> np.ndarray:
-    table = np.full((graph.n_nodes, *rows.shape[1:]), absent, rows.dtype)
+def _scatter(rows: np.ndarray, nodes: Integers, n: int, absent: Any) -> np.ndarray:
+    rows = as_objects(rows, "") if absent is None else rows
+    table = np.full((n, *rows.shape[1:]), absent, rows.dtype)
     table[nodes[nodes >= 0]] = rows[nodes >= 0]
     return table
 
 
-def _is_scalar(array: np.ndarray, graph: Graph) -> bool:
-    return array.ndim == 1 or array.shape == graph._shape
+def _lead(shape: tuple[int, ...], graph: Graph) -> tuple[int, ...]:
+    """Return those first axes of an array that run over nodes or cells; none if it does not fit."""
+    grid = graph._grid.shape if graph._grid else (graph.n_nodes,)
+    leads = grid, (graph.n_nodes,), (math.prod(grid),)
+    return next((lead for lead in leads if lead in (shape, shape[:-1])), ())
 
 
-def _columns(array: np.ndarray, graph: Graph, name: str) -> np.ndarray:
-    n, grid, shape = graph.n_nodes, graph._shape, array.shape
-    if array.size and any(lead in (shape, shape[:-1]) for lead in ((n,), grid)):
-        return array.reshape(n, -1)
+def _rows(array: np.ndarray, graph: Graph, name: str) -> np.ndarray:
+    n, shape = graph.n_nodes, array.shape
+    if array.size and (lead := _lead(shape, graph)):
+        rows = array.reshape(math.prod(lead), -1)
+        return rows[graph._grid.cells] if graph._grid and len(rows) > n else rows
+    grid = graph._grid.shape if graph._grid else (n,)
     wanted = f"({n},) or ({n}, d)"
-    if grid and len(grid) > 1:
+    if grid != (n,):
         wanted += f", or {grid} with or without a last axis of channels"
     fix = "give a row for each node, with NaN for any that is missing"
     if shape[1:] == (n,):
         fix = "transpose it"
-    elif grid and shape[1:] == grid:
+    elif shape[1:] == grid:
         fix = "move its channels to the last axis"
-    elif grid and len(grid) > 1 and shape == grid[:-1]:
+    elif len(grid) > 1 and shape == grid[:-1]:
         fix = "build the grid without its axis of channels"
+    elif array.dtype == float and array.size and shape[:1] > (n,):
+        filled = np.count_nonzero(~np.isnan(array).reshape(len(array), -1).all(axis=1))
+        fix = 'drop its empty rows, as with .dropna(how="all")' if filled == n else fix
     raise ValueError(f"{name} has shape {shape}, but the graph needs {wanted}; {fix}")

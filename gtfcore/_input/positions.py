@@ -11,9 +11,10 @@ import numpy as np
 from .._core.kinds import MAX_COORDINATES
 from .._core.types import Floats
 from .._kernels.chain import walk
-from .basics import MAX_VALUE, is_pandas
+from .basics import MAX_VALUE, is_from
+from .containers import coordinates, is_pandas, unpack
 from .data import Data
-from .per_node import read_beside
+from .per_node import check_order, read_per_node
 
 
 def check_used(given: Any, used: bool) -> None:
@@ -26,11 +27,7 @@ def check_used(given: Any, used: bool) -> None:
 
 def read_positions(given: Any, data: Data, source: Any) -> Floats:
     """Return the (n, p) positions that were given, or else the nodes' own."""
-    if given is None:
-        positions = own_positions(data)
-    else:
-        table = read_beside(data.form, _in_days(given), data.graph, source, "positions")[0]
-        positions = np.array(table)
+    positions = own_positions(data) if given is None else given_positions(given, data, source)
     if positions is None:
         raise ValueError(
             "order=1 needs to know where the nodes are, and this graph does not say; pass "
@@ -49,6 +46,14 @@ def read_positions(given: Any, data: Data, source: Any) -> Floats:
     return positions
 
 
+def given_positions(given: Any, data: Data, source: Any, refuse: bool = True) -> Floats:
+    """Return a copy, with dates as days. `refuse` is as for `check_order`."""
+    given = _in_days(coordinates(unpack(given, source, "positions"), "positions"))
+    table, form = read_per_node(given, data.graph, source, "positions", beside=data.form)
+    check_order(form, data.form, "positions", refuse)
+    return np.array(table)
+
+
 def usable_positions(data: Data) -> Floats | None:
     """Return the nodes' own positions, if they have some that slopes can use."""
     positions = own_positions(data)
@@ -57,32 +62,33 @@ def usable_positions(data: Data) -> Floats | None:
 
 
 def own_positions(data: Data) -> Floats | None:
-    """Return a cloud's points, a chain's dates, numbers or steps, or a grid's indices."""
+    """Return a cloud's points, a chain's dates, numbers or steps, or a grid's cells."""
     graph = data.graph
     if graph._points is not None:
         return graph._points
-    if graph._shape and len(graph._shape) > 1:
-        sides = len(graph._shape)
-        return np.ascontiguousarray(np.indices(graph._shape, float).reshape(sides, -1).T)
+    grid = graph._grid
+    if grid and (len(grid.shape) > 1 or grid.spacing):
+        return grid.positions()
     if (path := walk(data.problem)) is None:
         return None
     steps = np.empty(graph.n_nodes)
     steps[path[0]] = np.arange(graph.n_nodes)
-    index = data.form.index
+    index = data.form.node_index(graph)
     if index is not None and (days := _in_days(index)).dtype.kind in "iuf":
-        times = np.empty(graph.n_nodes)
-        times[slice(None) if data.form.nodes is None else data.form.nodes] = days
+        times = np.asarray(days, float)
         # Numbers that go back and forth along a path are names, not times.
         moves = np.diff(times[path[0]])[path[1][:-1] > 0]
         if np.isfinite(times).all() and ((moves >= 0).all() or (moves <= 0).all()):
             return times[:, None]
-    return steps[:, None]
+    return grid.positions() if grid else steps[:, None]
 
 
 def _in_days(x: Any) -> Any:
     """Return dates and durations as days, in the same container; anything else as it is."""
     if isinstance(x, Mapping):
         return dict(zip(x, _in_days(list(x.values())), strict=True))
+    if is_from("polars", x, "Series") and x.dtype.is_temporal():
+        x = x.to_numpy()
     if is_pandas(x) and x.ndim == 2:
         return x.apply(_in_days)
     if str(getattr(x, "dtype", "")).startswith("period"):

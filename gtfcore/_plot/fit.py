@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.types import Floats, Integers, Mask
-from .._input.basics import real_array
 from .._input.data import Data
+from .._input.grids import Grid
 from .._input.options import optional
-from .._input.per_node import read_per_node
+from .._input.positions import given_positions
 from .._kernels.chain import walk
 from .layout import lay_out
 
@@ -51,8 +51,9 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
     if axes is not None and np.size(axes) != 2:
         raise ValueError("axes must be a pair, for the data and the fit: use plt.subplots(1, 2)[1]")
     data, graph = fit.data, fit.data.graph
-    grid = tuple(side for side in graph._shape or () if side > 1) if positions is None else ()
-    colour = len(grid) > 1 and data.problem.d == 3 and column is None and data.classes is None
+    grid = graph._grid
+    is_image = positions is None and grid is not None and sum(side > 1 for side in grid.shape) > 1
+    colour = is_image and data.problem.d == 3 and column is None and data.classes is None
     shown = slice(None) if colour else _column(fit, column)
     panels = data.values()[:, shown], fit.values[:, shown]
     if data.classes is not None and column is None:
@@ -61,14 +62,14 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
     own = fit.extras.positions if graph._points is None and not _is_chain(fit) else graph._points
     points: Floats | None
     if positions is not None:
-        points = read_per_node(positions, graph, None, "positions", real_array)[0]
-    elif (points := own) is None and len(grid) < 2 and not _is_chain(fit):
-        points = lay_out(graph)
+        points = given_positions(positions, data, None, refuse=False)
+    elif (points := own) is None and not is_image and not _is_chain(fit):
+        points = lay_out(graph) if grid is None else _along(grid)
 
     if axes is None:
         axes = pyplot().subplots(1, 2, figsize=(10, 4.6), layout="constrained")[1]
     axes = np.ravel(np.array(axes, object))
-    if len(grid) > 1:
+    if grid and is_image:
         _draw_image(axes, panels, fit, grid)
     elif points is None or points.shape[1] == 1:
         _draw_chain(axes, panels, fit, points, shown)
@@ -79,14 +80,17 @@ def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
     return axes
 
 
+def _along(grid: Grid) -> Floats:
+    """Return the nodes' places on a grid's only long axis."""
+    return grid.positions()[:, [np.argmax(grid.shape)]]
+
+
 def _commonest(shares: Floats) -> Floats:
     return np.where(np.isnan(shares[:, 0]), np.nan, shares.argmax(axis=1))
 
 
 def _column(fit: Drawn, column: Any) -> int:
-    form, d = fit.data.form, fit.data.problem.d
-    titles = list(form.columns) if form.kind == "frame" else []
-    titles = titles if fit.data.classes is None else fit.data.classes.tolist()
+    titles, d = fit.data.titles, fit.data.problem.d
     if column in titles:
         return titles.index(column)
     if column is None or (isinstance(column, Integral) and -d <= int(column) < d):
@@ -98,12 +102,12 @@ def _name(data: Data, shown: int | slice) -> str:
     form = data.form
     if data.classes is not None and not isinstance(shown, slice):
         return f": share of {data.classes[shown]}"
-    if isinstance(shown, slice) or (
-        form.scalar and (form.kind != "series" or form.columns is None)
-    ):
+    if isinstance(shown, slice):
         return ""
-    if form.kind in ("series", "frame"):
-        return f": {form.columns if form.kind == 'series' else form.columns[shown]}"
+    if form.scalar:
+        return "" if form.kind == "frame" or form.columns is None else f": {form.columns}"
+    if form.titles:
+        return f": {form.titles[shown]}"
     return f": column {shown % data.problem.d}"
 
 
@@ -172,11 +176,16 @@ def _draw_lines(ax: Any, segments: Floats, **style: Any) -> None:
 def _draw_chain(
     axes: Any, panels: tuple[Floats, Floats], fit: Drawn, points: Floats | None, shown: int | slice
 ) -> None:
+    zone = None
     if points is None:
         order, x = walk(fit.data.problem)[0], np.arange(len(fit.labels))  # type: ignore[index]
-        index = fit.data.form.index
-        if index is not None and index.dtype.kind in "iufM" and index.is_monotonic_increasing:
-            x = index.values if fit.data.form.nodes is None and (order == x).all() else x
+        index = fit.data.form.node_index(fit.data.graph)
+        if (
+            index is not None
+            and index.dtype.kind in "iufM"
+            and index[order].is_monotonic_increasing
+        ):
+            x, zone = np.asarray(index.values)[order], getattr(index, "tz", None)
     else:
         order = np.argsort(points[:, 0]).astype(np.int32)
         x = points[order, 0]
@@ -203,6 +212,7 @@ def _draw_chain(
         axes[1].fill_between(x, fitted - reach, fitted + reach, step="mid", alpha=0.2, linewidth=0)
     for ax in axes:
         if x.dtype.kind == "M":
+            ax.xaxis_date(zone)
             ax.tick_params("x", labelrotation=30)
         if fit.classes and len(fit.classes) <= LEGEND:
             ax.set_yticks(range(len(fit.classes)), fit.classes)
@@ -212,24 +222,30 @@ def _draw_chain(
     axes[1].vlines(middles, 0, 1, transform=height, zorder=1, **style)
 
 
-def _draw_image(
-    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, grid: tuple[int, ...]
-) -> None:
-    middle = tuple(side // 2 for side in grid[:-2])  # of a volume, one slice
+def _draw_image(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, grid: Grid) -> None:
+    long = np.array(grid.shape) > 1
+    shape, (height, width) = np.array(grid.shape)[long], grid.steps[long][-2:]
+    middle = tuple(shape[:-2] // 2)  # of a volume, one slice
+
+    def as_image(values: np.ndarray) -> np.ndarray:
+        return grid.spread(values).reshape(*shape, *values.shape[1:])[middle]
+
     low, high = _range(panels, fit)
-    drawn = None
+    labels, drawn = as_image(fit.labels), None
+    style = {"aspect": height / width}
     for ax, values in zip(axes, panels, strict=True):
-        image = values.reshape(grid + values.shape[1:])[middle]
+        image = as_image(values)
         if ax is axes[1] and fit.groups is not None:
-            ax.imshow(_palette(fit.groups)[fit.groups.reshape(grid)[middle]])
+            ax.imshow(np.nan_to_num(as_image(_palette(fit.groups)[fit.groups]), nan=0.8), **style)
         elif image.ndim == 3:
-            ax.imshow(np.nan_to_num(np.clip((image - low) / (high - low or 1), 0, 1), nan=0.8))
+            image = np.clip((image - low) / (high - low or 1), 0, 1)
+            ax.imshow(np.nan_to_num(image, nan=0.8), **style)
         else:
-            drawn = ax.imshow(image, cmap=_colours(fit), vmin=low, vmax=high)
+            drawn = ax.imshow(image, cmap=_colours(fit), vmin=low, vmax=high, **style)
         ax.set(xticks=[], yticks=[])
-    labels = fit.labels.reshape(grid)[middle]
+    nodes = np.where(labels < 0, np.nan, labels)  # the rim of a mask is no boundary
     sides = [
-        np.argwhere(np.diff(labels, axis=axis))[:, None, ::-1] + np.array(ends)
+        np.argwhere(abs(np.diff(nodes, axis=axis)) > 0)[:, None, ::-1] + np.array(ends)
         for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
     ]
     width, segments = np.clip(300 / max(labels.shape), 0.6, 1.5), np.concatenate(sides)

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from importlib import import_module
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Labels
+from .._input.cells import with_unknown
+from .._input.graph import Graph
 from .._input.labels import Coded
-
-# The dtype of the labels and the mark for an unknown one, by the kind of the classes.
-UNKNOWN = {"i": ("int64", -1), "u": ("int64", -1), "f": ("float64", np.nan)}
 
 
 @public
@@ -23,11 +21,12 @@ class Classification:
 
     Attributes
     ----------
-    labels : ndarray or Series
-        Each node's class, in node order and the shape of the input. Given a Series, this and
-        `probabilities` are indexed as `Fit.signal` would be. A node that no label reaches has -1
-        if the classes are integers, NaN if they are floats, and else None.
-    probabilities : ndarray or DataFrame
+    labels : ndarray, Series or DataArray
+        Each node's class, in node order and the shape of the input. Given a Series or DataArray,
+        this and `probabilities` are labelled as `Fit.signal` would be. A node that no label
+        reaches, or a cell outside a mask, has -1 if the classes are integers, NaN if they are
+        floats, and else None.
+    probabilities : ndarray, DataFrame or DataArray
         A row for each node, which sums to 1, and a column for each of `classes`.
     classes : ndarray
         The class names, sorted.
@@ -47,8 +46,9 @@ class Classification:
     converged: bool
 
     def __repr__(self) -> str:
+        k = len(self.classes)
         return (
-            f"Classification(n_nodes={len(self.probabilities)}, n_classes={len(self.classes)}, "
+            f"Classification(n_nodes={self.probabilities.size // k}, n_classes={k}, "
             f"lam={self.lam:.4g}, converged={self.converged})"
         )
 
@@ -59,19 +59,12 @@ class Classification:
         vars(self).update(unstamp(state))
 
 
-def in_form(choice: Labels, x: Floats, coded: Coded) -> tuple[Any, Any]:
+def in_form(choice: Labels, x: Floats, coded: Coded, graph: Graph) -> tuple[Any, Any]:
     """Return the class names and the probabilities, in the form that the labels came in."""
-    classes, form = coded.classes, coded.form
-    labels = classes[choice]
-    if (choice < 0).any():
-        dtype, unknown = UNKNOWN.get(classes.dtype.kind, ("object", None))
-        labels = labels.astype(dtype)
-        labels[choice < 0] = unknown
-    if form.kind not in ("series", "frame") or form.shape[0] != len(x):
-        return labels.reshape(form.shape), x
-    pandas = import_module("pandas")
-    name = form.columns if form.kind == "series" else form.columns[0]
-    return (
-        pandas.Series(form.in_row_order(labels), form.index, name=name),
-        pandas.DataFrame(form.in_row_order(x), form.index, classes),
-    )
+    labels, form = with_unknown(coded.classes[choice], choice < 0), coded.form
+    if form.kind == "frame" and form.shape[1] == 1:
+        form = replace(form, scalar=False).with_columns(form.columns[0])
+    if form.kind not in ("series", "xarray"):
+        return replace(form, kind="array").restore(labels, graph), x
+    shares = form.with_columns(None, coded.classes)
+    return form.restore(labels, graph), shares.restore(x, graph)

@@ -14,7 +14,6 @@ from .._core.problem import by_group, count, spread
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers, Labels, Mask
 from .._input import adjacency
-from .._input.basics import in_order_of, is_pandas
 from .._input.data import Data
 from .._input.graph import Graph
 from .._input.labels import read_partition
@@ -181,13 +180,13 @@ class Fit:
 
     @cached_property
     def label_map(self) -> Any:
-        """`labels` in the shape and kind of the input, without its axis of columns."""
-        return self._data.form.restore_labels(self.labels, self._data.graph, "cluster")
+        """`labels` in the input's shape and kind, less its columns; -1 outside a mask."""
+        return self._data.form.with_columns("cluster").restore(self.labels, self._data.graph)
 
     @cached_property
     def region_map(self) -> Any:
-        """`regions` in the shape and kind of the input, without its axis of columns."""
-        return self._data.form.restore_labels(self.regions, self._data.graph, "region")
+        """`regions` in the input's shape and kind, less its columns; -1 outside a mask."""
+        return self._data.form.with_columns("region").restore(self.regions, self._data.graph)
 
     @cached_property
     def breakpoints(self) -> Integers:
@@ -254,7 +253,7 @@ class Fit:
         ----------
         axes : pair of Axes, optional
             Where to draw the data and the fit. By default, a new figure.
-        positions : (n, 2) array, DataFrame or dict, optional
+        positions : (n, 2) array, DataFrame, dict or GeoPandas points, optional
             Where to draw the nodes. Grids, chains and `Graph.knn` graphs have their own, and a
             small network is laid out.
         column : int or column name, optional
@@ -356,9 +355,7 @@ def read_init(init: Any, data: Data, source: Any, cap: int | None) -> Labels | N
     if init is None:
         return None
     if not isinstance(init, Fit):
-        if data.form.index is not None and is_pandas(init):
-            init = in_order_of(data.form.index, init)
-        labels = read_partition(init, data.graph, source, "init")
+        labels = read_partition(init, data.graph, source, "init", data.form)
     elif init._data.graph._has_nodes_of(data.graph):
         labels = init._labels()
     else:

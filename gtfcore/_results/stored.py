@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._input.data import Data
-from .._input.per_node import Form
+from .._input.form import Form
 
 
 def store_data(data: Data) -> dict[str, Any]:

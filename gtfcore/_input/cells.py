@@ -1,0 +1,175 @@
+"""Any container's cells as a NumPy array, with one rule for what is missing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._core.types import Floats, Mask
+from .basics import is_from
+
+# Containers that hold more than one array, or none yet, and what to pass in their place.
+BUNDLES = {
+    ("anndata", "AnnData"): 'pass adata.obsp["connectivities"] or ["spatial_connectivities"] as '
+    'the graph, and adata.obsm["X_pca"] or adata.X as the signal',
+    (
+        "xarray",
+        "Dataset",
+    ): 'pass one variable, or .to_dataarray().transpose(..., "variable")',
+    ("polars", "LazyFrame"): "call .collect() first",
+}
+# By the kind of an array's dtype, a dtype that can mark an entry as unknown, and that mark.
+UNKNOWN = {"i": ("int64", -1), "u": ("int64", -1), "f": ("float64", np.nan)}
+
+
+def is_null(x: Any) -> bool:
+    """Whether x is None, NaN, NaT, pandas's NA or masked."""
+    try:
+        return x is None or x is np.ma.masked or (not getattr(x, "ndim", 0) and bool(x != x))
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def is_blank(x: Any) -> bool:
+    """Whether x is what a file's empty cell is read as."""
+    if isinstance(x, tuple):
+        return all(map(is_blank, x))
+    return not x.strip() if isinstance(x, str) else is_null(x)
+
+
+def columns_of(x: Any) -> list[tuple[Any, Any]] | None:
+    """Return a data frame's titles and columns, or None if x is no data frame."""
+    if is_from("pandas", x, "DataFrame"):
+        return list(x.items())
+    return [(c.name, c) for c in x.get_columns()] if is_from("polars", x, "DataFrame") else None
+
+
+def as_array(x: Any, name: str) -> np.ndarray:
+    """Return an array, perhaps in x's memory, in which `is_null` tells all that is missing."""
+    check_unbundled(x, name)
+    if columns := columns_of(x):
+        arrays = [as_array(column, name) for _, column in columns]
+        alike = len({array.dtype for array in arrays}) == 1
+        return np.stack([a if alike else as_objects(a, name) for a in arrays], axis=1)
+    if is_from("pandas", x, "Series", "Index"):
+        return np.asarray(
+            x, None if isinstance(x.dtype, np.dtype) and x.dtype.kind != "M" else object
+        )
+    if is_from("polars", x, "Series") and (x.null_count() or x.dtype.is_temporal()):
+        return np.fromiter(x.to_list(), object, len(x))
+    if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
+        return np.where(x.mask, np.array(None), as_objects(x.data, name))
+    try:
+        return x.toarray() if scipy.sparse.issparse(x) else np.asarray(_unmasked(x, name))
+    except ValueError as error:
+        raise ValueError(f"{name} has rows of different lengths; make them all alike") from error
+
+
+def as_objects(x: Any, name: str) -> np.ndarray:
+    """The same, of Python objects. Those in lists stay as they are; NumPy may make them text."""
+    if isinstance(x, list | tuple) and not any(map(is_row, x)):
+        return np.fromiter(x, object, len(x))
+    if isinstance(x, list | tuple):
+        rows = [as_objects(row, name) for row in x]
+        return np.stack(rows) if len({row.shape for row in rows}) == 1 else as_array(x, name)
+    array = np.asarray(x, object) if is_from("pandas", x, "Series", "Index") else as_array(x, name)
+    if array.dtype.kind in "Mm" and isinstance(np.zeros((), array.dtype).item(), int):
+        return np.fromiter(array.flat, object).reshape(array.shape)  # too fine for `datetime`
+    return array.astype(object, copy=False)
+
+
+def is_row(x: object) -> bool:
+    return isinstance(x, list) or (isinstance(x, np.ndarray) and x.ndim > 0)
+
+
+def real_array(x: Any, name: str) -> Floats:
+    """Return x as C-ordered float64, with NaN for anything missing. It may share x's memory."""
+    if (columns := columns_of(x)) is not None:
+        result = np.empty(x.shape)
+        for position, (title, column) in enumerate(columns):
+            numbers = real_array(column, f"column {title!r} of {name}")
+            if numbers.ndim > 1:
+                raise ValueError(f"column {title!r} of {name} holds rows; pass that column alone")
+            result[:, position] = numbers
+        return result
+    if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf":
+        return np.where(np.ma.getmaskarray(x), np.nan, real_array(x.data, name))
+    if is_from("pandas", x, "Series") and x.dtype.kind in "biuf":
+        x = x.to_numpy(np.float64, na_value=np.nan)
+    elif is_from("polars", x, "Series") and x.dtype.is_numeric():
+        x = x.to_numpy()
+    array = as_array(x, name)
+    if array.dtype.kind not in "biuf":
+        array = _as_floats(as_objects(array, name).ravel().tolist(), name).reshape(array.shape)
+    with np.errstate(over="ignore"):
+        return np.require(array, np.float64, ["C", "A"])
+
+
+def with_unknown(values: np.ndarray, unknown: Mask) -> np.ndarray:
+    """Mark some rows: by -1 among integers, NaN among floats, and else None."""
+    if not unknown.any():
+        return values
+    dtype, mark = UNKNOWN.get(values.dtype.kind, ("object", None))
+    values = values.astype(dtype)
+    values[unknown] = mark
+    return values
+
+
+def check_unbundled(x: Any, name: str) -> None:
+    for (library, kind), fix in BUNDLES.items():
+        if is_from(library, x, kind):
+            raise TypeError(f"{name} cannot be a whole {kind}; {fix}")
+
+
+def spells_number(text: str | bytes) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _unmasked(x: Any, name: str) -> Any:
+    """Return nested lists with None for each masked entry, whose mask NumPy would ignore."""
+    if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
+        return as_array(x, name).tolist()
+    nested = list, tuple, np.ma.MaskedArray
+    if not isinstance(x, list | tuple) or not any(issubclass(t, nested) for t in set(map(type, x))):
+        return x
+    rows = [_unmasked(row, name) for row in x]
+    width = next((len(row) for row in rows if is_row(row) or isinstance(row, tuple)), None)
+    gap = None if width is None else [None] * width
+    return [gap if given is np.ma.masked else row for given, row in zip(x, rows, strict=True)]
+
+
+def _as_floats(cells: list[Any], name: str) -> Floats:
+    numbers = [_real(cell) for cell in cells]
+    if None not in numbers:
+        return np.array(numbers, float)
+    faults = [cell for cell, number in zip(cells, numbers, strict=True) if number is None]
+    # One stray mark makes a whole column of a file text.
+    fault = next((x for x in faults if not (isinstance(x, str | bytes) and spells_number(x))), None)
+    if fault is None:
+        raise TypeError(
+            f"{name} must hold real numbers, not text such as {faults[0]!r}; convert it to float"
+        )
+    kind = "text" if isinstance(fault, str | bytes) else "a value"
+    raise TypeError(
+        f"{name} must hold real numbers, not {kind} such as {fault!r:.60}; convert or drop it, or "
+        "put NaN where it means missing"
+    )
+
+
+def _real(cell: Any) -> float | None:
+    if isinstance(cell, str | bytes | complex | np.complexfloating) or is_row(cell):
+        return None
+    try:
+        if is_null(cell):
+            return np.nan
+        return None if isinstance(cell, np.datetime64 | np.timedelta64) else float(cell)
+    except OverflowError:
+        return np.inf
+    except (TypeError, ValueError):
+        return None

@@ -1,0 +1,115 @@
+"""Other libraries' graphs, and labelled matrices, to CSR arrays and names."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._core.adjacency import Adjacency
+from . import adjacency
+from .basics import is_from
+from .cells import real_array, spells_number
+from .containers import is_xarray, without_empty_rows
+from .edges import name_order, number
+from .names import Names, as_text, read_names
+
+
+def from_networkx(graph: Any, nodes: Any, weight: str | None) -> tuple[Adjacency, Names]:
+    names = read_names(list(graph) if nodes is None else nodes)
+    if set(names) != set(graph):
+        raise ValueError("nodes must list every node of the NetworkX graph once, and no others")
+    return _from_triples(list(graph.edges(data=True)), names, weight)
+
+
+def from_neighbours(
+    neighbours: Mapping[Hashable, Any], nodes: Any, weight: str | None
+) -> tuple[Adjacency, Names]:
+    """Read a dict of lists of neighbours, or of dicts that give their weights or attributes."""
+    edges: list[tuple[Hashable, Hashable, Any]] = []
+    for node, others in neighbours.items():
+        if isinstance(others, str | bytes) or not isinstance(others, Iterable):
+            raise TypeError(
+                f"graph[{node!r}] must be a list of neighbours or a dict of their weights, not "
+                f"{others!r:.60}; for a dict of edges, use Graph.from_edges(edges, weights)"
+            )
+        is_dict = isinstance(others, Mapping)
+        edges += [(node, x, neighbours[node][x] if is_dict else {}) for x in others]
+    heads = [head for _, head, _ in edges]
+    if not all(isinstance(head, Hashable) for head in heads) or (
+        heads and {_sort_of(x) for x in heads}.isdisjoint(map(_sort_of, neighbours))
+    ):
+        raise TypeError(
+            f"the graph's keys are like {edges[0][0]!r}, but their neighbours like {heads[0]!r}; "
+            "name both alike, and give any weights as {node: {neighbour: weight}}"
+        )
+    names = name_order([*neighbours, *heads]) if nodes is None else read_names(nodes)
+    number(list(neighbours), names)  # even a node with no neighbours must be among them
+    return _from_triples(edges, names, weight)
+
+
+def is_libpysal(x: object) -> bool:
+    return is_from("libpysal.weights", x, "W", "WSP") or is_from("libpysal.graph", x, "Graph")
+
+
+def from_libpysal(x: Any) -> tuple[Adjacency, Names | None]:
+    """Its ids are names, unless they only count the rows of the table that it was made from."""
+    ids = x.unique_ids if hasattr(x, "unique_ids") else x.id_order
+    names = None if ids is None else read_names(ids)
+    return adjacency.from_matrix(x.sparse), None if names == tuple(range(x.n)) else names
+
+
+def from_matrix(x: Any, weighted: bool) -> tuple[Adjacency, Names | None]:
+    """Read a matrix, with any names that pandas or xarray gives its rows."""
+    names = None
+    if is_from("pandas", x, "DataFrame") or (is_xarray(x) and x.ndim == 2):
+        x, names = _square_table(without_empty_rows(x.to_pandas() if is_xarray(x) else x))
+    return adjacency.from_matrix(x, weighted=weighted), names
+
+
+def _sort_of(name: Hashable) -> tuple[bool, bool]:
+    return isinstance(name, str), isinstance(name, tuple)
+
+
+def _from_triples(
+    edges: list[tuple[Hashable, Hashable, Any]], names: Names, weight: str | None
+) -> tuple[Adjacency, Names]:
+    """Each edge has its ends, and a weight or a dict of attributes."""
+    ends = number([end for edge in edges for end in edge[:2]], names).reshape(-1, 2)
+    data = [x if isinstance(x, Mapping) else {weight: x} for *_, x in edges]
+    if weight not in (None, "weight") and edges and not any(weight in x for x in data):
+        raise ValueError(
+            f"no edge has the attribute {weight!r}; pass weight=None to count each as 1"
+        )
+    weights = np.ones(len(edges))
+    if weight is not None:
+        weights = real_array([x.get(weight, 1) for x in data], f"edge attribute {weight!r}")
+    if weights.ndim != 1:
+        raise ValueError(f"edge attribute {weight!r} must be one number an edge; pass weight=None")
+    return adjacency.from_edges(len(names), ends[:, 0], ends[:, 1], weights), names
+
+
+def _square_table(table: Any) -> tuple[Any, Names | None]:
+    """Return an adjacency table with its columns in the order of its rows, and the names."""
+    rows, columns = table.index.tolist(), table.columns.tolist()
+    if len(rows) != len(columns) or rows == columns == list(range(len(rows))):
+        return table, None
+    position = {as_text(name): i for i, name in enumerate(columns)}
+    if set(position) == set(map(as_text, rows)):
+        return table.iloc[:, [position[as_text(name)] for name in rows]], read_names(rows)
+    for counter, labels in (table.index, columns), (table.columns, rows):
+        if _only_counts(counter, labels):
+            return table, read_names(labels)
+    raise ValueError(
+        "the graph's index and columns name different nodes; reindex both to all the nodes, or "
+        "use Graph.from_edges for an edge list"
+    )
+
+
+def _only_counts(axis: Any, opposite: list[Hashable]) -> bool:
+    """Whether an axis has no labels. In a pivoted edge list, 0..n-1 are names like any others."""
+    if axis.tolist() != list(range(len(axis))):
+        return False
+    default = is_from("pandas", axis, "RangeIndex") and axis.name is None
+    return default or not all(spells_number(as_text(name)) for name in opposite)

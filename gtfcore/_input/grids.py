@@ -1,0 +1,192 @@
+"""Grids: which cells are nodes, which are neighbours, and what their edges weigh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._core.adjacency import Adjacency, Lattice
+from .._core.types import Floats, Integers, Mask
+from .basics import MAX_VALUE, MAX_WEIGHT, check_size, warn
+from .cells import real_array, with_unknown
+from .options import read_count
+
+MAX_DIAGONAL_AXES = 5  # with more, a cell would have over 700 neighbours
+DIRECTIONS = 600  # of a boundary, over which the weights are fitted
+FLOOR = 0.2  # of an even share of the weight is left to every step, so that none loses its edge
+CHANNELS = 3, 4
+UNLIKE = 1.5  # channels differ by so many times as much as neighbouring pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    shape: tuple[int, ...]
+    mask: Mask | None = None  # true at the cells that are nodes; None if all are
+    spacing: tuple[float, ...] | None = None
+
+    @classmethod
+    def read(cls, shape: Any, mask: Any = None, spacing: Any = None) -> Grid:
+        listed = (
+            shape if isinstance(shape, Iterable) and not isinstance(shape, Integral) else [shape]
+        )
+        sides = tuple(read_count(side, "each side in shape") for side in listed)
+        if not sides:
+            raise ValueError("shape is empty; give at least one side")
+        check_size(math.prod(sides))
+        return cls(sides, _read_mask(mask, sides), _read_spacing(spacing, len(sides)))
+
+    @cached_property
+    def cells(self) -> Integers | slice:
+        """Where the nodes are among all the cells, in C order."""
+        return slice(None) if self.mask is None else np.flatnonzero(self.mask)
+
+    @property
+    def steps(self) -> Floats:
+        return np.ones(len(self.shape)) if self.spacing is None else np.array(self.spacing)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Return a row for each cell from one for each node. Those outside the mask are unknown."""
+        if self.mask is None:
+            return values
+        return with_unknown(values[np.cumsum(self.mask) - 1], ~self.mask.ravel())
+
+    def positions(self) -> Floats:
+        indices = np.indices(self.shape, float).reshape(len(self.shape), -1).T
+        return np.ascontiguousarray(indices[self.cells] * self.steps)
+
+    def adjacency(self, connectivity: Any = 1) -> Adjacency:
+        reach = read_count(connectivity, "connectivity")
+        if reach > len(self.shape):
+            raise ValueError(
+                f"connectivity is how many axes a step may cross, from 1 to {len(self.shape)} "
+                f"here, not {reach}; in an image, 1 gives 4 neighbours and 2 gives 8"
+            )
+        offsets = _offsets(self.shape, reach)
+        weights = boundary_weights(offsets, self.steps)
+        if self.mask is None and (abs(offsets).sum(axis=1) == 1).all() and (weights == 1).all():
+            lattice = Lattice(self.shape)
+            check_size(lattice.n, lattice.size // 2)
+            return lattice
+        return self._by_offsets(offsets, weights)
+
+    def _by_offsets(self, offsets: Integers, weights: Floats) -> Adjacency:
+        inside = np.ones(self.shape, bool) if self.mask is None else self.mask
+        n = int(np.count_nonzero(inside))
+        check_size(n, n * len(offsets) // 2)
+        numbers = np.full(self.shape, -1, np.int32)
+        numbers[inside] = np.arange(n, dtype=np.int32)
+        rim = (np.array(self.shape) > 1).astype(int)
+        padded = np.pad(numbers, np.c_[rim, rim], constant_values=-1)
+        heads = np.empty((len(offsets), n), np.int32)
+        for row, corner in zip(heads, offsets + rim, strict=True):
+            row[:] = padded[tuple(map(slice, corner, corner + self.shape))][inside]
+        linked = heads.T >= 0
+        indptr = np.r_[0, np.cumsum(linked.sum(axis=1))].astype(np.int32)
+        if linked.any() and np.ptp(weights):
+            return Adjacency(
+                indptr, heads.T[linked], np.broadcast_to(weights, linked.shape)[linked]
+            )
+        return Adjacency(indptr, heads.T[linked], weights[:1] if linked.any() else np.ones(1))
+
+    def warn_if_colour(self, values: Floats) -> None:
+        """Warn where a signal with one value a cell seems to have its channels on the last axis."""
+        shape = self.shape
+        if len(shape) < 3 or shape[-1] not in CHANNELS or min(shape[-3:-1]) <= max(CHANNELS):
+            return
+        rows = self.spread(values).reshape(-1, *shape[-2:])
+        rows = rows[:: 1 + len(rows) // 50]
+        seen = rows[~np.isnan(rows)]
+        if not seen.size or abs(seen).max() > MAX_VALUE:
+            return
+        across, along = (np.mean(np.nan_to_num(abs(np.diff(rows, axis=axis)))) for axis in (2, 1))
+        top = 255 if (seen % 1 == 0).all() else 1
+        if across > UNLIKE * along or 0 <= seen.min() <= seen.max() <= top:
+            warn(
+                f"the signal looks like a colour image, but the grid takes its {shape[-1]} "
+                f"channels as a further axis; use Graph.grid({shape[:-1]}), or if it is a thin "
+                "volume, pass signal[..., None]"
+            )
+
+
+def boundary_weights(offsets: Integers, steps: Floats) -> Floats:
+    """Return weights with which the edges that a flat boundary cuts add up to about its area.
+
+    With normal u, a unit of area cuts |u · e| / volume edges of each kind e. Along the axes alone,
+    an edge weighs its face. With diagonals, the weights make the worst error over all u least.
+    """
+    with np.errstate(all="ignore"):
+        moves = (offsets * steps)[:, offsets.any(axis=0)]
+        lengths = np.hypot.reduce(abs(moves), axis=1)
+        faces = steps.prod() / lengths
+    if not ((faces <= MAX_WEIGHT) & (faces >= 1 / MAX_WEIGHT)).all():
+        raise ValueError("spacing makes the edges' weights overflow or vanish; change its unit")
+    if (abs(offsets).sum(axis=1) == 1).all():
+        return faces
+    from scipy.optimize import linprog
+
+    # Steps that a turn or a mirror makes alike weigh alike.
+    kind = np.unique(np.sort(abs(moves)), axis=0, return_inverse=True)[1].ravel()
+    cuts = abs(_directions(moves.shape[1]) @ moves.T) / lengths / 2 @ np.eye(kind.max() + 1)[kind]
+    ones, least = np.ones(len(cuts)), FLOOR / cuts.sum(axis=1).mean()
+    within = np.block([[cuts, -ones[:, None]], [-cuts, -ones[:, None]]])  # 1 ± the last variable
+    bounds = [(least, None)] * cuts.shape[1] + [(0, None)]
+    shares = linprog(np.eye(len(bounds))[-1], within, np.r_[ones, -ones], bounds=bounds).x
+    return shares.round(6)[kind] * faces
+
+
+def _directions(axes: int) -> Floats:
+    """Return unit vectors through a net on the far faces of a unit cube."""
+    side = round((DIRECTIONS / axes) ** (1 / (axes - 1))) + 1
+    net = np.indices([side] * axes).reshape(axes, -1).T
+    net = net[net.max(axis=1) == side - 1]
+    return net / np.linalg.norm(net, axis=1)[:, None]
+
+
+def _offsets(shape: tuple[int, ...], reach: int) -> Integers:
+    """Return the steps to a cell's neighbours, in the order of those neighbours' numbers."""
+    long = np.array(shape) > 1
+    if reach == 1:
+        forward = np.eye(len(shape), dtype=np.intp)[long]
+        return np.vstack([-forward, forward[::-1]])
+    if long.sum() > MAX_DIAGONAL_AXES:
+        raise ValueError(f"a grid of over {MAX_DIAGONAL_AXES} axes can only have connectivity=1")
+    steps = np.array(list(product(*([-1, 0, 1] if moves else [0] for moves in long))))
+    return steps[np.isin(abs(steps).sum(axis=1), range(1, reach + 1))]
+
+
+def _read_mask(mask: Any, shape: tuple[int, ...]) -> Mask | None:
+    if mask is None:
+        return None
+    inside = np.array(mask) if type(mask) is np.ndarray and mask.dtype == bool else None
+    if inside is None:
+        numbers = real_array(mask, "mask")
+        if np.isnan(numbers).any() or len(np.unique(numbers[numbers != 0])) > 1:
+            raise ValueError(
+                "mask must be true at the cells to keep and false elsewhere, with none missing; "
+                "make it by a comparison, such as labels > 0"
+            )
+        inside = numbers != 0
+    if inside.shape != shape:
+        raise ValueError(f"mask has shape {inside.shape}; give it the grid's, {shape}")
+    if not inside.any():
+        raise ValueError("mask is false everywhere; it must be true at the cells to keep")
+    return None if inside.all() else np.ascontiguousarray(inside)
+
+
+def _read_spacing(spacing: Any, axes: int) -> tuple[float, ...] | None:
+    if spacing is None:
+        return None
+    steps = real_array(spacing, "spacing")
+    if steps.shape not in ((), (axes,)) or not ((steps > 0) & (steps <= MAX_WEIGHT)).all():
+        raise ValueError(
+            f"spacing must be one positive, finite number, or one for each of {axes} axes, not "
+            f"{spacing!r:.60}"
+        )
+    return tuple(np.broadcast_to(steps, axes).tolist())

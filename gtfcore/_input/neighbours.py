@@ -1,0 +1,140 @@
+"""The graph that joins each point to its nearest neighbours."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._core.adjacency import Adjacency
+from .._core.run import Run
+from .._core.types import Floats, Integers
+from . import adjacency
+from .basics import MAX_VALUE, check_size, is_from, warn
+from .cells import real_array
+from .containers import coordinates, labels_along, without_empty_rows
+from .names import Names, read_names
+from .options import read_threads
+
+FEW_DIMENSIONS = 7  # up to which a tree always wins
+PROBES, LEAF = 24, 32  # queries and box sizes by which the tree's work is judged
+# Nanoseconds for a pair of points, and for each of their coordinates.
+TREE_COST, PRODUCT_COST = (10, 1.5), (1.5, 0.06)
+BLOCK = 2_000_000  # distances worked out at a time
+POOL = 16  # of them are first reduced to their least, which is quicker than selecting among all
+DIGITS = 1e-8  # the share of a squared distance by which rounding may move it
+
+
+def read_points(points: Any) -> tuple[Floats, Names | None]:
+    """Return coordinates as an (n, dimensions) array of our own, and any names of the rows."""
+    geographic = is_from("geopandas", points, "GeoSeries", "GeoDataFrame") and getattr(
+        getattr(points, "crs", None), "is_geographic", False
+    )
+    points = without_empty_rows(coordinates(points, "points"))
+    array, index = np.array(real_array(points, "points")), labels_along(points)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"points must have shape (n, dimensions), not {array.shape}")
+    if not (abs(array) <= MAX_VALUE).all():
+        raise ValueError("points must be finite, with none missing; drop or fill in the others")
+    if geographic:
+        warn(
+            "points are in degrees, which are shorter east to west than north to south; project "
+            "them, as with .to_crs(points.estimate_utm_crs())"
+        )
+    named = index is not None and index.is_unique
+    return array.reshape(len(array), -1), read_names(index) if named else None
+
+
+def from_points(points: Floats, k: int, n_threads: int | None) -> Adjacency:
+    n = len(points)
+    if k >= n:
+        raise ValueError(f"k is {k}, but each of {n} points has only {n - 1} others; lower k")
+    check_size(n, n * k)
+    threads = read_threads(n_threads, n * k)
+    crowded, rings, spare = _crowds(points, k)
+    kept = np.delete(np.arange(n), spare)
+    asked, found = _search(points[kept] if len(spare) else points, k + 1, threads)
+    # Among coincident points, a point need not come first in its own list, or be in it at all.
+    other = found != asked[:, None]
+    other[other.all(axis=1), -1] = False
+    heads = found[other].reshape(-1, k)
+    if len(crowded):
+        alone = ~np.isin(kept[asked], crowded)
+        asked, heads = np.r_[kept[asked[alone]], crowded], np.r_[kept[heads[alone]], rings]
+    return adjacency.from_edges(n, np.repeat(asked, k), heads.ravel(), np.broadcast_to(1.0, n * k))
+
+
+def _crowds(points: Floats, k: int) -> tuple[Integers, Integers, Integers]:
+    """Find where over k points coincide, as no tree can split them.
+
+    Return those points, each one's next k round a ring of its crowd, and all but k + 1 of each.
+    """
+    hashes = np.zeros(len(points), np.uint64)
+    for column in points.T:
+        hashes = (hashes ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    ranked = np.sort(hashes)
+    order = np.flatnonzero(np.isin(hashes, ranked[k:][ranked[k:] == ranked[:-k]]))
+    order = order[np.argsort(hashes[order], kind="stable")]
+    starts = np.flatnonzero(np.r_[True, (points[order[1:]] != points[order[:-1]]).any(axis=1)])
+    sizes = np.diff(np.r_[starts, len(order)])
+    start, size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
+    place, large = np.arange(len(order)) - start, size > k
+    ahead = start[large, None] + (place[large, None] + np.arange(1, k + 1)) % size[large, None]
+    return order[large], order[ahead], order[place > k]
+
+
+def _search(points: Floats, k: int, threads: int) -> tuple[Integers, Integers]:
+    """Return the points in some order, and the k nearest to each, itself included."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points, balanced_tree=False)
+    asked = tree.indices  # in this order, each query finds the last one's leaves in cache
+    if points.shape[1] <= FEW_DIMENSIONS or _tree_pays(points[asked], k):
+        return asked, tree.query(points[asked], k, workers=threads)[1]
+    found, unsure = _by_products(points, k, threads)
+    if unsure.any():
+        found[unsure] = tree.query(points[unsure], k, workers=threads)[1]
+    return np.arange(len(points)), found
+
+
+def _tree_pays(ordered: Floats, k: int) -> bool:
+    """Judge by the share of the tree's leaves that lie within reach of a few points."""
+    (n, d), starts = ordered.shape, np.arange(0, len(ordered), LEAF)
+    low, high = np.minimum.reduceat(ordered, starts), np.maximum.reduceat(ordered, starts)
+    probes, visited = ordered[:: 1 + n // PROBES], []
+    centred = ordered - ordered[n // 2]
+    squares = _squares(centred) - 2 * (probes - ordered[n // 2]) @ centred.T
+    for probe, row in zip(probes, squares, strict=True):
+        reach = _squares(ordered[np.argpartition(row, k - 1)[:k]] - probe).max()
+        visited.append(np.mean(_squares(np.clip(probe, low, high) - probe) <= reach))
+    return bool(np.mean(visited) * np.dot(TREE_COST, [1, d]) < np.dot(PRODUCT_COST, [1, d]))
+
+
+def _by_products(points: Floats, k: int, threads: int) -> tuple[Integers, np.ndarray]:
+    """Compare all pairs by ‖a − b‖² = ‖a‖² − 2 a · b + ‖b‖², and mark where that lost digits."""
+    (n, d), sample = points.shape, points[:: 1 + len(points) // 100]
+    centred = points - np.sort(sample, axis=0)[len(sample) // 2]  # whole numbers stay whole
+    norms, groups = _squares(centred), max(k, -(-n // POOL))
+    others = np.zeros((d + 1, groups * POOL))
+    others[:d, :n], others[d, :n], others[d, n:] = -2 * centred.T, norms, np.finfo(float).max / 2
+
+    def nearest(rows: slice, run: Run) -> tuple[Integers, Floats]:
+        block = np.c_[centred[rows], np.ones(len(norms[rows]))] @ others
+        # The k least lie in the k groups whose own least are least.
+        best = np.argpartition(block.reshape(-1, POOL, groups).min(axis=1), k - 1)[:, :k]
+        near = (best[:, :, None] + groups * np.arange(POOL)).reshape(len(block), -1)
+        squares = np.take_along_axis(block, near, 1)
+        order = np.argsort(squares, kind="stable")[:, :k]
+        return np.take_along_axis(near, order, 1), np.take_along_axis(squares, order[:, -1:], 1)
+
+    height = max(32, BLOCK // n)
+    spans = [slice(start, start + height) for start in range(0, n, height)]
+    found, reach = map(
+        np.vstack, zip(*Run(np.random.default_rng(0), threads).map(nearest, spans), strict=True)
+    )
+    return found, np.sqrt(d) * np.finfo(float).eps * norms >= DIGITS * (reach[:, 0] + norms)
+
+
+def _squares(rows: Floats) -> Floats:
+    return np.einsum("ij,ij->i", rows, rows)
