@@ -128,7 +128,7 @@ def test_dates_are_shown_in_their_time_zone():
     pd = pytest.importorskip("pandas")
     hours = pd.date_range("2020-06-01 09:00", periods=6, freq="h", tz="Asia/Tokyo")
     for ax in gtf.denoise(gtf.Graph.grid(6), pd.Series([0, 0, 0, 5, 5, 5], hours), 1).plot():
-        assert any("10:00" in label.get_text() for label in ax.get_xticklabels())
+        assert ax.get_xticklabels()[0].get_text() == "06-01 09"
 
 
 def test_geopandas_points_as_positions():

@@ -14,6 +14,7 @@ COMMON = 0.99  # of the evidence that all classes share is dropped; the rest kee
 SAMPLE = 100_000  # edges on which the shares are put to the test
 SHIFTS = np.linspace(-10, 10, 81)  # the logs of the factors that a class's evidence is tried at
 PASSES, STEP = 4, 0.02  # over the classes; and the least fall in strain for which one moves
+RESIZED = 1.5  # shares stand unless some class is to grow or shrink by more than this factor
 LEAKIER = 1.15  # classes that leak so many times as much as before have only been shrunk
 
 
@@ -48,10 +49,10 @@ def narrowed(graph: Problem, evidence: Floats, codes: Labels) -> tuple[Floats, f
     known = np.flatnonzero(codes[nodes] >= 0)
     scores[known, codes[nodes][known]] = np.inf
     shifts = _least_strain(edges, scores)
-    (strain, leak), (new_strain, new_leak) = (
-        edges.judge((scores + shift).argmax(axis=1), k) for shift in (0, shifts)
-    )
-    if new_leak > LEAKIER * leak:
+    before, after = scores.argmax(axis=1), (scores + shifts).argmax(axis=1)
+    (strain, leak), (new_strain, new_leak) = edges.judge(before, k), edges.judge(after, k)
+    growth = (np.bincount(after, minlength=k) + 1) / (np.bincount(before, minlength=k) + 1)
+    if new_leak > LEAKIER * leak or max(growth.max(), 1 / growth.min()) <= RESIZED:
         return evidence, 0.0
     scaled = evidence * np.exp(shifts - shifts.max())
     totals = np.maximum(scaled.sum(axis=1, keepdims=True), np.finfo(float).tiny)
@@ -87,14 +88,13 @@ class _Edges(NamedTuple):
         return float(_strain(cut.sum(), volumes)), float(np.mean((leaving + 1) / (chance + 1)))
 
     def sweep(self, c: int, rivals: Integers, turns: Integers, k: int) -> Floats:
-        """Return the strain at each shift, if each node leaves its rival for class c at its turn."""
+        """Return the strain at each shift, if each node leaves its rival for c at its turn."""
         size, weights = len(SHIFTS) + 1, self.weights
         first, last = np.sort([turns[self.tails], turns[self.heads]], axis=0)
         unlike = rivals[self.tails] != rivals[self.heads]
         changes = np.bincount(first, weights * ~unlike, size) - np.bincount(last, weights, size)
-        won = (
-            np.bincount(turns * k + rivals, self.volumes, size * k).reshape(size, k).cumsum(axis=0)
-        )
+        turning = np.bincount(turns * k + rivals, self.volumes, size * k).reshape(size, k)
+        won = turning.cumsum(axis=0)
         volumes = won[-1] - won
         volumes[:, c] = won.sum(axis=1)
         return _strain(weights[unlike].sum() + changes.cumsum(), volumes)[:-1]

@@ -29,7 +29,7 @@ OVERRULE, OVERRULE_DISCRETE = 8, 1.5
 EVIDENCE = 1.0  # standard errors by which another lam must beat it
 # The labels' shares give way where others lower the strain by CONTRADICTION. Each standard error by
 # which those do better on held-out labels counts as SUPPORT more, and each for worse as that less.
-CONTRADICTION, SUPPORT = 0.45, 0.2
+CONTRADICTION, SUPPORT = 0.45, 0.25
 SLIGHT = 0.15  # a fall in strain that is not worth the test
 
 
