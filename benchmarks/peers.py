@@ -15,6 +15,8 @@ import numpy as np
 from cases import Case, comparison
 from report import DOCS, publish, save_figure, seconds
 
+import gtfcore as gtf
+
 PACKAGES = [
     "numpy<2",
     "scikit-learn",
@@ -65,6 +67,13 @@ def excess(outcomes: dict[str, Outcome], name: str) -> float:
     return 100 * (outcomes[name].objective / min(o.objective for o in outcomes.values()) - 1)
 
 
+def bound(case: Case, outcomes: dict[str, Outcome]) -> str:
+    if case.cap:
+        return ""
+    lowest = min(outcome.objective for outcome in outcomes.values())
+    return f"−{1 - gtf.lower_bound(case.data.graph, case.data.signal, case.lam) / lowest:.2%}"
+
+
 def main() -> None:
     python, cases = peer_python(), list(comparison())
     results = [measure(case, python) for case in cases]
@@ -77,9 +86,8 @@ def main() -> None:
         }
         peers = [name for name in outcomes if name in MARKERS]
         theirs = "<br>".join(f"{name}: {cells[name]}" for name in peers)
-        rows.append(
-            [case.name, f"{case.data.graph.n_nodes:,}", *(cells[e] for e in EFFORTS), theirs]
-        )
+        size = f"{case.data.graph.n_nodes:,}"
+        rows.append([case.name, size, *(cells[e] for e in EFFORTS), theirs, bound(case, outcomes)])
         ours = [(outcomes[e].seconds, excess(outcomes, e)) for e in EFFORTS]
         ax.plot(*zip(*ours, strict=True), "o-", label="gtfcore")
         for name in peers:
@@ -92,7 +100,7 @@ def main() -> None:
     figure.supxlabel("seconds (gtfcore's three points are fast, balanced and thorough)")
     figure.supylabel("objective, % above the lowest found")
     save_figure(figure, "peers.png")
-    publish("benchmarks.md", "peers", ["case", "nodes", *EFFORTS, "peers"], rows)
+    publish("benchmarks.md", "peers", ["case", "nodes", *EFFORTS, "peers", "bound"], rows)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ from ._api.anneal import anneal
 from ._api.classify import classify
 from ._api.cut_size import cut_size
 from ._api.denoise import denoise
+from ._api.lower_bound import lower_bound
 from ._api.objective import objective
 from ._api.path import path
 from ._api.segment import segment
@@ -32,12 +33,14 @@ from ._input.graph import Graph
 from ._results.classification import Classification
 from ._results.fit import Fit, Reduced, SpectralFit
 from ._results.path import Path
+from ._results.posterior import Posterior
 
 __all__ = [
     "Classification",
     "Fit",
     "Graph",
     "Path",
+    "Posterior",
     "Reduced",
     "SpectralFit",
     "anneal",
@@ -46,6 +49,7 @@ __all__ = [
     "cut_size",
     "datasets",
     "denoise",
+    "lower_bound",
     "metrics",
     "objective",
     "path",

@@ -2,32 +2,20 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, poll
+from decay cimport decay, fill_decay
 from delta cimport reduced_mass
 from partition cimport State, cluster, cost_to_join, gain_to_leave, move, open_state
 from problem cimport degree, row, weight
 from rng cimport random_unit, shuffle
 
 cdef enum:
-    NEGLIGIBLE = 37  # exp(−37) is less than the spacing of the random numbers, and counts as 0
     LANES = 8  # centres whose distances are summed together
-    STEPS = 32  # table entries for each unit of the exponent
 
-cdef double[NEGLIGIBLE * STEPS + 1] DECAY
-for _step in range(NEGLIGIBLE * STEPS):
-    DECAY[_step] = exp(-(_step / <double>STEPS))
-
-
-cdef inline double decay(double x) noexcept nogil:
-    """exp(−x) to 9 digits, for x ≥ 0: a table and a Taylor series, with no call and no branch."""
-    cdef double most = NEGLIGIBLE
-    x = x if x < most else most
-    cdef int step = <int>(x * STEPS)
-    cdef double r = x - step / <double>STEPS
-    return DECAY[step] * ((1 - r) + r * r * ((0.5 - r * (1.0 / 6)) + r * r * (1.0 / 24)))
+fill_decay()
 
 
 cdef struct Scratch:

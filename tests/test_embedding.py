@@ -20,6 +20,7 @@ from gtfcore._core.run import Run
 from gtfcore._input.data import Data
 from gtfcore._input.options import read_threads
 from gtfcore._kernels import heatbath
+from gtfcore._search.effort import EFFORTS
 
 DATA = gtf.datasets.piecewise_constant(gtf.Graph.grid((24, 24)), 4)
 SEEN = np.where(np.arange(24 * 24) % 9 == 0, DATA.labels, -1)
@@ -29,6 +30,8 @@ CALLS = [
     lambda graph, y: gtf.path(graph, y, [0.3, 1]).scores,
     lambda graph, y: gtf.anneal(graph, y, 0.3, cooling=0.7).signal,
     lambda graph, y: gtf.spectral(graph, y, 0.3, max_clusters=3).signal,
+    lambda graph, y: gtf.denoise(graph, y, 0.3).posterior(effort="fast").std,
+    lambda graph, y: np.array(gtf.lower_bound(graph, y, 0.3, effort="fast")),
     lambda graph, y: gtf.classify(graph, SEEN, 0.3).probabilities,
     lambda graph, y: gtf.baselines.trend_filter(graph, y, 0.3, tol=1e-3).signal,
 ]
@@ -152,9 +155,13 @@ def test_an_error_on_a_helper_thread_reaches_the_caller():
         lambda: gtf.path(
             gtf.Graph.grid((300, 300)), np.eye(300), np.linspace(1, 2, 10**5), n_threads=2
         ),
+        lambda: gtf.denoise(gtf.Graph.grid((300, 300)), np.eye(300), 1).posterior(
+            effort="thorough", n_threads=2
+        ),
     ],
 )
-def test_ctrl_c_ends_a_call_and_its_threads(endless, request):
+def test_ctrl_c_ends_a_call_and_its_threads(endless, request, monkeypatch):
+    monkeypatch.setitem(EFFORTS, "thorough", EFFORTS["thorough"]._replace(draws=10**9))
     # A process started in the background inherits an ignored SIGINT.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))

@@ -137,3 +137,36 @@ def test_geopandas_points_as_positions():
     fit = gtf.denoise(gtf.Graph(np.ones((3, 3)), nodes=list("abc")), [0, 0, 9], 1)
     dots = fit.plot(positions=places)[0].collections[-1].get_offsets()
     assert dots.tolist() == [[2, 7], [1, 6], [0, 5]]
+
+
+@pytest.mark.filterwarnings("ignore:independent runs disagree")
+@pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.parametrize(
+    "graph",
+    [
+        gtf.Graph.grid((9, 12)),
+        gtf.Graph.grid((9, 12), mask=np.add.outer(np.arange(9), np.arange(12)) > 3),
+        gtf.Graph.knn(POINTS, 4),
+        gtf.Graph(gtf.Graph.knn(POINTS, 4).to_scipy()),
+    ],
+)
+def test_a_posterior_draws_each_boundary_as_it_is_likely(graph, d):
+    found = fitted(graph, d).posterior(effort="fast")
+    mean, doubt = found.plot()
+    mean.figure.canvas.draw()
+    lines = [c for c in mean.collections if hasattr(c, "get_segments") and len(c.get_color()) != 1]
+    chances = found.boundary_probability
+    opacities = np.concatenate([line.get_color()[:, 3] for line in lines])
+    assert np.sort(opacities) == pytest.approx(np.sort(chances[chances >= 0.02]))
+    shown = (doubt.images or doubt.collections)[0].get_array()
+    if d == 1:
+        assert shown.max() == pytest.approx(np.nanmax(found.std))
+
+
+def test_a_posterior_on_a_chain_has_a_band_and_bars():
+    found = gtf.denoise(gtf.Graph.grid(8), [0, 1, 0, 1, 9, 8, 9, 8], 2).posterior()
+    mean, doubt = found.plot()
+    band = mean.collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx((found.mean + 2 * found.std).max())
+    tallest = max(doubt.collections[0].get_segments(), key=lambda bar: bar[1, 1])
+    assert tallest[1] == pytest.approx([3.5, found.boundary_probability[3]])

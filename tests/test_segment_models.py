@@ -127,7 +127,7 @@ def test_a_rare_event_that_becomes_common():
 
 @pytest.mark.parametrize("form", ["{}.5", "{},5", "${}.20", "1e{}", "2024-01-{}", "{} kg"])
 def test_numbers_saved_as_text_are_not_taken_for_names(form):
-    with pytest.raises(TypeError, match="not text such as .*; convert or drop it"):
+    with pytest.raises(TypeError, match=r"not text such as .*; convert or drop it"):
         gtf.segment(gtf.Graph.grid(30), [*map(form.format, range(29)), "NA"])
 
 

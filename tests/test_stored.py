@@ -33,6 +33,8 @@ def sample():
         ),
         "names": gtf.denoise(graph, {"a": "x", "b": "x", "d": "y"}, 0.1, loss="categorical"),
         "bells": gtf.denoise(gtf.Graph.grid(2), [1, 3], 9, loss="normal"),
+        "posterior": gtf.denoise(gtf.Graph.grid(6), [0, 1, 0, 50, 51, 50], 9).posterior(),
+        "masked": gtf.Graph.grid((2, 2), mask=[[1, 1], [0, 1]], spacing=(2, 3)),
         "reduced": gtf.denoise(graph, signal, 2).reduced(),
     }
 
@@ -61,6 +63,12 @@ def check(stored, version=FORMAT):
         assert (names.classes.tolist(), names.signal["d"]) == (["x", "y"], "y")
         assert (bells.loss, bells.variances.tolist()) == ("normal", [1])
         assert gtf.objective(gtf.Graph.grid(2), [1, 3], bells) == pytest.approx(bells.objective)
+        posterior, masked = stored["posterior"], stored["masked"]
+        assert posterior.boundary_probability.round().tolist() == [0, 0, 1, 0, 0]
+        assert posterior.mean.round().tolist() == [0, 0, 0, 50, 50, 50]
+        assert posterior.std == pytest.approx(0.5, abs=0.3)
+        assert masked.weights.tolist() == [2, 3]
+        assert gtf.denoise(masked, [[1, 1], [7, 1]], 1).label_map.tolist() == [[0, 0], [-1, 0]]
 
 
 def test_round_trip():

@@ -17,9 +17,11 @@ FIRST = [
     "anneal",
     "spectral",
     "objective",
+    "lower_bound",
     "cut_size",
     "Graph",
     "Fit",
+    "Posterior",
 ]
 HEAD = """# API reference
 

@@ -24,7 +24,7 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
 
     Format 2 added a fit's `whitening`, `model`, `slopes`, `variances` and `outliers`, and the
     data's `classes`, a form's `axes`, and a grid's `mask` and `spacing`. It stores a plain grid's
-    shape without its edges.
+    shape without its edges. `Posterior` begins with it.
     """
     fields = dict(state)
     if fields.pop("format") > FORMAT:

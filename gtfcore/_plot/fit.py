@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.types import Floats, Integers, Mask
 from .._input.data import Data
-from .._input.grids import Grid
-from .._input.options import optional
-from .._input.positions import given_positions
-from .._kernels.chain import walk
-from .layout import lay_out
+from .stage import (
+    BOUNDARY,
+    MAX_EDGES_DRAWN,
+    MISSING,
+    Chain,
+    Image,
+    Points,
+    colour_map,
+    column_name,
+    draw_lines,
+    in_colour,
+    pair_of,
+    pyplot,
+    shown_columns,
+    stage,
+)
 
-BOUNDARY = "#e4002b"
-MISSING = "0.8"
-MAX_EDGES_DRAWN = 3000  # more only grey the picture
 BUSY = 0.06  # share of the edges cut, past which the boundaries fade so as not to hide the colours
 LEGEND = 20  # groups that get a colour of their own, and a key
 
@@ -43,77 +50,27 @@ class Drawn(NamedTuple):
     classes: list[Any] | None = None  # their names, where their numbers stand in for the values
 
 
-def pyplot() -> Any:
-    return optional("matplotlib.pyplot", "plotting", "matplotlib")
-
-
 def plot_fit(fit: Drawn, axes: Any, positions: Any, column: Any) -> Any:
-    if axes is not None and np.size(axes) != 2:
-        raise ValueError("axes must be a pair, for the data and the fit: use plt.subplots(1, 2)[1]")
-    data, graph = fit.data, fit.data.graph
-    grid = graph._grid
-    is_image = positions is None and grid is not None and sum(side > 1 for side in grid.shape) > 1
-    colour = is_image and data.problem.d == 3 and column is None and data.classes is None
-    shown = slice(None) if colour else _column(fit, column)
+    data, place = fit.data, stage(fit.data, positions, fit.extras.positions)
+    shown = shown_columns(data, column, place)
     panels = data.values()[:, shown], fit.values[:, shown]
     if data.classes is not None and column is None:
         panels = _commonest(data.values()), _commonest(fit.values)
         fit, shown = fit._replace(classes=data.classes.tolist()), slice(None)
-    own = fit.extras.positions if graph._points is None and not _is_chain(fit) else graph._points
-    points: Floats | None
-    if positions is not None:
-        points = given_positions(positions, data, None, refuse=False)
-    elif (points := own) is None and not is_image and not _is_chain(fit):
-        points = lay_out(graph) if grid is None else _along(grid)
-
-    if axes is None:
-        axes = pyplot().subplots(1, 2, figsize=(10, 4.6), layout="constrained")[1]
-    axes = np.ravel(np.array(axes, object))
-    if grid and is_image:
-        _draw_image(axes, panels, fit, grid)
-    elif points is None or points.shape[1] == 1:
-        _draw_chain(axes, panels, fit, points, shown)
+    axes = pair_of(axes)
+    if isinstance(place, Image):
+        _draw_image(axes, panels, fit, place)
+    elif isinstance(place, Chain):
+        _draw_chain(axes, panels, fit, place, shown)
     else:
-        _draw_points(axes, panels, fit, points[:, :2])
-    axes[0].set_title("data" + _name(data, shown))
+        _draw_points(axes, panels, fit, place)
+    axes[0].set_title("data" + column_name(data, shown))
     axes[1].set_title(fit.title)
     return axes
 
 
-def _along(grid: Grid) -> Floats:
-    """Return the nodes' places on a grid's only long axis."""
-    return grid.positions()[:, [np.argmax(grid.shape)]]
-
-
 def _commonest(shares: Floats) -> Floats:
     return np.where(np.isnan(shares[:, 0]), np.nan, shares.argmax(axis=1))
-
-
-def _column(fit: Drawn, column: Any) -> int:
-    titles, d = fit.data.titles, fit.data.problem.d
-    if column in titles:
-        return titles.index(column)
-    if column is None or (isinstance(column, Integral) and -d <= int(column) < d):
-        return int(column or 0)
-    raise ValueError(f"the signal has no column {column!r}; choose from {titles or list(range(d))}")
-
-
-def _name(data: Data, shown: int | slice) -> str:
-    form = data.form
-    if data.classes is not None and not isinstance(shown, slice):
-        return f": share of {data.classes[shown]}"
-    if isinstance(shown, slice):
-        return ""
-    if form.scalar:
-        return "" if form.kind == "frame" or form.columns is None else f": {form.columns}"
-    if form.titles:
-        return f": {form.titles[shown]}"
-    return f": column {shown % data.problem.d}"
-
-
-def _is_chain(fit: Drawn) -> bool:
-    graph = fit.data.graph
-    return graph.n_edges == graph.n_nodes - 1 and walk(fit.data.problem) is not None
 
 
 def _range(panels: tuple[Floats, Floats], fit: Drawn) -> tuple[float, float]:
@@ -132,7 +89,7 @@ def _colours(fit: Drawn) -> Any:
 
     if fit.classes:
         return ListedColormap(_palette(np.arange(len(fit.classes)))).with_extremes(bad="white")
-    return pyplot().get_cmap("viridis").with_extremes(bad=MISSING)
+    return colour_map()
 
 
 def _palette(groups: Integers) -> Floats:
@@ -167,28 +124,10 @@ def _boundary_style(fit: Drawn, width: float, share: float) -> dict[str, Any]:
     return {"color": colour, "linewidth": width * max(0.5, fade), "alpha": max(0.1, fade)}
 
 
-def _draw_lines(ax: Any, segments: Floats, **style: Any) -> None:
-    from matplotlib.collections import LineCollection
-
-    ax.add_collection(LineCollection(segments, **style), autolim=False)  # type: ignore[arg-type]
-
-
 def _draw_chain(
-    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, points: Floats | None, shown: int | slice
+    axes: Any, panels: tuple[Floats, Floats], fit: Drawn, chain: Chain, shown: int | slice
 ) -> None:
-    zone = None
-    if points is None:
-        order, x = walk(fit.data.problem)[0], np.arange(len(fit.labels))  # type: ignore[index]
-        index = fit.data.form.node_index(fit.data.graph)
-        if (
-            index is not None
-            and index.dtype.kind in "iufM"
-            and index[order].is_monotonic_increasing
-        ):
-            x, zone = np.asarray(index.values)[order], getattr(index, "tz", None)
-    else:
-        order = np.argsort(points[:, 0]).astype(np.int32)
-        x = points[order, 0]
+    order, x = chain.order, chain.x
     data, fitted = panels[0][order], panels[1][order]
     axes[0].plot(x, data, ".", markersize=3)
     steps = "steps-mid" if fit.extras.positions is None else "default"
@@ -211,69 +150,45 @@ def _draw_chain(
         reach = 2 * fit.extras.deviations[order, shown]
         axes[1].fill_between(x, fitted - reach, fitted + reach, step="mid", alpha=0.2, linewidth=0)
     for ax in axes:
-        if x.dtype.kind == "M":
-            ax.xaxis_date(zone)
-            ax.tick_params("x", labelrotation=30)
+        chain.label(ax)
         if fit.classes and len(fit.classes) <= LEGEND:
             ax.set_yticks(range(len(fit.classes)), fit.classes)
     cuts = np.flatnonzero(np.diff(fit.labels[order]))
-    middles, height = x[cuts] + (x[cuts + 1] - x[cuts]) / 2, axes[1].get_xaxis_transform()
+    middles, height = chain.middles(cuts), axes[1].get_xaxis_transform()
     style = _boundary_style(fit, 0.7, len(cuts) / 600)
     axes[1].vlines(middles, 0, 1, transform=height, zorder=1, **style)
 
 
-def _draw_image(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, grid: Grid) -> None:
-    long = np.array(grid.shape) > 1
-    shape, (height, width) = np.array(grid.shape)[long], grid.steps[long][-2:]
-    middle = tuple(shape[:-2] // 2)  # of a volume, one slice
-
-    def as_image(values: np.ndarray) -> np.ndarray:
-        return grid.spread(values).reshape(*shape, *values.shape[1:])[middle]
-
+def _draw_image(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, image: Image) -> None:
     low, high = _range(panels, fit)
-    labels, drawn = as_image(fit.labels), None
-    style = {"aspect": height / width}
-    for ax, values in zip(axes, panels, strict=True):
-        image = as_image(values)
+    labels, drawn = image.of(fit.labels), None
+    for ax, values in zip(axes, map(image.of, panels), strict=True):
         if ax is axes[1] and fit.groups is not None:
-            ax.imshow(np.nan_to_num(as_image(_palette(fit.groups)[fit.groups]), nan=0.8), **style)
-        elif image.ndim == 3:
-            image = np.clip((image - low) / (high - low or 1), 0, 1)
-            ax.imshow(np.nan_to_num(image, nan=0.8), **style)
+            colours = image.of(_palette(fit.groups)[fit.groups])
+            ax.imshow(in_colour(colours, 0, 1), aspect=image.aspect)
+        elif values.ndim == 3:
+            ax.imshow(in_colour(values, low, high), aspect=image.aspect)
         else:
-            drawn = ax.imshow(image, cmap=_colours(fit), vmin=low, vmax=high, **style)
+            drawn = ax.imshow(values, cmap=_colours(fit), vmin=low, vmax=high, aspect=image.aspect)
         ax.set(xticks=[], yticks=[])
     nodes = np.where(labels < 0, np.nan, labels)  # the rim of a mask is no boundary
-    sides = [
-        np.argwhere(abs(np.diff(nodes, axis=axis)) > 0)[:, None, ::-1] + np.array(ends)
-        for axis, ends in enumerate(([(-0.5, 0.5), (0.5, 0.5)], [(0.5, -0.5), (0.5, 0.5)]))
-    ]
+    sides = [image.sides(axis, abs(np.diff(nodes, axis=axis)) > 0) for axis in (0, 1)]
     width, segments = np.clip(300 / max(labels.shape), 0.6, 1.5), np.concatenate(sides)
     share = len(segments) / labels.size * min(1, max(labels.shape) / 300) / 2
-    _draw_lines(axes[1], segments, capstyle="round", **_boundary_style(fit, width, share))
+    draw_lines(axes[1], segments, capstyle="round", **_boundary_style(fit, width, share))
     _draw_key(axes, drawn, fit)
 
 
-def _draw_points(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, xy: Floats) -> None:
-    graph = fit.data.graph
-    low, high = _range(panels, fit)
-    size = np.clip(50_000 / len(xy), 0.5, 40)
-    style = {
-        "cmap": _colours(fit),
-        "vmin": low,
-        "vmax": high,
-        "plotnonfinite": True,
-        "linewidths": 0,
-    }
+def _draw_points(axes: Any, panels: tuple[Floats, Floats], fit: Drawn, points: Points) -> None:
+    xy, (low, high) = points.xy, _range(panels, fit)
+    style = {"cmap": _colours(fit), "vmin": low, "vmax": high, "plotnonfinite": True}
     for ax, values in zip(axes, panels, strict=True):
-        if graph.n_edges <= MAX_EDGES_DRAWN:
-            _draw_lines(ax, xy[graph.edges], color="0.6", linewidth=0.5, zorder=1)
+        points.frame(ax, fit.data)
         if ax is axes[1] and fit.groups is not None:
-            ax.scatter(*xy.T, s=size, c=_palette(fit.groups)[fit.groups], zorder=2, linewidths=0)
+            ax.scatter(*xy.T, c=_palette(fit.groups)[fit.groups], **points.style)
         else:
-            drawn = ax.scatter(*xy.T, s=size, c=values, zorder=2, **style)
-        ax.set(xticks=[], yticks=[], aspect="equal")
-    crowded = len(xy) > 1000  # the dots would hide the edges between them
-    line = _boundary_style(fit, 0.8, len(fit.boundary) / max(graph.n_edges, MAX_EDGES_DRAWN) * 2)
-    _draw_lines(axes[1], xy[fit.boundary], zorder=3 if crowded else 1, **line)
+            drawn = ax.scatter(*xy.T, c=values, **points.style, **style)
+    share = len(fit.boundary) / max(fit.data.graph.n_edges, MAX_EDGES_DRAWN) * 2
+    line = _boundary_style(fit, 0.8, share)
+    draw_lines(axes[1], xy[fit.boundary], zorder=points.boundary_layer, **line)
     _draw_key(axes, drawn, fit)

@@ -14,14 +14,18 @@ from .._core.problem import by_group, count, spread
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers, Labels, Mask
 from .._input import adjacency
+from .._input.basics import warn
 from .._input.data import Data
 from .._input.graph import Graph
 from .._input.labels import read_partition
-from .._input.options import read_choice
+from .._input.options import Progress, Seed, read_choice, running
 from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, Extras, plot_fit
+from .._search.effort import EFFORTS
+from .._select.doubt import posterior
 from .centers import find_centers, join_equal, means
+from .posterior import Posterior
 from .shapes import Shapes, distinctions, find_shapes, rises, weighed
 from .stored import load_data, store_data
 
@@ -33,6 +37,7 @@ if TYPE_CHECKING:
 Array = TypeVar("Array", bound=np.ndarray)
 
 PLAIN = Model()
+DISCORD = 0.6  # the share of a posterior's variance that may lie between its runs
 
 
 @public
@@ -238,6 +243,56 @@ class Fit:
         values = values.reshape(fitted.shape)
         signal = np.where(np.isnan(values), fitted, values)
         return Reduced(Graph._assemble(_csr=csr), signal, coarse.mass.mean(axis=1))
+
+    def posterior(
+        self,
+        *,
+        effort: Literal["fast", "balanced", "thorough"] = "balanced",
+        random_state: Seed = 0,
+        n_threads: int | None = None,
+        progress: Progress = False,
+    ) -> Posterior:
+        """Return each node's mean and standard deviation, and each edge's chance of being cut.
+
+        It takes the signal to be piecewise constant, and what this fit leaves to be Gaussian noise.
+        It keeps to `max_clusters`, but not to `lam`, `n_regions` or `min_size`. Outliers count as
+        missing; slopes, and losses other than "squared" and "robust", are refused.
+
+        It is exact on chains. Elsewhere it samples from several starts, and warns if they disagree.
+
+        Parameters
+        ----------
+        effort : "fast", "balanced" or "thorough"
+            More and longer runs, for steadier figures.
+        random_state, n_threads, progress
+            As for `denoise`.
+
+        Examples
+        --------
+        >>> import gtfcore as gtf
+        >>> signal = [0, 1, 0, 1, 0, 1, float("nan"), 9, 8, 9, 8, 9, 8]
+        >>> found = gtf.denoise(gtf.Graph.grid(13), signal, 2).posterior()
+        >>> found.boundary_probability[4:8].round(1)  # the gap may lie on either side
+        array([0. , 0.5, 0.5, 0. ])
+        """
+        if self.order or self.loss not in ("squared", "robust"):
+            raise ValueError(
+                f"a posterior needs flat clusters and Gaussian noise, but this fit has loss="
+                f"{self.loss!r} and order={self.order}; fit again with loss='squared' and order=0 "
+                "(for counts, on their square roots; for classes, on a column of 0 and 1 for each)"
+            )
+        plan, data = read_choice(effort, "effort", EFFORTS), self._weighed()
+        with running(random_state, n_threads, data.work, progress) as run:
+            found = posterior(data.problem, self._labels(), self.max_clusters, plan, run)
+        if found.discord > DISCORD:
+            warn(
+                f"independent runs disagree: {found.discord:.0%} of the variance lies between "
+                "them, as they hold different regions. The result includes that doubt, but only "
+                'roughly; effort="thorough" makes more runs'
+            )
+        unknown = np.where(np.isnan(self._values()), np.nan, 0)
+        means, deviations = found.means + data.offset + unknown, found.variances**0.5 + unknown
+        return Posterior(found.cuts, means, deviations, self._data)
 
     def plot(
         self,

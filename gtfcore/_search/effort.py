@@ -29,6 +29,9 @@ class Effort(NamedTuple):
     band: int  # as above, in `segment` and for a given number of regions
     mergings: int  # starts on a small graph, for a given number of regions
     shakes: int  # random sets of outliers that the robust loss tries on a tiny graph
+    ascents: int  # steps towards a higher lower bound
+    runs: int  # of the posterior's heat bath
+    draws: int  # sweeps in each, on a large graph
 
 
 # fmt: off
@@ -43,7 +46,7 @@ EFFORTS = {
         "capped tiles": Plan(1,    0,    1,     1,     1,   2,     2,     0,     0),
         "cells":        Plan(0,    0,    0,     1,     0,   0,     0,     0,     0),
         "capped cells": Plan(1,    1,    0,     1,     0,   2,     2,     0,     0),
-    }, band=2, mergings=3, shakes=1),
+    }, band=2, mergings=3, shakes=1, ascents=12, runs=2, draws=8),
     "balanced": Effort({
         "tiny":         Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
         "plain mesh":   Plan(1,    0,    0,     1,     1,   2,     4,     0,     0),
@@ -53,7 +56,7 @@ EFFORTS = {
         "capped tiles": Plan(1,    1,    4,     3,     1,   4,     2,     0,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   3,     2,     0,     0),
         "capped cells": Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
-    }, band=4, mergings=16, shakes=4),
+    }, band=4, mergings=16, shakes=4, ascents=32, runs=4, draws=16),
     "thorough": Effort({
         "tiny":         Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
         "plain mesh":   Plan(6,    6,    0,     8,     1,   6,     3,    10,     1),
@@ -63,7 +66,7 @@ EFFORTS = {
         "capped tiles": Plan(6,    6,   30,    12,     1,   6,     3,    10,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   4,     3,     0,     0),
         "capped cells": Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
-    }, band=6, mergings=100, shakes=30),
+    }, band=6, mergings=100, shakes=30, ascents=300, runs=12, draws=128),
 }
 # fmt: on
 

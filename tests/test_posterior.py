@@ -1,0 +1,232 @@
+"""`Fit.posterior`, as users meet it."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy
+from twins import random_case
+
+import gtfcore as gtf
+
+QUIET = pytest.mark.filterwarnings("ignore:independent runs disagree", "ignore:.*with no data")
+GRAPHS = {
+    "chain": lambda: gtf.Graph.grid(3000),
+    "image": lambda: gtf.Graph.grid((60, 50)),
+    "cloud": lambda: gtf.Graph.knn(np.random.default_rng(0).random((3000, 2)), 6),
+}
+EACH = pytest.mark.parametrize("graph", [make() for make in GRAPHS.values()], ids=list(GRAPHS))
+
+
+def patches(graph, seed=0, k=12, d=2):
+    rng = np.random.default_rng(seed)
+    labels = gtf.datasets.piecewise_constant(graph, k, random_state=seed).labels
+    return rng.normal(size=(k, d))[labels], rng
+
+
+def honesty(found, truth):
+    return np.mean((found.mean - truth) ** 2) / np.mean(found.std**2)
+
+
+def halves(shape, jump=3):
+    truth = jump * (np.indices(shape)[-1] >= shape[-1] // 2)
+    return gtf.Graph.grid(shape), truth + np.random.default_rng(0).normal(size=shape)
+
+
+@EACH
+@pytest.mark.parametrize("cap", [None, 12])
+def test_it_beats_the_fit_and_is_honest(graph, cap):
+    scores = []
+    for seed in range(4):
+        truth, rng = patches(graph, seed)
+        fit = gtf.denoise(graph, truth + rng.normal(0, 0.6, truth.shape), max_clusters=cap)
+        found, (tails, heads) = fit.posterior(effort="fast"), graph.edges.T
+        cut = (truth[tails] != truth[heads]).any(axis=1)
+        errors = [np.mean((x - truth) ** 2) for x in (found.mean, fit.signal)]
+        guesses = found.boundary_probability, 1 * (fit.labels[tails] != fit.labels[heads])
+        scores.append([*errors, *(np.mean((x - cut) ** 2) for x in guesses), np.mean(found.std**2)])
+    soft, hard, soft_cuts, hard_cuts, claimed = np.mean(scores, axis=0)
+    assert soft < 0.9 * hard and soft_cuts < 0.9 * hard_cuts
+    assert 0.5 < soft / claimed < 2
+
+
+@QUIET
+@pytest.mark.parametrize("shape", [(4000,), (90, 90)])
+def test_correlated_noise_widens_the_doubt(shape):
+    graph = gtf.Graph.grid(shape)
+    ratios = []
+    for seed in range(3):
+        truth, rng = patches(graph, seed, k=6)
+        noise = scipy.ndimage.gaussian_filter(
+            rng.normal(size=(*shape, 2)), [1.5] * len(shape) + [0]
+        )
+        signal = truth + 0.4 * noise.reshape(truth.shape) / noise.std()
+        found = gtf.segment(graph, signal, loss="squared", order=0).posterior(effort="fast")
+        ratios.append(honesty(found, truth))
+        assert (
+            found.boundary_probability.sum() < 2 * np.diff(truth[graph.edges, 0]).astype(bool).sum()
+        )
+    assert 0.3 < np.median(ratios) < 3
+
+
+@pytest.mark.parametrize("shape", [(400,), (30, 30)])
+def test_a_repeated_column_adds_no_certainty(shape):
+    graph, signal = halves(shape, 1.5)
+    once = gtf.denoise(graph, signal, 3, max_clusters=2).posterior()
+    often = gtf.denoise(graph, np.stack([signal] * 5, -1), 15, max_clusters=2).posterior()
+    assert np.mean(often.std**2) == pytest.approx(np.mean(once.std**2), rel=0.3)
+
+
+@QUIET
+@pytest.mark.parametrize("shape", [(400,), (30, 30)])
+@pytest.mark.parametrize("lam", [0, 0.2])
+def test_boundaries_that_fit_the_noise_are_not_believed(shape, lam):
+    graph, signal = halves(shape, 5)
+    fit = gtf.denoise(graph, signal, lam)
+    chances = fit.posterior().boundary_probability
+    real = np.diff((np.indices(shape)[-1] >= shape[-1] // 2).ravel()[graph.edges]).ravel()
+    assert fit.n_regions > 100
+    assert chances[real].mean() > 0.8 and chances[~real].mean() < 0.02
+
+
+@pytest.mark.parametrize("shape", [(200,), (20, 20)])
+@pytest.mark.parametrize("cap", [None, 2])
+@pytest.mark.parametrize("by_weight", [False, True])
+def test_a_filled_in_node_is_less_sure(shape, cap, by_weight):
+    graph, signal = halves(shape)
+    hole = (abs(np.indices(shape) + 0.5 - shape[0] // 2) < 4).all(axis=0)
+    whole = gtf.denoise(graph, signal, 5, max_clusters=cap).posterior()
+    gaps = {"signal": np.where(hole, np.nan, signal)}
+    gaps = {"signal": signal, "node_weight": 1e-4 + ~hole} if by_weight else gaps
+    found = gtf.denoise(graph, lam=5, max_clusters=cap, **gaps).posterior()
+    assert found.std[hole].mean() > 1.5 * whole.std[hole].mean()
+    assert found.std[hole].mean() > 3 * np.median(found.std)
+
+
+@EACH
+def test_units_do_not_matter(graph):
+    truth, rng = patches(graph)
+    signal, weight = truth + rng.normal(0, 0.5, truth.shape), rng.uniform(0.5, 2, len(truth))
+    plain = gtf.denoise(graph, signal, 1, node_weight=weight).posterior(effort="fast")
+    heavy = gtf.Graph(graph.to_scipy() * 2**-20)
+    fit = gtf.denoise(heavy, signal * 2**40 + 2**50, 2.0**110, node_weight=weight * 2**10)
+    found = fit.posterior(effort="fast")
+    assert np.mean(((found.mean - 2**50) / 2**40 - plain.mean) ** 2) < 0.3 * np.mean(plain.std**2)
+    assert np.mean(found.std**2) / 2**80 == pytest.approx(np.mean(plain.std**2), rel=0.2)
+
+
+@pytest.mark.parametrize("cap", [None, 2])
+def test_a_chain_may_be_in_any_order(cap):
+    graph, signal = halves((60,), 2)
+    order = np.random.default_rng(1).permutation(60)
+    jumbled = gtf.Graph(graph.to_scipy()[order][:, order])
+    plain = gtf.denoise(graph, signal, 4, max_clusters=cap).posterior()
+    found = gtf.denoise(jumbled, signal[order], 4, max_clusters=cap).posterior()
+    assert found.mean == pytest.approx(plain.mean[order], abs=0.02)
+    steps = order[jumbled.edges].min(axis=1)
+    assert found.boundary_probability == pytest.approx(plain.boundary_probability[steps], abs=0.02)
+
+
+@pytest.mark.parametrize("shape", [(40,), (12, 12)])
+@pytest.mark.parametrize("cap", [None, 2])
+def test_a_noiseless_signal_is_certain(shape, cap):
+    graph, truth = gtf.Graph.grid(shape), 3.0 * (np.indices(shape)[0] > 5)
+    found = gtf.denoise(
+        graph, np.stack([truth, 0 * truth + 7], -1), 0.1, max_clusters=cap
+    ).posterior()
+    assert found.mean[..., 0] == pytest.approx(truth, abs=1e-6) and (found.mean[..., 1] == 7).all()
+    assert found.std.max() < 1e-6
+    cut = np.diff(truth.ravel()[graph.edges]).ravel() != 0
+    assert found.boundary_probability == pytest.approx(1.0 * cut, abs=1e-3)
+
+
+def test_outliers_count_as_missing():
+    graph, signal = halves((30, 30), 6)
+    signal[5, 5] = signal[20, 25] = 500
+    found = gtf.denoise(graph, signal, 3, loss="robust").posterior()
+    assert found.mean[[5, 20], [5, 25]] == pytest.approx([0, 6], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "model", [{"order": 1}, {"loss": "poisson"}, {"loss": "normal"}, {"loss": "categorical"}]
+)
+def test_other_models_are_refused(model):
+    fit = gtf.denoise(gtf.Graph.grid(6), [0, 1, 0, 2, 2, 2], 1, **model)
+    with pytest.raises(ValueError, match="fit again with loss='squared' and order=0"):
+        fit.posterior()
+
+
+def test_bad_arguments():
+    fit = gtf.denoise(*halves((5, 5)), 1)
+    with pytest.raises(ValueError, match="effort must be one of"):
+        fit.posterior(effort="long")
+    with pytest.raises(TypeError, match="progress must be"):
+        fit.posterior(progress="yes")
+
+
+def test_runs_that_disagree_give_a_warning():
+    """The boundary may lie anywhere in a wide gap, and the heat bath moves it only slowly."""
+    signal = np.full((80, 80), np.nan)
+    signal[:4], signal[-4:] = np.random.default_rng(1).normal([[[0]], [[5]]], 0.1, (2, 4, 80))
+    with pytest.warns(UserWarning, match="independent runs disagree") as caught:
+        gtf.denoise(gtf.Graph.grid((80, 80)), signal, 1).posterior()
+    assert caught[0].filename == __file__
+
+
+def test_one_seed_gives_one_result():
+    fit = gtf.denoise(*halves((150, 150), 2), 2)
+    one, two, other = (
+        fit.posterior(effort="fast", n_threads=threads, random_state=seed)
+        for threads, seed in [(1, 0), (3, 0), (1, 1)]
+    )
+    assert np.array_equal(one.mean, two.mean) and np.array_equal(one.std, two.std)
+    assert np.array_equal(one.boundary_probability, two.boundary_probability)
+    assert not np.array_equal(one.mean, other.mean)
+
+
+@pytest.mark.parametrize("shape", [(200,), (20, 20)])
+def test_progress_rises_to_one_and_can_stop_it(shape):
+    fit, seen = gtf.denoise(*halves(shape), 3), []
+    fit.posterior(progress=seen.append)
+    assert len(seen) > 1 and (np.diff(seen) > -1e-12).all() and seen[-1] == 1
+    with pytest.raises(ZeroDivisionError):
+        fit.posterior(progress=lambda done: 1 / 0)
+
+
+def test_results_have_the_signals_form_and_pickle():
+    pd = pytest.importorskip("pandas")
+    graph = gtf.Graph.from_edges(map(tuple, ["ab", "bc", "ca", "cd", "de", "ef", "fd"]))
+    table = pd.DataFrame({"x": [9, 8.5, 9.5, 1, 0, 0.5], "y": [1, 2, 1, 2, 1, 2.0]}, list("fedcba"))
+    found = pickle.loads(pickle.dumps(gtf.denoise(graph, table, 1).posterior()))
+    assert found.mean.index.equals(table.index) and found.std.columns.equals(table.columns)
+    assert found.mean["x"].to_numpy() == pytest.approx([9, 9, 9, 0.5, 0.5, 0.5], abs=0.6)
+    assert found.boundary_probability.argmax() == graph.edges.tolist().index([2, 3])
+    with pytest.raises(ValueError, match="read-only"):
+        found.boundary_probability[0] = 1
+
+
+def test_what_is_masked_or_stranded_stays_unknown():
+    mask, signal = np.ones((8, 8), bool), halves((8, 8))[1]
+    mask[5], signal[6:] = False, np.nan
+    with pytest.warns(UserWarning, match="no data"):
+        found = gtf.denoise(gtf.Graph.grid((8, 8), mask=mask), signal, 2).posterior()
+    for array in (found.mean, found.std):
+        assert np.isfinite(array[:5]).all() and np.isnan(array[5:]).all()
+
+
+@QUIET
+@pytest.mark.parametrize("seed", range(120))
+def test_any_small_problem_gives_sound_numbers(seed):
+    rng = np.random.default_rng(seed)
+    case = random_case(seed, 1 + seed % 9, rng.random(), 0.4 * (seed % 3 == 0), seed % 4 == 0)
+    weights = case.node_weight * 10.0 ** rng.choice([0, 0, -40, 40], len(case.node_weight))
+    case = case._replace(signal=case.signal * 10.0 ** rng.choice([0, 0, -90, 90]))
+    case = case._replace(
+        node_weight=weights * (rng.random(len(weights)) > 0.2) if seed % 2 else None
+    )
+    fit = case.solve(max_clusters=rng.choice([None, 1, 3]))
+    found = fit.posterior(effort="fast")
+    known, chances = ~np.isnan(fit.signal), found.boundary_probability
+    assert (np.isfinite(found.mean) == known).all() and ((found.std >= 0) == known).all()
+    assert np.isfinite(found.std[known]).all()
+    assert chances.shape == (case.graph.n_edges,) and ((chances >= 0) & (chances <= 1)).all()
