@@ -140,6 +140,19 @@ def test_a_noiseless_signal_is_certain(shape, cap):
     assert found.boundary_probability == pytest.approx(1.0 * cut, abs=1e-3)
 
 
+@QUIET
+def test_only_a_cap_that_was_given_binds():
+    values = np.linspace(-2, 2, 5)
+    graph, signal, truth, _ = gtf.datasets.block_model(
+        [300] * 5, 0.025, 0.002, values=values, d=2, noise=1.3
+    )
+    chosen = pickle.loads(pickle.dumps(gtf.denoise(graph, signal)))
+    given = gtf.denoise(graph, signal, chosen.lam, max_clusters=chosen.max_clusters)
+    assert chosen.max_clusters < 5
+    free, bound = (np.mean((fit.posterior().mean - truth) ** 2) for fit in (chosen, given))
+    assert free < 0.9 * bound
+
+
 def test_outliers_count_as_missing():
     graph, signal = halves((30, 30), 6)
     signal[5, 5] = signal[20, 25] = 500

@@ -102,10 +102,10 @@ class Request:
     ) -> Fit:
         """Apply `min_size`, set outliers aside, and make the Fit."""
         model, problem, outliers = posed.at(lam), posed.problem, posed.spikes
-        counted, run = self.n_regions is not None, run.quiet()
+        counted, free, run = self.n_regions is not None, self.cap is None, run.quiet()
 
         if problem is self.data.problem and not self.sizes:
-            return Fit._of(self.data, found, lam, cap, counted)
+            return Fit._of(self.data, found, lam, cap, counted, free=free)
 
         def large_enough(problem: Problem, labels: Labels) -> Labels:
             if not self.sizes or counted:
@@ -126,7 +126,7 @@ class Request:
             labels, aside = robust.improve(labels, solve, self.effort, run)
             state, mass = Trimmed(labels, outliers | aside), self.data.problem.mass
             outliers = still_out(problem.without(aside), mass, state, model.price)
-        return Fit._of(self.data, labels, lam, cap, counted, None, model, outliers)
+        return Fit._of(self.data, labels, lam, cap, counted, None, model, outliers, free)
 
 
 def read_posed(

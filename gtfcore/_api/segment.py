@@ -140,7 +140,7 @@ def _search(
     model = replace(model, positions=places if model.order else None)
     outliers = None if outliers is None else outliers[rank]
     solution = spread(found.labels, rank), found.lam, found.cap, request.n_regions is not None
-    result = Fit._of(request.data, *solution, whitening, model, outliers)
+    result = Fit._of(request.data, *solution, whitening, model, outliers, free=k is None)
     if k and model.loss == "robust" and result.n_clusters < k:  # one was nothing but outliers
         if loss:
             raise Infeasible(proven=False)

@@ -22,7 +22,7 @@ def stamp(**fields: Any) -> dict[str, Any]:
 def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     """Return the fields as they were stored. A field that an older format lacks has a default.
 
-    Format 2 added a fit's `whitening`, `model`, `slopes`, `variances` and `outliers`, and the
+    Format 2 added a fit's `whitening`, `model`, `slopes`, `variances`, `outliers` and `free`, the
     data's `classes`, a form's `axes`, and a grid's `mask` and `spacing`. It stores a plain grid's
     shape without its edges. `Posterior` begins with it.
     """

@@ -102,6 +102,7 @@ class Fit:
     _model: Model
     _outliers: Mask | None
     _data: Data
+    _free: bool  # whether the caller left the number of clusters open
 
     @classmethod
     def _of(
@@ -114,6 +115,7 @@ class Fit:
         whitening: Floats | None = None,
         model: Model = PLAIN,
         outliers: Mask | None = None,
+        free: bool = False,
         **more: Any,
     ) -> Self:
         """With no cap, clusters must be regions. If `counted`, even equal ones are kept apart.
@@ -135,7 +137,8 @@ class Fit:
         column = 0 if data.form.scalar and data.classes is None else slice(None)
         slopes, variances = (x if x is None else x[kept, column] for x in shapes)
         estimate = labels.astype(np.intp), centers[kept, column], slopes, variances
-        return cls(*estimate, objective, float(lam), cap, whitening, model, outliers, data, **more)
+        private = model, outliers, data, free
+        return cls(*estimate, objective, float(lam), cap, whitening, *private, **more)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -255,8 +258,8 @@ class Fit:
         """Return each node's mean and standard deviation, and each edge's chance of being cut.
 
         It takes the signal to be piecewise constant, and what this fit leaves to be Gaussian noise.
-        It keeps to `max_clusters`, but not to `lam`, `n_regions` or `min_size`. Outliers count as
-        missing; slopes, and losses other than "squared" and "robust", are refused.
+        It keeps to a cap that was given, but not to `lam`, `n_regions` or `min_size`. Outliers
+        count as missing; slopes, and losses other than "squared" and "robust", are refused.
 
         It is exact on chains. Elsewhere it samples from several starts, and warns if they disagree.
 
@@ -283,7 +286,9 @@ class Fit:
             )
         plan, data = read_choice(effort, "effort", EFFORTS), self._weighed()
         with running(random_state, n_threads, data.work, progress) as run:
-            found = posterior(data.problem, self._labels(), self.max_clusters, plan, run)
+            found = posterior(
+                data.problem, self._labels(), self.max_clusters, self._free, plan, run
+            )
         if found.discord > DISCORD:
             warn(
                 f"independent runs disagree: {found.discord:.0%} of the variance lies between "
@@ -374,7 +379,7 @@ class Fit:
 
     def _store(self) -> dict[str, Any]:
         public = {name: getattr(self, name) for name in self._public_fields()}
-        return public | {"model": vars(self._model), "outliers": self._outliers}
+        return public | {"model": vars(self._model), "outliers": self._outliers, "free": self._free}
 
     def _load(self, stored: dict[str, Any], data: Data) -> Self:
         stored = dict.fromkeys(["whitening", "slopes", "variances"]) | stored
@@ -383,6 +388,7 @@ class Fit:
             _model=Model(**stored.get("model", {})),
             _outliers=stored.get("outliers"),
             _data=data,
+            _free=stored.get("free", False),
         )
         self.__post_init__()
         return self

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ REACH = 3  # standard deviations of the prior within which every level must lie
 CHANCE = 2  # standard errors by which independent noise may seem to grow with the size of groups
 # Runs start in turn from the fit, and from quick fits at these shares of the residuals' lam.
 SHARES = (None, 0.8, 0.6, 1)
+SPARE = 1.5  # times a cap that was chosen, which errs towards too few clusters
 TANGLED = 0.45  # in a network, lam is at most this share of beta, as more unites true clusters
 SMALL, LONGER = 1_200_000, 15  # with fewer edges and values, runs are longer, by up to this factor
 STARTING = 0.3  # its share of the progress bar
@@ -43,9 +45,9 @@ class Units(NamedTuple):
 
 
 def posterior(
-    problem: Problem, labels: Labels, cap: int | None, effort: Effort, run: Run
+    problem: Problem, labels: Labels, cap: int | None, free: bool, effort: Effort, run: Run
 ) -> Moments:
-    """Return the moments in the problem's own units."""
+    """Return the moments in the problem's own units. If `free`, the cap is only a guess."""
     labels = _sound(problem, labels, cap, run.quiet())
     units = _units(problem, labels)
     white = _whitened(problem, units)
@@ -56,6 +58,7 @@ def posterior(
     if (path := walk(problem)) is not None:
         found = smooth(belief, labels, cap is not None, path, run)
     else:
+        cap = math.ceil(SPARE * cap) if cap and free else cap
         walkers = _walkers(belief, labels, cap, residue, effort.runs, run.part(0, STARTING))
         longer = np.clip(SMALL / (problem.csr.size + problem.rows.size), 1, LONGER)
         found = sample(walkers, int(longer * effort.draws), run.part(STARTING, 1))
