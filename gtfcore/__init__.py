@@ -31,9 +31,10 @@ from ._api.segment import segment
 from ._api.spectral import spectral
 from ._input.graph import Graph
 from ._results.classification import Classification
-from ._results.fit import Fit, Reduced, SpectralFit
+from ._results.fit import Fit, SpectralFit
 from ._results.path import Path
 from ._results.posterior import Posterior
+from ._results.reduced import Reduced
 
 __all__ = [
     "Classification",

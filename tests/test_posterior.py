@@ -153,6 +153,30 @@ def test_only_a_cap_that_was_given_binds():
     assert free < 0.9 * bound
 
 
+@pytest.mark.parametrize("options", [{}, {"lam": 1000, "max_clusters": 5}])
+def test_a_chain_finds_steps_that_a_fit_of_one_cluster_lacks(options):
+    graph, signal = halves((200,), 5 if options else 0.5)
+    fit = gtf.denoise(graph, signal, **options)
+    found = fit.posterior()
+    assert fit.n_clusters == 1 and found.boundary_probability.sum() > 0.3
+    assert found.mean[150] - found.mean[50] > 0.05
+
+
+@QUIET
+@pytest.mark.parametrize("shape", [(900,), (30, 30)])
+@pytest.mark.parametrize("own", [0, 0.3])
+def test_noise_that_columns_share_is_not_believed(shape, own):
+    graph, signal = halves(shape, 4)
+    signal = signal[..., None] + own * np.random.default_rng(1).normal(size=(*shape, 2))
+    chances = gtf.denoise(graph, signal).posterior().boundary_probability
+    assert chances.sum() < 2 * signal[..., 0].size / shape[-1] + 2
+
+
+def test_with_no_edges_nothing_is_certain():
+    signal = np.random.default_rng(0).normal(size=50)
+    assert gtf.denoise(np.zeros((50, 50)), signal).posterior().std.min() > 0.3
+
+
 def test_outliers_count_as_missing():
     graph, signal = halves((30, 30), 6)
     signal[5, 5] = signal[20, 25] = 500

@@ -207,3 +207,41 @@ def test_networkx_views_are_matched_by_node():
     for whole in graph.nodes, graph.nodes(data=True):
         with pytest.raises(TypeError, match="one attribute"):
             gtf.denoise(graph, whole, 1)
+
+
+def test_integer_ends_are_positions_among_names_that_are_not_all_whole():
+    graph = gtf.Graph.from_edges([(0, 1), (1, 2)], nodes=np.arange(5) / 2)
+    assert graph.edges.tolist() == [[0, 1], [1, 2]]
+
+
+def test_a_matrix_keeps_apart_names_that_differ_by_spaces():
+    names = ["a", "a ", "b"]
+    with pytest.warns(UserWarning, match="differ only by spaces"):
+        graph = gtf.Graph(pd.DataFrame([[0, 1, 0], [1, 0, 1], [0, 1, 0]], names, names))
+    assert graph.edges.tolist() == [[0, 1], [1, 2]]
+
+
+def test_a_series_is_no_list_of_neighbours():
+    with pytest.raises(TypeError, match=r"\.tolist\(\) or its \.to_dict\(\)"):
+        gtf.Graph({0: pd.Series({1: 2.0}), 1: pd.Series({0: 2.0})})
+
+
+@pytest.mark.parametrize("labels", [("abc", "CBA"), ([10, 11, 12], ["12", "11", "10"])])
+def test_two_tables_whose_labels_nearly_match(labels):
+    signal, weights = (pd.Series([1, 2, 3], list(index)) for index in labels)
+    with pytest.warns(UserWarning, match="goes by position.*differ only in"):
+        gtf.denoise(gtf.Graph.grid(3), signal, 1, node_weight=weights)
+
+
+def test_coordinates_that_are_no_names_go_by_position():
+    xr = pytest.importorskip("xarray")
+    falling = xr.DataArray([1, 2, 3], coords={"lat": [2.0, 1, 0]})
+    assert gtf.denoise(gtf.Graph.grid(3), falling, 0).centers.tolist() == [1, 2, 3]
+    for nodes, years in [(range(3), [1, 2, 3]), ("abc", [2000, 2001, 2002])]:
+        graph = gtf.Graph(gtf.Graph.grid(3), nodes=list(nodes))
+        with pytest.warns(UserWarning, match="goes by position"):
+            fit = gtf.denoise(graph, xr.DataArray([1, 2, 3], coords={"year": years}), 0)
+        assert fit.centers.tolist() == [1, 2, 3] and fit.signal.year.values.tolist() == years
+    image = xr.DataArray(np.ones((2, 3)), coords={"y": [0, 1], "x": [0, 1, 2]})
+    with pytest.warns(UserWarning, match="differ in their 'x'"):
+        gtf.denoise(gtf.Graph.grid((2, 3)), image, 1, node_weight=image.assign_coords(x=[1, 2, 3]))

@@ -9,7 +9,8 @@ import numpy as np
 from .._input.data import Data
 from .._input.options import Progress, Seed, read_count, read_flag, read_number, running
 from .._methods import annealing
-from .._results.fit import Fit, read_init
+from .._results.fit import Fit
+from .request import read_init
 
 
 def anneal(

@@ -12,7 +12,7 @@ from .._input.basics import warn
 from .._input.data import Data
 from .._input.options import Progress, Seed, read_lam, running
 from .._kernels.chain import walk
-from .._results.fit import Fit, read_init
+from .._results.fit import Fit
 from .._search.counted import into_regions
 from .._search.minimize import minimize, solve
 from .._search.sizes import Sizes
@@ -21,7 +21,7 @@ from .._select.choose import choose
 from .._select.grain import fine_cells
 from .._select.noise import Noise, around_data, hidden_columns
 from .._select.posing import Posed
-from .request import Request, read_posed
+from .request import Request, read_init, read_posed
 
 COUNTED = 0.5  # of the typical lam: with the count fixed, lam has only to smooth the boundaries
 CHOOSING = 0.85  # its share of the progress bar

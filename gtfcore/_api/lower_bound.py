@@ -22,9 +22,12 @@ def lower_bound(
 ) -> float:
     """Return a number that F, with the squared loss, cannot be below for any estimate.
 
-    So a fit is within `fit.objective` less this of the optimum. On chains it is the optimum. It is
-    within a few percent on images, and can be far too low on networks, or where many nodes have no
-    data. It holds under `max_clusters`, `n_regions` and `min_size` too, but gains nothing by them.
+    So a fit of that loss by `denoise` is within its `objective` less this of the optimum. For one
+    by `segment`, pass `signal @ fit.whitening`. Neither may have slopes.
+
+    On chains it is the optimum. It is within a few percent on images, and can be far too low on
+    networks, or where many nodes have no data. It holds under `max_clusters`, `n_regions` and
+    `min_size` too, but gains nothing by them.
 
     Parameters
     ----------

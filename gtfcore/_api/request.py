@@ -15,6 +15,7 @@ from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Labels
 from .._input.data import Data
+from .._input.labels import read_partition
 from .._input.losses import read_data, read_loss, read_order
 from .._input.options import read_choice, read_count, read_number
 from .._input.positions import check_used, read_positions
@@ -127,6 +128,23 @@ class Request:
             state, mass = Trimmed(labels, outliers | aside), self.data.problem.mass
             outliers = still_out(problem.without(aside), mass, state, model.price)
         return Fit._of(self.data, labels, lam, cap, counted, None, model, outliers, free)
+
+
+def read_init(init: Any, data: Data, source: Any, cap: int | None) -> Labels | None:
+    """Return starting labels, from a Fit or from one label a node."""
+    if init is None:
+        return None
+    if not isinstance(init, Fit):
+        labels = read_partition(init, data.graph, source, "init", data.form)
+    elif init._data.graph._has_nodes_of(data.graph):
+        labels = init._labels()
+    else:
+        raise ValueError("init is a fit on other nodes; pass one label for each node of this graph")
+    if cap is not None and count(labels) > cap:
+        raise ValueError(
+            f"init has {count(labels)} clusters, but max_clusters is {cap}; raise it, or merge some"
+        )
+    return labels
 
 
 def read_posed(

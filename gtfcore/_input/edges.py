@@ -155,7 +155,7 @@ def _are_positions(pairs: np.ndarray, names: Names | None) -> bool:
         return True
     ends = np.unique(pairs).tolist()
     named = find(ends, names) >= 0
-    if named.all() or (named.any() and pairs.dtype.kind == "f"):
+    if named.any() if pairs.dtype.kind == "f" else named.all() and all(map(is_whole, names)):
         return False
     spelt = find([as_text(end) for end in ends], names)
     if spelt.min() >= 0 and spelt.tolist() != ends:

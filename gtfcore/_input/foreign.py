@@ -13,7 +13,7 @@ from .basics import is_from
 from .cells import real_array, spells_number
 from .containers import is_xarray, without_empty_rows
 from .edges import name_order, number
-from .names import Names, as_text, read_names
+from .names import Names, as_text, read_names, warn_of_spaces
 
 
 def from_networkx(graph: Any, nodes: Any, weight: str | None) -> tuple[Adjacency, Names]:
@@ -33,6 +33,11 @@ def from_neighbours(
             raise TypeError(
                 f"graph[{node!r}] must be a list of neighbours or a dict of their weights, not "
                 f"{others!r:.60}; for a dict of edges, use Graph.from_edges(edges, weights)"
+            )
+        if is_from("pandas", others, "Series"):
+            raise TypeError(
+                f"graph[{node!r}] is a Series, which may list neighbours or give their weights; "
+                "pass its .tolist() or its .to_dict()"
             )
         is_dict = isinstance(others, Mapping)
         edges += [(node, x, neighbours[node][x] if is_dict else {}) for x in others]
@@ -95,9 +100,12 @@ def _square_table(table: Any) -> tuple[Any, Names | None]:
     rows, columns = table.index.tolist(), table.columns.tolist()
     if len(rows) != len(columns) or rows == columns == list(range(len(rows))):
         return table, None
-    position = {as_text(name): i for i, name in enumerate(columns)}
-    if set(position) == set(map(as_text, rows)):
-        return table.iloc[:, [position[as_text(name)] for name in rows]], read_names(rows)
+    warn_of_spaces(rows, "nodes")
+    for own, theirs in (rows, columns), ([*map(as_text, rows)], [*map(as_text, columns)]):
+        position = {name: i for i, name in enumerate(theirs)}
+        if len(position) == len(own) and set(position) == set(own):
+            return table.iloc[:, [position[name] for name in own]], read_names(rows)
+    read_names(rows)  # a repeated name is the likelier fault
     for counter, labels in (table.index, columns), (table.columns, rows):
         if _only_counts(counter, labels):
             return table, read_names(labels)

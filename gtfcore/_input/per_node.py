@@ -54,6 +54,8 @@ def read_per_node(
     index = None if is_xarray(x) and _lead(array.shape, graph)[1:] else labels_along(x)
     keys: Any = list(x) if is_dict else index
     names = None if keys is None else _names(keys, graph, beside, name)
+    if names is not None and is_xarray(x) and _is_unrelated(x, graph, name):
+        names = None
     if names is None:
         _check_positions(x, index, graph, name)
     else:
@@ -86,6 +88,10 @@ def _tidied(x: Any, graph: Graph, beside: Form | None) -> Any:
     if beside is not None and beside.axes is not None and is_xarray(x):
         own = beside.with_columns(None).axes or {}
         x = aligned(x, own["dims"], own["coords"].indexes)
+        for dim in x.dims if len(own["dims"]) > 1 else ():
+            both = x.indexes.get(dim), own["coords"].indexes.get(dim)
+            if both[0] is not None and both[1] is not None and not both[0].equals(both[1]):
+                warn(f"two DataArrays differ in their {dim!r}, and go by position; use xr.align")
     elif beside is not None and beside.kind == "frame" and beside.scalar and is_pandas(x):
         x = x.iloc[:, order_of(beside.columns, x.columns)] if x.ndim == 2 else x  # an image
     if labels_along(x) is None or (graph._names is None and _lead(x.shape, graph)):
@@ -108,6 +114,8 @@ def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[
     names, counting = labels.tolist(), _counts_rows(keys) or _counts_rows(labels)
     found = find(keys.tolist(), list(dict.fromkeys(names))) >= 0
     if not (found.all() if counting else found.any()):
+        if not counting and (fix := near_miss(keys.tolist(), names)):
+            warn(f"{name} goes by position, as its labels are not the signal's; {fix}")
         return None
     if labels.is_unique:
         return names
@@ -117,6 +125,18 @@ def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[
         f"{name} is ambiguous: its index differs from that of the table that it goes with, which "
         "repeats some labels; give both one index, or pass a plain array"
     )
+
+
+def _is_unrelated(x: Any, graph: Graph, name: str) -> bool:
+    """Whether a DataArray has a row for each node, and coordinates that measure something else."""
+    if graph._names is None or not _lead(x.shape, graph):
+        return False
+    keys = labels_along(x).tolist()
+    found, counted = find(keys, graph.nodes) >= 0, graph.nodes == tuple(range(graph.n_nodes))
+    if (found.all() if counted else found.any()) or near_miss(keys, graph.nodes):
+        return False
+    warn(f"{name} goes by position, as its coordinates are not the nodes' names; pass its .values")
+    return True
 
 
 def _counts_rows(index: Any) -> bool:
@@ -149,13 +169,14 @@ def _check_positions(x: Any, index: Any, graph: Graph, name: str) -> None:
             f"{name} is ambiguous: its index and the graph's edges start at 1, but rows go by "
             "position from node 0. Name the nodes, as in Graph.from_edges(edges, nodes=index)"
         )
-    if lead != (len(numbers),) or (numbers[1:] >= numbers[:-1]).all():
+    falling = is_xarray(x) and (numbers[1:] < numbers[:-1]).all()  # as latitudes often do
+    if lead != (len(numbers),) or falling or (numbers[1:] >= numbers[:-1]).all():
         return
     if np.array_equal(np.sort(numbers), np.arange(len(numbers))):
         raise ValueError(
             f"{name} is ambiguous: its index is 0..n-1 in another order, and the graph has no node "
             "names. Use .sort_index() if the index holds node numbers, or .reset_index(drop=True) "
-            "if the rows are in node order"
+            "if the rows are in node order" + "; of a DataArray, .sortby or .values" * is_xarray(x)
         )
 
 

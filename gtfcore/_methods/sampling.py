@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,6 +33,12 @@ class Tally:
     def of(cls, problem: Problem) -> Tally:
         shape = problem.n, problem.d
         return cls(np.zeros(shape), np.zeros(shape), np.zeros(problem.csr.size // 2))
+
+    def close(self) -> Moments:
+        """Turn the sums into averages, in place."""
+        self.squares /= self.sweeps
+        self.cuts /= self.sweeps
+        return Moments(self.means, self.squares, self.cuts)
 
 
 class Walker:
@@ -79,20 +84,7 @@ def sample(walkers: list[Walker], sweeps: int, run: Run) -> Moments:
         part.map(partial(Walker.warm_up, sweeps=round(sweeps * WARM_UP / REFITS)), walkers)
     for part in run.part(WARM_UP, 1).parts(STAGES):
         part.map(partial(Walker.advance, sweeps=round(sweeps * (1 - WARM_UP) / STAGES)), walkers)
-    tallies = [walker.tally for walker in walkers]
-    means = _mean(tally.means for tally in tallies)
-    between = _mean((tally.means - means) ** 2 for tally in tallies)
-    variances = between + _mean(tally.squares for tally in tallies) / tallies[0].sweeps
-    cuts = np.clip(_mean(tally.cuts for tally in tallies) / tallies[0].sweeps, 0, 1)
-    return Moments(means, variances, cuts, float(between.sum() / (variances.sum() or 1)))
-
-
-def _mean(arrays: Iterator[Floats]) -> Floats:
-    total, seen = next(arrays).copy(), 1
-    for array in arrays:
-        total += array
-        seen += 1
-    return total / seen
+    return Moments.pooled([walker.tally.close() for walker in walkers])
 
 
 def fit_beta(problem: Problem, labels: Labels, k: int, beta: float = np.inf) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -13,19 +13,16 @@ from .._core.partition import Partition
 from .._core.problem import by_group, count, spread
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers, Labels, Mask
-from .._input import adjacency
-from .._input.basics import warn
 from .._input.data import Data
-from .._input.graph import Graph
-from .._input.labels import read_partition
 from .._input.options import Progress, Seed, read_choice, running
 from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, Extras, plot_fit
 from .._search.effort import EFFORTS
 from .._select.doubt import posterior
-from .centers import find_centers, join_equal, means
+from .centers import find_centers, join_equal
 from .posterior import Posterior
+from .reduced import Reduced, reduce
 from .shapes import Shapes, distinctions, find_shapes, rises, weighed
 from .stored import load_data, store_data
 
@@ -37,26 +34,6 @@ if TYPE_CHECKING:
 Array = TypeVar("Array", bound=np.ndarray)
 
 PLAIN = Model()
-DISCORD = 0.6  # the share of a posterior's variance that may lie between its runs
-
-
-@public
-class Reduced(NamedTuple):
-    """A fit's regions as the nodes of a graph, ready for another `denoise`.
-
-    Attributes
-    ----------
-    graph : Graph
-        Node r is region r. An edge's weight is that of the boundary between two regions.
-    signal : ndarray
-        The mean of each region's data, less its outliers; of classes or counts, the shares.
-    node_weight : ndarray
-        The weight of each region's data.
-    """
-
-    graph: Graph
-    signal: Floats
-    node_weight: Floats
 
 
 @public
@@ -238,14 +215,7 @@ class Fit:
         array([0, 0, 0, 0, 1, 1])
         """
         regions = self.regions.astype(np.int32)
-        data = self._weighed()
-        coarse = data.problem.contract(regions)
-        csr = adjacency.from_csr(coarse.n, coarse.indptr, coarse.indices, coarse.weights)
-        values = means(coarse.rows, coarse.q) + data.offset
-        fitted = self.centers[by_group(self._labels(), regions)]
-        values = values.reshape(fitted.shape)
-        signal = np.where(np.isnan(values), fitted, values)
-        return Reduced(Graph._assemble(_csr=csr), signal, coarse.mass.mean(axis=1))
+        return reduce(self._weighed(), regions, self.centers[by_group(self._labels(), regions)])
 
     def posterior(
         self,
@@ -289,15 +259,7 @@ class Fit:
             found = posterior(
                 data.problem, self._labels(), self.max_clusters, self._free, plan, run
             )
-        if found.discord > DISCORD:
-            warn(
-                f"independent runs disagree: {found.discord:.0%} of the variance lies between "
-                "them, as they hold different regions. The result includes that doubt, but only "
-                'roughly; effort="thorough" makes more runs'
-            )
-        unknown = np.where(np.isnan(self._values()), np.nan, 0)
-        means, deviations = found.means + data.offset + unknown, found.variances**0.5 + unknown
-        return Posterior(found.cuts, means, deviations, self._data)
+        return Posterior._of(self._data, found, np.isnan(self._values()))
 
     def plot(
         self,
@@ -409,23 +371,6 @@ class SpectralFit(Fit):
     """
 
     objectives: dict[int, float]
-
-
-def read_init(init: Any, data: Data, source: Any, cap: int | None) -> Labels | None:
-    """Return starting labels, from a Fit or from one label a node."""
-    if init is None:
-        return None
-    if not isinstance(init, Fit):
-        labels = read_partition(init, data.graph, source, "init", data.form)
-    elif init._data.graph._has_nodes_of(data.graph):
-        labels = init._labels()
-    else:
-        raise ValueError("init is a fit on other nodes; pass one label for each node of this graph")
-    if cap is not None and count(labels) > cap:
-        raise ValueError(
-            f"init has {count(labels)} clusters, but max_clusters is {cap}; raise it, or merge some"
-        )
-    return labels
 
 
 def _frozen(array: Array) -> Array:

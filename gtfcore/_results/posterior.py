@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._core.stored import public, stamp, unstamp
-from .._core.types import Floats
+from .._core.types import Floats, Mask
+from .._input.basics import warn
 from .._input.data import Data
+from .._methods.belief import Moments
 from .._plot.posterior import plot_posterior
 from .stored import load_data, store_data
 
@@ -16,6 +20,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from matplotlib.axes import Axes
+
+DISCORD = 0.6  # the share of the variance that may lie between runs
 
 
 @public
@@ -33,6 +39,18 @@ class Posterior:
     _means: Floats  # (n, d), in node order
     _deviations: Floats
     _data: Data
+
+    @classmethod
+    def _of(cls, data: Data, found: Moments, unknown: Mask) -> Posterior:
+        if found.discord > DISCORD:
+            warn(
+                f"independent runs disagree: {found.discord:.0%} of the variance lies between "
+                "them, as they hold different regions. The result includes that doubt, but only "
+                'roughly; effort="thorough" makes more runs'
+            )
+        means, deviations = found.means + data.offset, found.variances**0.5
+        means[unknown] = deviations[unknown] = np.nan
+        return cls(found.cuts, means, deviations, data)
 
     def __post_init__(self) -> None:
         for array in (self.boundary_probability, self._means, self._deviations):

@@ -23,6 +23,7 @@ from .differences import Differences
 from .noise import QUANTILE, Noise
 from .scales import Residue, Scales
 from .score import Scorer
+from .whiten import whitening
 
 SOUND = 0.7  # of the typical lam, for a fit to take the place of one that has fitted the noise
 FINEST = 1e-9  # the noise of a column that has none, as a share of its largest value
@@ -48,15 +49,18 @@ def posterior(
     problem: Problem, labels: Labels, cap: int | None, free: bool, effort: Effort, run: Run
 ) -> Moments:
     """Return the moments in the problem's own units. If `free`, the cap is only a guess."""
-    labels = _sound(problem, labels, cap, run.quiet())
+    scales = Scales(problem)
+    labels = _sound(problem, labels, cap, scales, run.quiet())
     units = _units(problem, labels)
     white = _whitened(problem, units)
-    scales = Scales(white)
     residue = scales.residue(white, labels, 1, deep=False)
     chance = 1 + CHANCE * (2 / scales.levels[scales.root].values.size) ** 0.5
     belief = Belief(white, _prior(white, labels), units.unmixing, max(1, residue.growth / chance))
     if (path := walk(problem)) is not None:
-        found = smooth(belief, labels, cap is not None, path, run)
+        models = _models(problem, labels, cap, free)
+        parts = zip(models, run.parts(len(models)), strict=True)
+        found = Moments.pooled([smooth(belief, labels, kind, path, part) for kind, part in parts])
+        found = found._replace(discord=0.0)
     else:
         cap = math.ceil(SPARE * cap) if cap and free else cap
         walkers = _walkers(belief, labels, cap, residue, effort.runs, run.part(0, STARTING))
@@ -67,8 +71,17 @@ def posterior(
     return found._replace(means=means, variances=variances)
 
 
-def _sound(problem: Problem, labels: Labels, cap: int | None, run: Run) -> Labels:
+def _models(chain: Problem, labels: Labels, cap: int | None, free: bool) -> list[bool]:
+    """Return whether segments share the fit's levels; both ways, if the fit leaves that open."""
+    if cap is not None and not free and count(labels) >= cap:
+        return [True]
+    return [False, True] if count(labels) < count(chain.regions(labels)) else [False]
+
+
+def _sound(problem: Problem, labels: Labels, cap: int | None, scales: Scales, run: Run) -> Labels:
     """Return the labels; or, if they have fitted the noise and so hide it, some that have not."""
+    if 1 < problem.d <= problem.n / ROWS_A_COLUMN:  # noise that columns share looks like signal
+        problem = problem.transformed(whitening(problem, scales, False, run))
     noise, entries = Noise.of(problem), np.count_nonzero(problem.mass) * problem.d / problem.q
     if noise.is_absent or 2 * problem.summarize(labels)[1] >= noise.least * entries:
         return labels
@@ -84,7 +97,7 @@ def _units(problem: Problem, labels: Labels) -> Units:
     freedom = np.count_nonzero(problem.mass, axis=0) - np.count_nonzero(
         clusters[:, : problem.q], axis=0
     )
-    variances = (np.einsum("ij,ij->j", left, left) + _across_edges(problem)) / (freedom + 1)
+    variances = (np.einsum("ij,ij->j", left, left) + _across_edges(problem, center)) / (freedom + 1)
     largest = abs((problem.values - center) * np.sqrt(problem.mass)).max(axis=0)
     deviations = np.where(variances**0.5 > FINEST**2 * largest, variances**0.5, FINEST * largest)
     if problem.q > 1 or not 1 < problem.d <= freedom[0] / ROWS_A_COLUMN:
@@ -95,12 +108,21 @@ def _units(problem: Problem, labels: Labels) -> Units:
     return Units(center, deviations, scipy.linalg.cholesky(correlations))
 
 
-def _across_edges(problem: Problem) -> Floats:
-    """Return each column's noise variance, as the smaller jumps show it."""
-    differences = Differences.of(problem)
-    columns = zip(differences.scaled.T, differences.mass.T > 0, strict=True)
-    squares = [np.quantile(x[seen] ** 2, QUANTILE) if seen.any() else 0 for x, seen in columns]
-    return np.array(squares) / scipy.special.chdtri(1, 1 - QUANTILE)
+def _across_edges(problem: Problem, center: Floats) -> Floats:
+    """Return each column's noise variance, as the smaller jumps show it; with none, its own."""
+    differences, variances = Differences.of(problem), np.zeros(problem.d)
+    mass, usual = (
+        np.broadcast_to(problem.mass, problem.values.shape),
+        scipy.special.chdtri(1, 1 - QUANTILE),
+    )
+    for c, (jumps, seen) in enumerate(
+        zip(differences.scaled.T, differences.mass.T > 0, strict=True)
+    ):
+        if seen.any():
+            variances[c] = np.quantile(jumps[seen] ** 2, QUANTILE) / usual
+        elif known := np.count_nonzero(mass[:, c]):
+            variances[c] = mass[:, c] @ (problem.values[:, c] - center[c]) ** 2 / known
+    return variances
 
 
 def _whitened(problem: Problem, units: Units) -> Problem:
