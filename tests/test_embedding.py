@@ -106,6 +106,12 @@ def test_concurrent_calls_on_one_graph_give_the_serial_results():
     assert all(map(np.array_equal, serial * 2, together))
 
 
+def test_a_thread_that_builds_a_grid_late_frees_no_array_in_use():
+    lattice = gtf.Graph.grid((4, 4))._csr
+    first = lattice.indices
+    assert type(lattice)._built.func(lattice)[1] is first
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_call_works_after_fork():
     done = python(

@@ -58,7 +58,9 @@ class Lattice(Adjacency):
 
     @cached_property
     def _built(self) -> tuple[Labels, Labels]:
-        return csr.from_shape(np.array(self.shape, np.int32), self.n, self.size)
+        built = csr.from_shape(np.array(self.shape, np.int32), self.n, self.size)
+        # From Python 3.12, two threads can be here at once. A kernel may be reading the first's.
+        return vars(self).setdefault("_built", built)
 
     @property
     def indptr(self) -> Labels:  # type: ignore[override]
