@@ -51,6 +51,8 @@ setup(
             "cdivision": True,
             "auto_pickle": False,
             "binding": False,
+            # The kernels write no global after import, and only to arrays that one call owns.
+            "freethreading_compatible": True,
         },
     ),
     options={
