@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import sysconfig
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -198,8 +197,7 @@ def test_an_interrupt_ends_a_kernel_on_a_helper_thread():
     reason="needs a limit on address space, which AddressSanitizer cannot live with",
 )
 def test_out_of_memory_is_a_memory_error(monkeypatch):
-    if sysconfig.get_config_var("Py_GIL_DISABLED"):  # glibc aborts if a new thread has no room
-        monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # glibc aborts if a new thread finds no room
     done = python(
         "import resource, numpy as np, scipy.sparse, gtfcore as gtf\n"
         "graph, y = gtf.Graph.grid((500, 500)), np.random.default_rng(0).normal(size=(500, 500))\n"
