@@ -1,7 +1,8 @@
 """Pickles: today's round trip, and every format that has been released.
 
 To release a new format, raise FORMAT, add its migration, and run this file as a script to write
-its sample. The older samples never change.
+its sample, under the oldest NumPy, whose pickles every later one opens. The older samples never
+change.
 """
 
 import copy

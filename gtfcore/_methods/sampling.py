@@ -14,7 +14,7 @@ from .._kernels import gibbs, potts
 from .belief import Belief, Moments
 
 WARM_UP, REFITS = 0.25, 2  # the share of the sweeps that goes unused, and fits of beta within it
-STAGES = 6  # of the rest; progress is reported after each
+STAGES = 3  # of the rest; progress is reported after each
 LARGE = 30  # a cluster with the mass of so many nodes is all but unmoved by one more
 STEEPEST = 8.0  # beta for a typical edge, at most
 NEWTON_STEPS, CLOSE_ENOUGH = 30, 0.03

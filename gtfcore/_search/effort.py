@@ -56,7 +56,7 @@ EFFORTS = {
         "capped tiles": Plan(1,    1,    4,     3,     1,   4,     2,     0,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   3,     2,     0,     0),
         "capped cells": Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
-    }, band=4, mergings=16, shakes=4, ascents=32, runs=4, draws=16),
+    }, band=4, mergings=16, shakes=4, ascents=32, runs=4, draws=12),
     "thorough": Effort({
         "tiny":         Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
         "plain mesh":   Plan(6,    6,    0,     8,     1,   6,     3,    10,     1),
@@ -66,7 +66,7 @@ EFFORTS = {
         "capped tiles": Plan(6,    6,   30,    12,     1,   6,     3,    10,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   4,     3,     0,     0),
         "capped cells": Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
-    }, band=6, mergings=100, shakes=30, ascents=300, runs=12, draws=128),
+    }, band=6, mergings=100, shakes=30, ascents=300, runs=12, draws=96),
 }
 # fmt: on
 

@@ -35,7 +35,7 @@ CHANCE = 2  # standard errors by which independent noise may seem to grow with t
 SHARES = (None, 0.8, 0.6, 1)
 SPARE = 1.5  # times a cap that was chosen, which errs towards too few clusters
 TANGLED = 0.45  # in a network, lam is at most this share of beta, as more unites true clusters
-SMALL, LONGER = 1_200_000, 15  # with fewer edges and values, runs are longer, by up to this factor
+SMALL, LONGER = 1_500_000, 20  # with fewer edges and values, runs are longer, by up to this factor
 STARTING = 0.3  # its share of the progress bar
 
 
