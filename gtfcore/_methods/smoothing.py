@@ -40,7 +40,7 @@ def smooth(
             break
     rank, (tails, heads) = np.argsort(order), np.sort([order[linked], order[linked + 1]], axis=0)
     edges = linked[np.lexsort([heads, tails])]
-    return Moments(found.means[rank], found.variances[rank], np.minimum(1, found.cuts[edges]))
+    return Moments(found.means[rank], found.variances[rank], found.cuts[edges])
 
 
 def among_segments(line: Belief, weights: Floats, beta: float) -> Moments:
