@@ -179,6 +179,23 @@ def test_ctrl_c_ends_a_call_and_its_threads(endless, request, monkeypatch):
     assert threading.active_count() == threads
 
 
+def test_an_interrupt_as_a_thread_starts_ends_that_thread(monkeypatch):
+    run, start, before = (
+        Run(np.random.default_rng(0), 2),
+        threading.Thread.start,
+        threading.active_count(),
+    )
+
+    def interrupted(thread):
+        start(thread)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run.map(lambda item, run: run.stop.wait(2), range(2))
+    assert threading.active_count() == before
+
+
 def test_an_interrupt_ends_a_kernel_on_a_helper_thread():
     problem, both = Data.read(DATA.graph, DATA.signal).problem, threading.Barrier(2)
 

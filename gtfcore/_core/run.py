@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -78,8 +78,9 @@ class Run:
             except BaseException as error:
                 failures.append(error)
 
-        helpers = _start(assist, min(self.n_threads, len(jobs)) - 1)
+        helpers: list[threading.Thread] = []
         try:
+            _start(assist, min(self.n_threads, len(jobs)) - 1, helpers)
             work(self.report)
             for helper in helpers:
                 while helper.is_alive():
@@ -87,7 +88,7 @@ class Run:
         except BaseException:
             self.stop.set()
             for helper in helpers:
-                helper.join()
+                _wait_for(helper)
             raise
         if failures:
             raise failures[0]
@@ -103,12 +104,24 @@ class Run:
         return one, other
 
 
-def _start(target: Callable[[], None], count: int) -> list[threading.Thread]:
-    """Start as many threads as the system allows. The caller does what they do not."""
-    threads = []
-    with suppress(RuntimeError):
-        for _ in range(count):
-            thread = threading.Thread(target=target, name="gtfcore")
-            thread.start()
-            threads.append(thread)
-    return threads
+def _start(target: Callable[[], None], count: int, threads: list[threading.Thread]) -> None:
+    """Start as many threads as the system allows. The caller does what they do not.
+
+    Each is listed first, as Ctrl-C may come while it starts.
+    """
+    for _ in range(count):
+        threads.append(threading.Thread(target=target, name="gtfcore"))
+        try:
+            threads[-1].start()
+        except RuntimeError:
+            threads.pop()
+            return
+
+
+def _wait_for(thread: threading.Thread) -> None:
+    try:
+        thread.join()
+    except RuntimeError:  # it was interrupted in starting, and may or may not be on its way
+        time.sleep(WAIT)
+        if thread.is_alive():
+            thread.join()
