@@ -60,6 +60,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _Module:
-    if name == "estimators":  # it imports scikit-learn, so only on request
-        return _import_module(".estimators", __name__)
+    if name in ("distributed", "estimators"):  # they import Dask and scikit-learn
+        return _import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

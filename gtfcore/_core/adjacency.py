@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from .._kernels import csr
-from .types import Floats, Labels
+from .types import Floats, Integers, Labels
 
 
 class Adjacency:
@@ -33,6 +33,13 @@ class Adjacency:
     def tails(self) -> Labels:
         """Return the node that lists each entry."""
         return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
+
+    def entries_of(self, nodes: Labels | Integers) -> tuple[Labels, Integers]:
+        """For each entry that these nodes list, return its node's place among them, and its own."""
+        starts = self.indptr[nodes]
+        degrees = self.indptr[nodes + 1] - starts
+        tails = np.repeat(np.arange(len(nodes), dtype=np.int32), degrees)
+        return tails, np.arange(len(tails)) + (starts + degrees - np.cumsum(degrees))[tails]
 
     def entry_weights(self) -> Floats:
         return np.broadcast_to(self.weights, self.size)

@@ -48,7 +48,7 @@ class Data:
         (n, d), work = values.shape, values.size
         ranges = in_spans(lambda span: column_ranges(values[span]), n, work, n_threads)
         lows, highs, n_missing = zip(*ranges, strict=True)
-        offset = _offset(np.min(lows, axis=0), np.max(highs, axis=0))
+        offset = offset_for(np.min(lows, axis=0), np.max(highs, axis=0))
         missing = np.isnan(values) if any(n_missing) else None
         q = 1 if missing is None or (missing == missing[:, :1]).all() else d
         mass = np.broadcast_to(1.0, n) if node_weight is None else node_weight
@@ -100,15 +100,19 @@ class Data:
         return ~np.stack(seen, axis=1)[components]
 
     def warn_if_stranded(self) -> None:
-        count = 0 if self.missing is None else np.count_nonzero(self.stranded().any(axis=1))
-        if count:
-            warn(
-                f"{count} of {self.problem.n} nodes lie in components with no data in some or all "
-                "columns; what cannot be filled in stays NaN"
-            )
+        if self.missing is not None:
+            warn_of_stranded(np.count_nonzero(self.stranded().any(axis=1)), self.problem.n)
 
 
-def _offset(low: Floats, high: Floats) -> Floats:
+def warn_of_stranded(count: int | np.integer, n: int) -> None:
+    if count:
+        warn(
+            f"{count} of {n} nodes lie in components with no data in some or all columns; what "
+            "cannot be filled in stays NaN"
+        )
+
+
+def offset_for(low: Floats, high: Floats) -> Floats:
     """Check each column's range, and return what to subtract so that sums lose no digits.
 
     Only a column far from 0 needs any. There the subtraction is exact (Sterbenz's lemma), so
@@ -116,14 +120,18 @@ def _offset(low: Floats, high: Floats) -> Floats:
     """
     low, high = np.where(low > high, 0, low), np.where(low > high, 0, high)
     largest = max(-low.min(), high.max())
+    check_range(largest, (high - low).max() if largest <= MAX_VALUE else 0)
+    return np.where(high < 2 * low, low, np.where(low > 2 * high, high, 0.0))
+
+
+def check_range(largest: float, spread: float = 0) -> None:
     if largest == np.inf:
         raise ValueError("signal has infinite values; clip them, or mark them missing with NaN")
-    if largest > MAX_VALUE or 0 < (high - low).max() < MIN_SPREAD:
+    if largest > MAX_VALUE or 0 < spread < MIN_SPREAD:
         raise ValueError(
             f"signal must stay within ±{MAX_VALUE:g} and vary by at least {MIN_SPREAD:g}, or its "
             "squares overflow or vanish; rescale it"
         )
-    return np.where(high < 2 * low, low, np.where(low > 2 * high, high, 0.0))
 
 
 def read_signal(x: Any, graph: Graph, source: Any) -> tuple[Floats, Form]:

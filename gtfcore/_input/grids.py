@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,25 @@ DIRECTIONS = 600  # of a boundary, over which the weights are fitted
 FLOOR = 0.2  # of an even share of the weight is left to every step, so that none loses its edge
 CHANNELS = 3, 4
 UNLIKE = 1.5  # channels differ by so many times as much as neighbouring pixels
+
+
+class Stencil(NamedTuple):
+    """The steps to a cell's neighbours, and what their edges weigh."""
+
+    offsets: Integers
+    weights: Floats
+
+    @classmethod
+    def read(cls, shape: tuple[int, ...], connectivity: Any, spacing: Any) -> Stencil:
+        steps = _read_spacing(spacing, len(shape)) or [1.0] * len(shape)
+        reach = read_count(connectivity, "connectivity")
+        if reach > len(shape):
+            raise ValueError(
+                f"connectivity is how many axes a step may cross, from 1 to {len(shape)} "
+                f"here, not {reach}; in an image, 1 gives 4 neighbours and 2 gives 8"
+            )
+        offsets = _offsets(shape, reach)
+        return cls(offsets, boundary_weights(offsets, np.array(steps)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +81,10 @@ class Grid:
         return np.ascontiguousarray(indices[self.cells] * self.steps)
 
     def adjacency(self, connectivity: Any = 1) -> Adjacency:
-        reach = read_count(connectivity, "connectivity")
-        if reach > len(self.shape):
-            raise ValueError(
-                f"connectivity is how many axes a step may cross, from 1 to {len(self.shape)} "
-                f"here, not {reach}; in an image, 1 gives 4 neighbours and 2 gives 8"
-            )
-        offsets = _offsets(self.shape, reach)
-        weights = boundary_weights(offsets, self.steps)
+        return self.joined_by(Stencil.read(self.shape, connectivity, self.spacing))
+
+    def joined_by(self, stencil: Stencil) -> Adjacency:
+        offsets, weights = stencil
         if self.mask is None and (abs(offsets).sum(axis=1) == 1).all() and (weights == 1).all():
             lattice = Lattice(self.shape)
             check_size(lattice.n, lattice.size // 2)
@@ -96,23 +111,26 @@ class Grid:
         return Adjacency(indptr, heads.T[linked], weights[:1] if linked.any() else np.ones(1))
 
     def warn_if_colour(self, values: Floats) -> None:
-        """Warn where a signal with one value a cell seems to have its channels on the last axis."""
+        if self.looks_like_colour(values):
+            warn(
+                f"the signal looks like a colour image, but the grid takes its {self.shape[-1]} "
+                f"channels as a further axis; use Graph.grid({self.shape[:-1]}), or if it is a "
+                "thin volume, pass signal[..., None]"
+            )
+
+    def looks_like_colour(self, values: Floats) -> bool:
+        """Whether a signal with one value a cell seems to have its channels on the last axis."""
         shape = self.shape
         if len(shape) < 3 or shape[-1] not in CHANNELS or min(shape[-3:-1]) <= max(CHANNELS):
-            return
+            return False
         rows = self.spread(values).reshape(-1, *shape[-2:])
         rows = rows[:: 1 + len(rows) // 50]
         seen = rows[~np.isnan(rows)]
         if not seen.size or abs(seen).max() > MAX_VALUE:
-            return
+            return False
         across, along = (np.mean(np.nan_to_num(abs(np.diff(rows, axis=axis)))) for axis in (2, 1))
         top = 255 if (seen % 1 == 0).all() else 1
-        if across > UNLIKE * along or 0 <= seen.min() <= seen.max() <= top:
-            warn(
-                f"the signal looks like a colour image, but the grid takes its {shape[-1]} "
-                f"channels as a further axis; use Graph.grid({shape[:-1]}), or if it is a thin "
-                "volume, pass signal[..., None]"
-            )
+        return bool(across > UNLIKE * along or 0 <= seen.min() <= seen.max() <= top)
 
 
 def boundary_weights(offsets: Integers, steps: Floats) -> Floats:

@@ -34,8 +34,7 @@ def read_points(points: Any) -> tuple[Floats, Names | None]:
     array, index = np.array(real_array(points, "points")), labels_along(points)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"points must have shape (n, dimensions), not {array.shape}")
-    if not (abs(array) <= MAX_VALUE).all():
-        raise ValueError("points must be finite, with none missing; drop or fill in the others")
+    check_finite(array)
     if geographic:
         warn(
             "points are in degrees, which are shorter east to west than north to south; project "
@@ -45,14 +44,28 @@ def read_points(points: Any) -> tuple[Floats, Names | None]:
     return array.reshape(len(array), -1), read_names(index) if named else None
 
 
+def check_finite(points: Floats) -> None:
+    if not (abs(points) <= MAX_VALUE).all():
+        raise ValueError("points must be finite, with none missing; drop or fill in the others")
+
+
 def from_points(points: Floats, k: int, n_threads: int | None) -> Adjacency:
     n = len(points)
+    check_k(k, n)
+    check_size(n, n * k)
+    asked, heads = nearest_others(points, k, read_threads(n_threads, n * k))
+    return adjacency.from_edges(n, np.repeat(asked, k), heads.ravel(), np.broadcast_to(1.0, n * k))
+
+
+def check_k(k: int, n: int) -> None:
     if k >= n:
         raise ValueError(f"k is {k}, but each of {n} points has only {n - 1} others; lower k")
-    check_size(n, n * k)
-    threads = read_threads(n_threads, n * k)
+
+
+def nearest_others(points: Floats, k: int, threads: int) -> tuple[Integers, Integers]:
+    """Return the points in some order, and the k others nearest to each, the nearest first."""
     crowded, rings, spare = _crowds(points, k)
-    kept = np.delete(np.arange(n), spare)
+    kept = np.delete(np.arange(len(points)), spare)
     asked, found = _search(points[kept] if len(spare) else points, k + 1, threads)
     # Among coincident points, a point need not come first in its own list, or be in it at all.
     other = found != asked[:, None]
@@ -61,7 +74,16 @@ def from_points(points: Floats, k: int, n_threads: int | None) -> Adjacency:
     if len(crowded):
         alone = ~np.isin(kept[asked], crowded)
         asked, heads = np.r_[kept[asked[alone]], crowded], np.r_[kept[heads[alone]], rings]
-    return adjacency.from_edges(n, np.repeat(asked, k), heads.ravel(), np.broadcast_to(1.0, n * k))
+    return asked, heads
+
+
+def nearest_to(queries: Floats, points: Floats, k: int) -> Integers:
+    """Return the k points that are nearest to each query, or all if there are fewer."""
+    from scipy.spatial import KDTree
+
+    kept = np.delete(np.arange(len(points)), _crowds(points, k)[2])
+    ranks = np.arange(min(k, len(kept))) + 1
+    return kept[KDTree(points[kept], balanced_tree=False).query(queries, ranks)[1]]
 
 
 def _crowds(points: Floats, k: int) -> tuple[Integers, Integers, Integers]:

@@ -56,6 +56,11 @@ def _fill_in(data: Data, labels: Labels, clusters: Problem, centers: Floats) -> 
         unweighted = Data.of(data.graph, data.form, data.values(), weightless).problem
         plain = means(unweighted.pool(labels), unweighted.q)
         np.copyto(centers, plain, where=np.isnan(centers))
+    fill_from_nearest(clusters, centers)
+
+
+def fill_from_nearest(clusters: Problem, centers: Floats) -> None:
+    """Replace each NaN by the value of the nearest cluster that has one, if any is connected."""
     for column in centers.T:
         known = np.flatnonzero(~np.isnan(column))
         if 0 < len(known) < len(column):

@@ -20,7 +20,7 @@ Improver = Callable[[Problem, Labels, Run], Labels]
 
 def solve_apart(tiles: Tiles, solve: Callable[[Problem, Run], Partition], run: Run) -> Partition:
     """Label each tile as if it were the whole graph. Tiles share no labels."""
-    return _sew(tiles, lambda index, tile, run: solve(tile.problem, run), run)
+    return sew(tiles, lambda index, tile, run: solve(tile.problem, run), run)
 
 
 def improve(
@@ -33,18 +33,26 @@ def improve(
     owners: dict[int, Labels] = {}
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
-        problem, labels, pinned = _pin(tile, found, capped)
-        labels, n = improver(problem, labels, run), tile.problem.n
-        names = np.full(problem.n, -1, np.int32)
-        names[labels[n:]] = pinned
-        parts = tile.problem.regions(labels[:n])
-        owners[index] = spread(names, by_group(labels[:n], parts))
+        labels, clusters = improve_tile(tile, found, capped, improver, run)
+        parts = tile.problem.regions(labels)
+        owners[index] = spread(clusters, by_group(labels, parts))
         return Partition.of(tile.problem, parts)
 
-    parts = _sew(tiles, task, run)
+    parts = sew(tiles, task, run)
     owner = np.concatenate([owners[index] for index in range(len(tiles))])
     fresh = parts.clusters.singletons() + np.int32(found.clusters.n)
     return parts, renumber(np.where(owner < 0, fresh, owner))
+
+
+def improve_tile(
+    tile: Tile, found: Partition, capped: bool, improver: Improver, run: Run
+) -> tuple[Labels, Labels]:
+    """Return a tile's new labels, and the cluster of each label that other tiles see, or -1."""
+    problem, labels, pinned = _pin(tile, found, capped)
+    labels, n = improver(problem, labels, run), tile.problem.n
+    clusters = np.full(problem.n, -1, np.int32)
+    clusters[labels[n:]] = pinned
+    return labels[:n], clusters
 
 
 def _pin(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, Labels, Labels]:
@@ -60,12 +68,12 @@ def _pin(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, Labels, L
     here = inside.pool(labels[: inside.n], int(labels.max()) + 1)
     tiling.take_away(inside, outside, here[labels[inside.n :]])
     heads = (inside.n + np.searchsorted(pinned, beyond)).astype(np.int32)
-    csr = _with_seam(inside.csr, seam._replace(heads=heads), len(pinned))
+    csr = with_seam(inside.csr, seam._replace(heads=heads), len(pinned))
     problem = inside.on(csr, np.concatenate([inside.rows, outside]))
     return replace(problem, n_pinned=len(pinned)), labels, pinned
 
 
-def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -> Partition:
+def sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -> Partition:
     """Put the tiles' clusters side by side, and join them by the edges of the seams."""
     labels = np.empty(tiles.problem.n, np.int32)
     # Until all tiles have counted their clusters, each numbers them from its place among the nodes.
@@ -85,7 +93,7 @@ def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -
     relabel.close_gaps(labels, places, firsts)
     csr = side_by_side(csrs, weighted=True)
     del csrs  # where cells are many, these copies are the peak of memory
-    csr = _with_seam(csr, _all_seams(seams, firsts, labels), 0)
+    csr = with_seam(csr, _all_seams(seams, firsts, labels), 0)
     sewn = tiles.problem.on(csr, np.concatenate(rows))
     del rows, seams
     return Partition(labels, (sewn.contract(sewn.singletons()), sum(fits)))  # sums repeated edges
@@ -105,9 +113,9 @@ def side_by_side(parts: Sequence[Adjacency], weighted: bool) -> Adjacency:
     return Adjacency(
         stack_indptr([part.indptr for part in parts]),
         np.concatenate([part.indices + first for part, first in zip(parts, firsts, strict=True)]),
-        np.concatenate([part.weights for part in parts]) if weighted else parts[0].weights,
+        np.concatenate([part.entry_weights() for part in parts]) if weighted else parts[0].weights,
     )
 
 
-def _with_seam(csr: Adjacency, seam: Seam, more_nodes: int) -> Adjacency:
+def with_seam(csr: Adjacency, seam: Seam, more_nodes: int) -> Adjacency:
     return Adjacency(*tiling.attach(*csr.arrays, *seam, more_nodes))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._core.problem import Problem
@@ -18,6 +20,10 @@ def sample_of(problem: Problem) -> Problem | None:
     if problem.n < 2 * PATCH * PATCHES or not (patches := Tiles.of_size(problem, PATCH, RIM)):
         return None
     chosen = np.unique((np.arange(0.5, PATCHES) * GOLDEN % 1 * len(patches)).astype(int))
-    parts = [patches[index].problem for index in chosen]
-    csr = side_by_side([part.csr for part in parts], len(problem.weights) > 1)
-    return problem.on(csr, np.concatenate([part.rows for part in parts]))
+    return together([patches[index].problem for index in chosen])
+
+
+def together(parts: Sequence[Problem]) -> Problem:
+    """Return one problem made of several parts of a graph, with no edges between them."""
+    csr = side_by_side([part.csr for part in parts], any(len(part.weights) > 1 for part in parts))
+    return parts[0].on(csr, np.concatenate([part.rows for part in parts]))

@@ -40,11 +40,16 @@ class Setting:
             ground = "plain mesh" if cap is None and problem.kind == SQUARED else "mesh"
         return cls(problem, lam, cap, effort, tiles, ground)
 
+    @classmethod
+    def of_free_cells(cls, cells: Problem, lam: float, effort: Effort) -> Setting:
+        """Return the setting of cells with no cap, given the lam of the graph that grew them."""
+        return cls(cells, LENIENCE * lam, None, effort, Tiles.of(cells), "cells")
+
     def of_cells(self, cells: Problem) -> Setting:
         """Return the setting of the smaller problem that the tiles' cells make."""
-        tiles = Tiles.of(cells)
         if self.cap is None:
-            return Setting(cells, LENIENCE * self.lam, None, self.effort, tiles, "cells")
+            return Setting.of_free_cells(cells, self.lam, self.effort)
+        tiles = Tiles.of(cells)
         ground: Ground = "capped tiles" if tiles else "capped cells"
         return Setting(cells, self.lam, self.cap, self.effort, tiles, ground)
 

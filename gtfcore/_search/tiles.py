@@ -61,6 +61,11 @@ class Tiles(ABC):
             return _Boxes.cut_up(problem, problem.csr, size, seam, seed)
         return _Runs.cut_up(problem, size, seam, seed)
 
+    @staticmethod
+    def whole(problem: Problem) -> Tiles:
+        """Return the problem as one tile."""
+        return _Runs(problem, [0, problem.n], None)
+
     def __len__(self) -> int:
         return len(self.sizes)
 

@@ -53,9 +53,7 @@ def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> 
 
     A sample of a large graph settles lam. It cannot settle a cap, as it may lack a rare cluster.
     """
-    # What is too small to be a region is noise, however little of it there is.
-    specks = sizes is not None and not sizes.allow(problem.level_sets())
-    near = None
+    specks, near = _has_specks(problem, sizes), None
     if (sample := sample_of(problem)) is not None:
         chooser, places = _prepare(sample, None, specks, run.part(0, 0.5))
         if chooser:
@@ -74,6 +72,17 @@ def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> 
     run.report(0.5)
     allowed = [fit for fit in fits if cap is None or count(fit.labels) <= cap]
     return _among(chooser.capped(fits) + allowed, chooser, problem, places)
+
+
+def choose_lam(sample: Problem, sizes: Sizes | None, run: Run) -> float:
+    """Return the lam of the best fit with no cap."""
+    chooser = _prepare(sample, None, _has_specks(sample, sizes), run)[0]
+    return _best(chooser.sweep_lam()).lam if chooser else 0.0
+
+
+def _has_specks(problem: Problem, sizes: Sizes | None) -> bool:
+    """What is too small to be a region is noise, however little of it there is."""
+    return sizes is not None and not sizes.allow(problem.level_sets())
 
 
 def _among(fits: list[Candidate], chooser: _Chooser, problem: Problem, places: Labels) -> Choice:

@@ -1,0 +1,150 @@
+"""An image or volume as blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .._core.types import Ids, Integers
+from .._input.basics import warn
+from .._input.containers import is_xarray
+from .._input.grids import Grid, Stencil
+from .._input.options import read_count
+from .chunks import block_shape, compact_order, cuts, read_array
+from .job import Blocks, Raw
+from .shards import Border, ids_of
+from .stages import Stage, each
+from .survey import Survey, attempt, raise_first, read_values
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """One block's place among its neighbours. It makes the block's edges from that alone."""
+
+    index: int
+    corner: tuple[int, ...]
+    sides: Integers  # (axes, 3): of the block before, this one and the one after; 0 for none
+    beside: dict[tuple[int, ...], int]  # the number of the block at each step from this one
+    stencil: Stencil
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sides[:, 1].tolist())
+
+    def __call__(self, chunk: Any) -> Raw:
+        return Raw(read_values(chunk), Grid(self.shape).joined_by(self.stencil), self._border())
+
+    def survey(self, chunk: Any) -> tuple[Any, bool]:
+        """Return a `Survey` or a `Fault`, and whether the last of the grid's axes seems colours."""
+        found = attempt(Survey.of, chunk, (*self.corner, 0))
+        is_plain = isinstance(found, Survey) and chunk.shape[-1] == 1
+        return found, is_plain and Grid(self.shape).looks_like_colour(read_values(chunk))
+
+    def _border(self) -> Border:
+        tails, heads, weights = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
+        for offset, weight in zip(*self.stencil, strict=True):
+            # Along each axis that it moves on, an edge stays within the block or leaves it.
+            for step in product(*({0, move} for move in offset.tolist())):
+                if step in self.beside:
+                    near, far = self._ends(offset, step)
+                    tails.append(near)
+                    heads.append(ids_of(self.beside[step], far))
+                    weights.append(np.full(len(near), weight))
+        nodes = np.concatenate(tails)
+        ends = nodes.astype(np.int32), ids_of(self.index, nodes), np.concatenate(heads)
+        return Border(*ends, np.concatenate(weights))
+
+    def _ends(self, offset: Integers, step: tuple[int, ...]) -> tuple[Ids, Ids]:
+        """Return both ends of the edges with this offset into the block at this step."""
+        near, far = np.zeros(1, np.int64), np.zeros(1, np.int64)
+        for move, leaves, (before, side, after) in zip(offset, step, self.sides, strict=True):
+            if leaves:
+                here, there, width = (side - 1, 0, after) if move > 0 else (0, before - 1, before)
+            else:
+                here = np.arange(max(0, -move), side - max(0, move))
+                there, width = here + move, side
+            near, far = np.add.outer(near * side, here), np.add.outer(far * width, there)
+        return near.ravel(), far.ravel()
+
+
+class Boxes:
+    def __init__(self, x: Any, channel_axis: Any, connectivity: Any, spacing: Any) -> None:
+        self.given = given = read_array(x, "array")
+        self.axis = axis = _read_axis(channel_axis, x, given.ndim)
+        array = given[..., None] if axis is None else da.moveaxis(given, axis, -1)
+        shape, d = array.shape[:-1], array.shape[-1]
+        stencil = Stencil.read(shape, connectivity, spacing)
+        sides = block_shape(shape, array.chunksize[:-1], d, len(stencil.offsets))
+        bounds = [cuts(*axis) for axis in zip(array.chunks, sides, strict=False)]
+        self.chunks, self.d = tuple(tuple(np.diff(axis).tolist()) for axis in bounds), d
+        self.boxes, self.order = _arrange(bounds, stencil)
+        stored = Stage.of_chunks(array.rechunk((*self.chunks, d), method="tasks")).at(self.order)
+        neighbours = [sorted(box.beside.values()) for box in self.boxes]
+        self.blocks = Blocks(stored, self.boxes, neighbours, array.size // d)
+        self.surveys = self._survey()
+
+    def _survey(self) -> list[Survey]:
+        found, colours = zip(
+            *each(Box.survey, self.boxes, self.blocks.stored).compute(), strict=True
+        )
+        axes = list(range(len(self.chunks)))
+        if self.axis is not None:
+            axes.insert(self.axis, len(axes))
+        raise_first(found, self.given.chunks, axes)
+        if self.axis is None and len(self.chunks[-1]) == 1 and 2 * sum(colours) > len(colours):
+            warn(
+                f"the array looks like a colour image, but its {self.given.shape[-1]} channels are "
+                "taken as a further axis; pass channel_axis=-1, or if it is a thin volume, "
+                "array[..., None] with that"
+            )
+        return list(found)
+
+    def regions(self, numbers: Stage) -> da.Array:
+        """Return an array from each block's numbers for its nodes."""
+        chunks = [chunks for axis, chunks in enumerate(self.given.chunks) if axis != self.axis]
+        return self._array(numbers, [], np.int64).rechunk(tuple(chunks), method="tasks")
+
+    def signal(self, values: Stage) -> da.Array:
+        """The same, from rows of values."""
+        if self.axis is None:
+            array = self._array(values, [], np.float64)
+        else:
+            array = da.moveaxis(self._array(values, [self.d], np.float64), -1, self.axis)
+        return array.rechunk(self.given.chunks, method="tasks")
+
+    def _array(self, rows: Stage, columns: list[int], dtype: type) -> da.Array:
+        places = np.argsort(self.order).tolist()
+        shapes = [(*self.boxes[place].shape, *columns) for place in places]
+        chunks = (*self.chunks, *((d,) for d in columns))
+        return each(np.reshape, rows.at(places), shapes).to_array(chunks, dtype)
+
+
+def _read_axis(axis: Any, x: Any, ndim: int) -> int | None:
+    if axis is None:
+        return None
+    if isinstance(axis, str) and is_xarray(x):
+        if axis not in x.dims:
+            raise ValueError(f"channel_axis is {axis!r}; it must be one of the array's {x.dims}")
+        axis = x.dims.index(axis)
+    if ndim == 1:
+        raise ValueError("the array's only axis cannot be its channels; leave channel_axis out")
+    return read_count(axis, "channel_axis", -ndim, ndim - 1) % ndim
+
+
+def _arrange(bounds: list[list[int]], stencil: Stencil) -> tuple[list[Box], list[int]]:
+    """Return the boxes with near ones together, and the place of each in C order."""
+    places = list(np.ndindex(*(len(axis) - 1 for axis in bounds)))
+    corners = [tuple(axis[at] for axis, at in zip(bounds, place, strict=True)) for place in places]
+    order = compact_order(np.array(corners, float)).tolist()
+    numbers = {places[at]: index for index, at in enumerate(order)}
+    sides, boxes = [np.pad(np.diff(axis), 1) for axis in bounds], []
+    for (place, index), at in zip(numbers.items(), order, strict=True):
+        others = zip(stencil.offsets.tolist(), (stencil.offsets + place).tolist(), strict=True)
+        beside = {tuple(step): numbers[tuple(to)] for step, to in others if tuple(to) in numbers}
+        around = np.array([axis[i : i + 3] for axis, i in zip(sides, place, strict=True)])
+        boxes.append(Box(index, corners[at], around, beside, stencil))
+    return boxes, order

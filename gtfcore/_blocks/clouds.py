@@ -1,0 +1,120 @@
+"""A point cloud as blocks. The caller's chunks are runs of rows, and ours are boxes in space."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .._core.types import Floats, Ids
+from .._input.neighbours import check_finite, check_k
+from .._input.options import read_count
+from .chunks import block_shape, read_array
+from .job import Blocks
+from .nearest import Linked, link
+from .shuffle import Parcel, shuffle
+from .space import Space
+from .stages import Stage, each, persist
+from .survey import Survey, attempt, raise_first, read_values
+
+SAMPLE = 256  # points for each block, by which space is cut; its size then varies by about 6%
+
+
+class Cloud:
+    def __init__(self, points: Any, signal: Any, k: Any) -> None:
+        k = read_count(k, "k")
+        points, self.given = _read_rows(points, "points"), _read_rows(signal, "signal")
+        n, self.d = len(points), math.prod(self.given.shape[1:])
+        if len(self.given) != n:
+            raise ValueError(
+                f"signal has {len(self.given)} rows, but there are {n} points; give a row for each, "
+                "with NaN for any that is missing"
+            )
+        check_k(k, n)
+        columns = self.d + math.prod(points.shape[1:])
+        (self.run,) = block_shape([n], points.chunksize[:1], columns, 2 * k)
+        self.runs = da.core.normalize_chunks(self.run, (n,))[0]
+        runs = self._in_runs(points), self._in_runs(self.given)
+        space = Space.of(self._sample(points, *runs), max(1, round(n / self.run)))
+        shared = each(_same, [space])
+        starts = range(0, n, self.run)
+        parcels = each(_address, starts, *runs, shared.at([0] * len(starts)))
+        linked, self.rows, neighbours = link(shuffle(parcels, space.count), shared, k)
+        (linked,) = persist(linked)
+        self.blocks = Blocks(linked, [Linked.raw] * space.count, neighbours, n)
+        self.surveys = each(_survey, linked).compute()
+
+    def _in_runs(self, array: da.Array) -> Stage:
+        table = array[:, None] if array.ndim == 1 else array
+        return Stage.of_chunks(table.rechunk((self.runs, -1), method="tasks"))
+
+    def _sample(self, given: da.Array, points: Stage, signal: Stage) -> Floats:
+        """Check the input, and return some points from every run."""
+        starts = range(0, len(given), self.run)
+        samples, surveys = zip(*each(_look, starts, points, signal).compute(), strict=True)
+        for found, array in (samples, given), (surveys, self.given):
+            raise_first(found, array.chunks, range(array.ndim))
+        shares = [-(-SAMPLE * length // self.run) for length in self.runs]
+        return np.concatenate([some[:share] for some, share in zip(samples, shares, strict=True)])
+
+    def regions(self, numbers: Stage) -> da.Array:
+        """Return an array from each block's numbers for its nodes."""
+        array = self._in_order(numbers).to_array((self.runs,), np.int64)
+        return array.rechunk(self.given.chunks[:1], method="tasks")
+
+    def signal(self, values: Stage) -> da.Array:
+        """The same, from rows of values."""
+        array = self._in_order(values).to_array((self.runs, (self.d,)), np.float64)
+        array = array[:, 0] if self.given.ndim == 1 else array
+        return array.rechunk(self.given.chunks, method="tasks")
+
+    def _in_order(self, values: Stage) -> Stage:
+        parcels = each(partial(_return, self.run), self.rows, values)
+        return each(_unpack, shuffle(parcels, len(self.runs)))
+
+
+def _read_rows(x: Any, name: str) -> da.Array:
+    array = read_array(x, name)
+    if array.ndim > 2:
+        raise ValueError(f"{name} must have shape (n,) or (n, columns), not {array.shape}")
+    return array
+
+
+def _look(start: int, points: Any, signal: Any) -> tuple[Any, Any]:
+    return attempt(_some_of, points, (start, 0)), attempt(Survey.of, signal, (start, 0))
+
+
+def _some_of(chunk: Any) -> Floats:
+    points = read_values(chunk, "points")
+    check_finite(points)
+    return points[np.random.default_rng(0).choice(len(points), min(SAMPLE, len(points)), False)]
+
+
+def _same(space: Space) -> Space:
+    """As a task's result it goes to each worker once, and can be made again if it is lost."""
+    return space
+
+
+def _address(start: int, points: Any, signal: Any, space: Space) -> Parcel:
+    points, to = read_values(points), np.empty(len(points), np.int64)
+    for box, some in space.near(points, np.zeros(len(points))):
+        to[some] = box
+    return Parcel(to, (start + np.arange(len(to), dtype=np.int64), points, read_values(signal)))
+
+
+def _survey(block: Linked) -> Survey:
+    return Survey.of(block.values)
+
+
+def _return(run: int, rows: Ids, values: np.ndarray) -> Parcel:
+    return Parcel(rows // run, (rows % run, values))
+
+
+def _unpack(parcel: Parcel) -> np.ndarray:
+    places, values = parcel.columns
+    ordered = np.empty_like(values)
+    ordered[places] = values
+    return ordered

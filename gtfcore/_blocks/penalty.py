@@ -1,0 +1,71 @@
+"""Choosing lam from patches of a few blocks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.problem import Problem
+from .._core.types import Mask
+from .._results.centers import means
+from .._search.sample import PATCH, PATCHES, together
+from .._search.sizes import Sizes
+from .._search.tiles import GOLDEN, Tiles
+from .._select.choose import choose_lam
+from .job import Blocks, Job, Raw
+from .stages import Held, each
+from .survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Patch(Held):
+    problem: Problem
+    is_open: Mask
+
+
+def sampled_lam(blocks: Blocks, surveys: Sequence[Survey], job: Job) -> float:
+    """Blank and flat parts are passed over, or a mostly empty input would seem to have no noise."""
+    picks = _picks([survey.telling for survey in surveys], PATCHES)
+    if not picks:
+        return 0.0
+    readers, stored = [blocks.readers[at] for at in picks], blocks.stored.at(picks)
+    patches = each(partial(_patches, job), list(picks), list(picks.values()), readers, stored)
+    return each(partial(_choose, job), patches.among([range(len(picks))])).compute()[0]
+
+
+def _picks(weights: Sequence[int], count: int, turn: int = 0) -> Counter[int]:
+    """Share `count` picks out by weight, evenly."""
+    ends = np.cumsum(weights)
+    marks = (np.arange(0.5, count) + turn) * GOLDEN % 1 * ends[-1]
+    return Counter(np.searchsorted(ends, marks, "right").tolist() if ends[-1] else [])
+
+
+def _patches(
+    job: Job, index: int, count: int, read: Callable[[Any], Raw], stored: Any
+) -> list[Patch]:
+    block = job.block(read(stored))
+    problem, is_open = block.problem, np.zeros(block.problem.n, bool)
+    is_open[block.border.tails] = True
+    tiles = problem.n > PATCH and Tiles.of_size(problem, PATCH, np.inf)
+    tiles = tiles or Tiles.whole(problem)
+    telling = [Survey.of(means(tiles[at].problem.rows, job.q)).telling for at in range(len(tiles))]
+    patches = []
+    for at in _picks(telling, count, index):
+        nodes, patch, seam = tiles[at]
+        patches.append(Patch(patch.on(patch.csr, patch.rows.copy()), is_open[nodes]))
+        patches[-1].is_open[seam.tails] = True
+    return patches
+
+
+def _choose(job: Job, found: list[list[Patch]]) -> float:
+    if not (patches := [patch for some in found for patch in some]):
+        return 0.0
+    sample = together([patch.problem for patch in patches])
+    is_open = np.concatenate([patch.is_open for patch in patches])  # its region may be larger
+    sizes = Sizes.of(sample, np.where(is_open, job.min_size, 1.0), job.min_size)
+    return choose_lam(sample, sizes, job.run(0))

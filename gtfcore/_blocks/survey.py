@@ -1,0 +1,83 @@
+"""A first pass over the input, for its faults, its range and its gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Floats
+from .._input.cells import real_array
+from .._input.data import check_range, offset_for
+from .._kernels.rows import column_ranges
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Of one block's signal."""
+
+    low: Floats
+    high: Floats
+    observed: int  # nodes with any data
+    has_gaps: bool
+    is_ragged: bool  # whether a node lacks some columns and not others
+
+    @classmethod
+    def of(cls, chunk: Any) -> Survey:
+        """Take an array whose last axis is of columns, and raise if its values are bad."""
+        values = read_values(chunk)
+        low, high, missing = column_ranges(values)
+        check_range(max(-low.min(), high.max()))
+        blank = int(np.count_nonzero(np.isnan(values).all(axis=1))) if missing else 0
+        return cls(low, high, len(values) - blank, missing > 0, missing > blank * len(low))
+
+    @property
+    def telling(self) -> int:
+        """How many of its nodes could say anything of the noise."""
+        return self.observed if (self.high > self.low).any() else 0
+
+
+def read_values(chunk: Any, name: str = "signal") -> Floats:
+    return real_array(chunk, name).reshape(-1, chunk.shape[-1])
+
+
+def row_format(surveys: Sequence[Survey]) -> tuple[Floats, int]:
+    """Return the offset and the number of masses that suit all the blocks."""
+    lows, highs = zip(*((survey.low, survey.high) for survey in surveys), strict=True)
+    offset = offset_for(np.min(lows, axis=0), np.max(highs, axis=0))
+    return offset, len(offset) if any(survey.is_ragged for survey in surveys) else 1
+
+
+@dataclass(frozen=True)
+class Fault:
+    error: Exception
+    index: tuple[int, ...]  # of a bad entry
+
+    def located(self, chunks: Sequence[Sequence[int]], axes: Sequence[int]) -> Exception:
+        """Return the error, naming the caller's block. `axes` are ours for each of the caller's."""
+        index = tuple(self.index[axis] for axis in axes)
+        ends = map(np.cumsum, chunks)
+        block = tuple(int(np.searchsorted(*at, "right")) for at in zip(ends, index, strict=True))
+        return type(self.error)(f"in block {block}, at index {index}: {self.error}")
+
+
+def attempt(read: Callable[[Any], Any], chunk: Any, corner: Sequence[int]) -> Any:
+    """Return what is read of a chunk, or a `Fault` at an entry that cannot be."""
+    try:
+        return read(chunk)
+    except (TypeError, ValueError) as error:
+        axis = next((axis for axis, side in enumerate(chunk.shape) if side > 1), None)
+        if axis is not None:
+            middle = chunk.shape[axis] // 2
+            for start, half in zip((0, middle), np.split(chunk, [middle], axis), strict=True):
+                moved = [at + start * (each == axis) for each, at in enumerate(corner)]
+                if isinstance(found := attempt(read, half, moved), Fault):
+                    return found
+        return Fault(error, tuple(corner))
+
+
+def raise_first(found: Sequence[Any], chunks: Sequence[Sequence[int]], axes: Sequence[int]) -> None:
+    if faults := [item for item in found if isinstance(item, Fault)]:
+        raise faults[0].located(chunks, axes)
