@@ -1,25 +1,34 @@
-"""Refining the band of nodes along a seam, in one task that sees both sides.
+"""Solving the band of nodes along a seam afresh, in one task that sees both sides.
 
-Blocks that are refined apart leave steps where their boundaries meet. So each gives the nodes near
-a seam to a *host*, the lowest-numbered block that they are near, and takes back their new clusters.
+Where the signal hardly cares where a boundary lies, blocks that work apart leave it on their seam,
+and no small move takes it off again. So each block gives the regions along a seam to a *host*, the
+lower-numbered of the seam's two blocks, and takes back new ones. A band ends at the boundaries of
+regions where it can, as a straight end would be a seam too.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._core.problem import count
+from .._core.problem import Problem, count
+from .._core.run import Run
 from .._core.types import Labels
-from .._search.tiles import Seam
+from .._search.bottom_up import grow_cells
+from .._search.refine import Refiner
+from .._search.setting import LENIENCE
+from .._search.tiles import Seam, Tiles
 from .job import Job
-from .pinned import Surrounded, improve
+from .pinned import Surrounded
 from .shards import Block, Shard, Tags, join, shard_of
 from .stages import Held
 
-# A band takes ring after ring of nodes, until it has this share of its block. Wider is slower.
-SHARE, FEWEST_RINGS, MOST_RINGS = 0.1, 2, 8
+# A band has so many whole rings of nodes. It then goes on only within the regions that it has
+# entered, up to a number of rings or a share of its block. Wider leaves less trace, and is slower.
+WHOLE_RINGS, MOST_RINGS, SHARE = 3, 40, 0.2
+NOWHERE = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +47,25 @@ class Reply(Held):
     tags: Tags
 
 
-def hosts_of(block: Block, index: int) -> Labels:
-    """Return each node's host, or -1 if it is far from any seam."""
-    problem, border = block.problem, block.border
-    hosts, ring = np.full(problem.n, index + 1, np.int32), border.tails
-    offers, size = np.minimum(shard_of(border.heads), index).astype(np.int32), 0
+def hosts_of(block: Block, labels: Labels, index: int) -> Labels:
+    """Return the host of each node's nearest seam, or NOWHERE if the node is in no band."""
+    csr, hosts = block.problem.csr, np.full(block.problem.n, NOWHERE, np.int32)
+    ring, offers = block.border.tails, np.minimum(shard_of(block.border.heads), index)
+    offers, size = offers.astype(np.int32), 0
     for rings in range(1, MOST_RINGS + 1):
-        lower = offers < hosts[ring]
-        np.minimum.at(hosts, ring[lower], offers[lower])
-        ring = np.unique(ring[lower])
-        if (size := size + len(ring)) >= SHARE * problem.n and rings >= FEWEST_RINGS:
+        np.minimum.at(hosts, ring, offers)
+        ring = np.sort(ring)
+        ring = ring[np.diff(ring, prepend=-1) > 0]
+        size += len(ring)
+        if not len(ring) or (rings >= WHOLE_RINGS and size >= SHARE * csr.n):
             break
-        tails, entries = problem.csr.entries_of(ring)
-        ring, offers = problem.indices[entries], hosts[ring][tails]
-    return np.where(hosts > index, np.int32(-1), hosts)
+        tails, entries = csr.entries_of(ring)
+        tails, heads = ring[tails], csr.indices[entries]
+        onward = (hosts[heads] == NOWHERE) & (
+            (labels[tails] == labels[heads]) | (rings < WHOLE_RINGS)
+        )
+        ring, offers = heads[onward], hosts[tails[onward]]
+    return hosts
 
 
 def pieces_of(shard: Shard, hosts: Labels, index: int) -> dict[int, Piece]:
@@ -60,7 +74,7 @@ def pieces_of(shard: Shard, hosts: Labels, index: int) -> dict[int, Piece]:
     labels = shard.tags.distinct()[1]
     tags = Tags(shard.tags.ids, shard.problem.pool(labels)[labels])
     shard, pieces = replace(shard, tags=tags), {}
-    for host in np.unique(hosts[hosts >= 0]).tolist():
+    for host in np.unique(hosts[hosts != NOWHERE]).tolist():
         part, inward = shard.part(np.flatnonzero(hosts == host))
         pieces[host] = Piece(index, part, inward, tags.at(inward.heads))
     return pieces
@@ -71,12 +85,21 @@ def refine_band(job: Job, index: int, offered: list[dict[int, Piece]]) -> dict[i
     pieces = [offer[index] for offer in offered if index in offer]
     if not pieces:
         return {}
-    band = _surrounded(pieces)
-    found, tags = improve(band, np.zeros(band.problem.n, bool), job, job.run(index), 2 * index + 1)
-    each = np.split(
-        found.labels, np.cumsum([piece.shard.problem.n for piece in pieces[:-1]], dtype=int)
-    )
-    return {p.block: Reply(index, tags.at(labels)) for p, labels in zip(pieces, each, strict=True)}
+    band, refiner = _surrounded(pieces), Refiner(job.lam, None, job.effort.plans["seam"])
+    labels = band.improved(Tiles.whole(band.problem), partial(_afresh, refiner), job.run(index))
+    parts = np.split(labels, np.cumsum([piece.shard.problem.n for piece in pieces])[:-1])
+    return {
+        piece.block: Reply(index, band.tags(part, 2 * index + 1))
+        for piece, part in zip(pieces, parts, strict=True)
+    }
+
+
+def _afresh(refiner: Refiner, problem: Problem, labels: Labels, run: Run) -> Labels:
+    """Start again from single nodes. Only if that ends higher, refine the labels that there are."""
+    fresh = refiner.judge(problem, grow_cells(problem, LENIENCE * refiner.lam, run).labels, run)
+    if fresh.objective <= problem.objective(labels, refiner.lam):
+        return fresh.labels
+    return refiner.round(problem, labels, run)
 
 
 def retagged(shard: Shard, hosts: Labels, replies: list[Reply]) -> Shard:

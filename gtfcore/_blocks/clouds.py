@@ -30,8 +30,8 @@ class Cloud:
         n, self.d = len(points), math.prod(self.given.shape[1:])
         if len(self.given) != n:
             raise ValueError(
-                f"signal has {len(self.given)} rows, but there are {n} points; give a row for each, "
-                "with NaN for any that is missing"
+                f"signal has {len(self.given)} rows, but there are {n} points; give a row for "
+                "each, with NaN for any that is missing"
             )
         check_k(k, n)
         columns = self.d + math.prod(points.shape[1:])

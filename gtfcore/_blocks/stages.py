@@ -22,7 +22,7 @@ from dask.task_spec import List, Task, TaskRef
 
 
 class Held:
-    """A value that Dask keeps between tasks. Its size tells Dask where to work and when to spill."""
+    """A value that Dask keeps between tasks. Dask places tasks and spills by its size."""
 
     def __sizeof__(self) -> int:
         return _bytes(self)

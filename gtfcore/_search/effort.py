@@ -6,9 +6,17 @@ from typing import Literal, NamedTuple, TypeAlias
 
 # What a search runs on. A mesh is any graph that is neither tiny, tangled nor large enough for
 # tiles. On a plain one, with the squared loss and no cap, a start from above adds little. The
-# cells are those that the tiles of a large graph have grown.
+# cells are those that the tiles of a large graph have grown. A seam lies between Dask's blocks.
 Ground: TypeAlias = Literal[
-    "tiny", "plain mesh", "mesh", "network", "tiles", "capped tiles", "cells", "capped cells"
+    "tiny",
+    "plain mesh",
+    "mesh",
+    "network",
+    "tiles",
+    "capped tiles",
+    "cells",
+    "capped cells",
+    "seam",
 ]
 
 
@@ -46,6 +54,7 @@ EFFORTS = {
         "capped tiles": Plan(1,    0,    1,     1,     1,   2,     2,     0,     0),
         "cells":        Plan(0,    0,    0,     1,     0,   0,     0,     0,     0),
         "capped cells": Plan(1,    1,    0,     1,     0,   2,     2,     0,     0),
+        "seam":         Plan(1,    0,    0,     1,     1,   0,     2,     0,     0),
     }, band=2, mergings=3, shakes=1, ascents=12, runs=2, draws=8),
     "balanced": Effort({
         "tiny":         Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
@@ -56,6 +65,7 @@ EFFORTS = {
         "capped tiles": Plan(1,    1,    4,     3,     1,   4,     2,     0,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   3,     2,     0,     0),
         "capped cells": Plan(1,    1,    4,     2,     1,   4,     2,     0,     0),
+        "seam":         Plan(1,    0,    0,     1,     1,   3,     2,     0,     0),
     }, band=4, mergings=16, shakes=4, ascents=32, runs=4, draws=12),
     "thorough": Effort({
         "tiny":         Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
@@ -66,6 +76,7 @@ EFFORTS = {
         "capped tiles": Plan(6,    6,   30,    12,     1,   6,     3,    10,     0),
         "cells":        Plan(1,    0,    0,     1,     1,   4,     3,     0,     0),
         "capped cells": Plan(6,    6,   30,     8,     1,   6,     3,    10,     1),
+        "seam":         Plan(1,    0,    0,     1,     1,   6,     3,    10,     1),
     }, band=6, mergings=100, shakes=30, ascents=300, runs=12, draws=96),
 }
 # fmt: on

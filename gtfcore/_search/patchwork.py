@@ -20,7 +20,7 @@ Improver = Callable[[Problem, Labels, Run], Labels]
 
 def solve_apart(tiles: Tiles, solve: Callable[[Problem, Run], Partition], run: Run) -> Partition:
     """Label each tile as if it were the whole graph. Tiles share no labels."""
-    return sew(tiles, lambda index, tile, run: solve(tile.problem, run), run)
+    return _sew(tiles, lambda index, tile, run: solve(tile.problem, run), run)
 
 
 def improve(
@@ -38,7 +38,7 @@ def improve(
         owners[index] = spread(clusters, by_group(labels, parts))
         return Partition.of(tile.problem, parts)
 
-    parts = sew(tiles, task, run)
+    parts = _sew(tiles, task, run)
     owner = np.concatenate([owners[index] for index in range(len(tiles))])
     fresh = parts.clusters.singletons() + np.int32(found.clusters.n)
     return parts, renumber(np.where(owner < 0, fresh, owner))
@@ -73,7 +73,7 @@ def _pin(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, Labels, L
     return replace(problem, n_pinned=len(pinned)), labels, pinned
 
 
-def sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -> Partition:
+def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -> Partition:
     """Put the tiles' clusters side by side, and join them by the edges of the seams."""
     labels = np.empty(tiles.problem.n, np.int32)
     # Until all tiles have counted their clusters, each numbers them from its place among the nodes.
