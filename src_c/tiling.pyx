@@ -63,6 +63,38 @@ def tile_order(problem, Py_ssize_t size, Py_ssize_t start):
     return result[:p.n]
 
 
+def rings(problem, const index_t[::1] labels, const index_t[::1] seeds, Py_ssize_t whole,
+          Py_ssize_t most, Py_ssize_t enough):
+    """Return the nodes in rings around the seeds, and the place of the seed that reached each.
+
+    The seeds are the first ring. After `whole` rings, the next are only within the same clusters.
+    They end after `most`, or when they are not whole and have `enough` nodes.
+    """
+    cdef View p = view(problem)
+    nodes_array, sources_array = np.empty(p.n, np.int32), np.empty(p.n, np.int32)
+    cdef index_t[::1] nodes = nodes_array, sources = sources_array
+    cdef unsigned char[::1] reached = np.zeros(p.n, np.uint8)
+    cdef Py_ssize_t ring, t, i, j, e, start = 0, stop, size = 0
+    with nogil:
+        for t in range(seeds.shape[0]):
+            if not reached[seeds[t]]:
+                nodes[size], sources[size], reached[seeds[t]] = seeds[t], <index_t>t, True
+                size += 1
+        for ring in range(1, most):
+            if ring >= whole and size >= enough:
+                break
+            stop = size
+            for t in range(start, stop):
+                i = nodes[t]
+                for e in range(p.indptr[i], p.indptr[i + 1]):
+                    j = p.indices[e]
+                    if not reached[j] and (ring < whole or labels[j] == labels[i]):
+                        nodes[size], sources[size], reached[j] = <index_t>j, sources[t], True
+                        size += 1
+            start = stop
+    return nodes_array[:size], sources_array[:size]
+
+
 def invert(const index_t[::1] order):
     """Return each node's place in `order`."""
     result = np.empty(order.shape[0], np.int32)

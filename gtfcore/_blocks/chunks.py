@@ -18,7 +18,7 @@ from .._input.cells import as_array, check_unbundled
 from .._input.containers import is_xarray
 
 # Chunks are joined until a block has so many nodes, as Dask's work on a smaller one rivals ours.
-WORTHWHILE = 2**18
+WORTHWHILE = 200_000
 # But a small input is still made into so many blocks, if they can have so many nodes each.
 SEVERAL, TINY = 16, 2**12
 THIN = 32  # a block is this thick if it can be, or much of it would lie on its seams

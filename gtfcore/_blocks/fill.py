@@ -45,9 +45,9 @@ def _offer(
     job: Job, index: int, read: Callable[[Any], Raw], stored: Any, labelled: Labelled
 ) -> tree.Leaf:
     block, labels = job.block(read(stored)), labelled.labels.unpacked()
-    shard = block.merged(Partition.of(block.problem, labels), labelled.tags)
+    shard = block.merged(Partition.of(block.problem, labels))
     centers = means(labelled.tags.rows, job.q)
     fill_from_nearest(shard.problem, centers)
     rows = np.hstack([~np.isnan(centers[:, : job.q]), np.nan_to_num(centers)])
-    shard = replace(shard, problem=shard.problem.on(shard.problem.csr, rows))
+    shard = replace(shard, problem=shard.problem.on(shard.problem.csr, rows), tags=labelled.tags)
     return tree.leaf(labels, shard, rules.ties, job, index)

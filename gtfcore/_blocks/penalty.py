@@ -49,8 +49,7 @@ def _patches(
     job: Job, index: int, count: int, read: Callable[[Any], Raw], stored: Any
 ) -> list[Patch]:
     block = job.block(read(stored))
-    problem, is_open = block.problem, np.zeros(block.problem.n, bool)
-    is_open[block.border.tails] = True
+    problem, is_open = block.problem, block.is_open
     tiles = problem.n > PATCH and Tiles.of_size(problem, PATCH, np.inf)
     tiles = tiles or Tiles.whole(problem)
     telling = [Survey.of(means(tiles[at].problem.rows, job.q)).telling for at in range(len(tiles))]

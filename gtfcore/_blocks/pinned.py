@@ -8,9 +8,9 @@ import numpy as np
 
 from .._core.adjacency import Adjacency
 from .._core.partition import Partition
-from .._core.problem import Problem, by_group, spread
+from .._core.problem import Problem, by_group, renumber, spread
 from .._core.run import Run
-from .._core.types import Labels
+from .._core.types import Labels, Mask
 from .._kernels import relabel
 from .._search.patchwork import Improver, improve_tile
 from .._search.tiles import Seam, Tile, Tiles
@@ -26,23 +26,26 @@ class Surrounded(NamedTuple):
     def improved(self, tiles: Tiles, improver: Improver, run: Run) -> Labels:
         """Return better labels. Those of new clusters come after the clusters that were given."""
         problem, k, outward = self.problem, len(self.clusters.ids), self._outward()
+        is_open = outward.indptr[1:] > outward.indptr[:-1]
         labels = np.concatenate([self.labels, np.arange(k, dtype=np.int32)])
         found = Partition(labels, (problem.loose(self.clusters.rows), 0.0))
         improved = np.empty(problem.n, np.int32)
         for index in range(len(tiles)):
-            tile = _widened(tiles[index], outward)
+            tile = _widened(tiles[index], outward, is_open)
             labels, clusters = improve_tile(tile, found, False, improver, run)
             new = k + by_group(tile.nodes, labels, len(clusters))  # each is named after a node
             labels = spread(np.where(clusters < 0, new, clusters), labels)
             relabel.scatter(improved, tile.nodes, labels, 0)
         return improved
 
-    def tags(self, labels: Labels, mint: int) -> Tags:
-        """Return the tags of such labels. New clusters get ids that only `mint` gives out."""
-        is_new = labels >= len(self.clusters.ids)
-        tags = self.clusters.at(np.where(is_new, 0, labels))
-        tags.ids[is_new], tags.rows[is_new] = ~ids_of(mint, labels[is_new]), 0
-        return tags
+    def tagged(self, labels: Labels, mint: int) -> tuple[Labels, Tags]:
+        """Renumber such labels, and tag each. New clusters get ids that only `mint` gives out."""
+        renumbered = renumber(labels)
+        old = by_group(labels, renumbered)
+        is_new = old >= len(self.clusters.ids)
+        tags = self.clusters.at(np.where(is_new, 0, old))
+        tags.ids[is_new], tags.rows[is_new] = ~ids_of(mint, old[is_new]), 0
+        return renumbered, tags
 
     def _outward(self) -> Adjacency:
         """List the edges that leave by their tails. Node n + j stands for cluster j."""
@@ -51,9 +54,10 @@ class Surrounded(NamedTuple):
         return Adjacency(indptr, heads[order] + np.int32(n), weights[order])
 
 
-def _widened(tile: Tile, outward: Adjacency) -> Tile:
-    tails, entries = outward.entries_of(tile.nodes)
-    more = Seam(tails, outward.indices[entries], outward.weights[entries])
+def _widened(tile: Tile, outward: Adjacency, is_open: Mask) -> Tile:
+    opened = np.flatnonzero(is_open.take(tile.nodes)).astype(np.int32)
+    places, entries = outward.entries_of(tile.nodes[opened])
+    more = Seam(opened[places], outward.indices[entries], outward.weights[entries])
     tails, heads, weights = map(np.concatenate, zip(tile.seam, more, strict=True))
     order = np.argsort(tails, kind="stable")
     return tile._replace(seam=Seam(tails[order], heads[order], weights[order]))

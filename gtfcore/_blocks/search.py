@@ -11,30 +11,37 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._core.partition import Partition
-from .._core.problem import by_group, spread
+from .._core.problem import Problem, by_group, spread
+from .._core.run import Run
 from .._core.types import Labels
-from .._search import starts
+from .._search.bottom_up import grow_cells
+from .._search.patchwork import solve_apart
 from .._search.refine import Refiner
-from .._search.setting import LENIENCE, Setting
-from .._search.tiles import Seam, Tiles
+from .._search.setting import LENIENCE
+from .._search.starts import TILE_CELLS
+from .._search.tiles import TILE, Seam, Tiles
 from . import bands, rules, tree
 from .job import Blocks, Job, Raw
 from .labelled import Front, Labelled, Packed
 from .pinned import Surrounded
-from .shards import Shard, Tags
+from .room import with_room
+from .shards import Block, Shard, Tags
 from .stages import Held, Stage, each, persist
+
+# Nodes up to which a block is one tile. Tiles are quicker, but their seams get no bands.
+UNTILED = 450_000
 
 
 @dataclass(frozen=True, eq=False)
 class Refined(Held):
-    """A block that waits for its bands. Their nodes are single nodes of its shard."""
+    """A block that waits for its bands. Each of their nodes is a node of its shard."""
 
-    labels: Packed
+    places: Packed  # of the block's nodes in the shard
     shard: Shard
-    hosts: Labels
+    labels: Labels  # of the shard's nodes
+    clusters: Tags
+    bands: dict[int, Labels]  # the shard's nodes that each host has
 
 
 def search(blocks: Blocks, job: Job) -> tuple[Stage, tree.Totals]:
@@ -43,7 +50,7 @@ def search(blocks: Blocks, job: Job) -> tuple[Stage, tree.Totals]:
     labelled, totals = swept(leaves, blocks, rules.cells, job.step(1))
     # Boundaries are refined again once the regions that were too small are gone.
     for done in range(job.effort.plans["tiles"].rounds + bool(job.min_size)):
-        labelled, totals = _round(blocks, labelled, job.step(2 + done), done > 0)
+        labelled, totals = _round(blocks, labelled, job.step(2 + done), done)
     return labelled, totals
 
 
@@ -56,33 +63,40 @@ def _inputs(blocks: Blocks) -> tuple[range, Any, Stage]:
     return range(len(blocks.stored)), blocks.readers, blocks.stored
 
 
-def _round(blocks: Blocks, labelled: Stage, job: Job, again: bool) -> tuple[Stage, tree.Totals]:
+def _round(blocks: Blocks, labelled: Stage, job: Job, turn: int) -> tuple[Stage, tree.Totals]:
     """Refine the blocks, then the bands along their seams, and then merge regions."""
     places = range(len(labelled))
     above = [[i, *(j for j in blocks.neighbours[i] if j > i)] for i in places]
     below = [[i, *(j for j in blocks.neighbours[i] if j < i)] for i in places]
     fronts = each(Labelled.front, labelled).among(blocks.neighbours)
     refined, pieces = each(
-        partial(_refine, job.step(0), again), *_inputs(blocks), labelled, fronts
+        partial(_refine, job.step(0), turn), *_inputs(blocks), labelled, fronts
     ).split(2)
     replies = each(partial(bands.refine_band, job.step(1)), places, pieces.among(above))
     leaves = each(partial(_settle, job.step(2)), places, refined, replies.among(below))
     return swept(leaves, blocks, rules.regions, job.step(3))
 
 
+def _tiles(problem: Problem, seed: int | None = None) -> Tiles:
+    return (problem.n > UNTILED and Tiles.of(problem, seed)) or Tiles.whole(problem)
+
+
+@with_room
 def _grow(job: Job, index: int, read: Callable[[Any], Raw], stored: Any) -> tree.Leaf:
+    def grow(tile: Problem, run: Run) -> Partition:
+        return grow_cells(tile, LENIENCE * job.lam, run, tile.n * TILE_CELLS // TILE)
+
     block = job.block(read(stored))
-    tiles = Tiles.of(block.problem) or Tiles.whole(block.problem)
-    setting = Setting(block.problem, job.lam, None, job.effort, tiles, "tiles")
-    found = starts.in_tiles(setting, tiles, job.run(index))
+    found = solve_apart(_tiles(block.problem), grow, job.run(index))
     # Cells are solved leniently because their boundaries are ragged, and a seam is not.
     block = replace(block, border=block.border._replace(weights=block.border.weights / LENIENCE))
     return tree.leaf(found.labels, block.merged(found), rules.cells, job.step(0), index)
 
 
+@with_room
 def _refine(
     job: Job,
-    again: bool,
+    turn: int,
     index: int,
     read: Callable[[Any], Raw],
     stored: Any,
@@ -94,20 +108,39 @@ def _refine(
     clusters, names = Tags.joined([labelled.tags, beyond]).distinct()
     outward = Seam(block.border.tails, names[len(labelled.tags.ids) :], block.border.weights)
     part = Surrounded(block.problem, spread(names, labelled.labels.unpacked()), clusters, outward)
-    problem, run = block.problem, job.run(index)
-    tiles = Tiles.of(problem, run.seed() if again else None) or Tiles.whole(problem)
-    labels = part.improved(tiles, Refiner(job.lam, None, job.effort.plans["tiles"]).round, run)
-    hosts = bands.hosts_of(block, labels, index)
-    apart = np.where(hosts == bands.NOWHERE, labels, ~problem.singletons())
-    found = Partition.of(problem, problem.regions(apart))
-    shard = block.merged(found, part.tags(by_group(labels, found.labels), 2 * index))
-    hosts = by_group(hosts, found.labels)
-    return Refined(Packed.of(found.labels), shard, hosts), bands.pieces_of(shard, hosts, index)
+    run = job.run(index)
+    tiles = _tiles(block.problem, run.seed() if turn else None)
+    refiner = Refiner(job.lam, None, job.effort.plans["tiles"])
+    improved = part.improved(tiles, refiner.round, run)
+    return _part_with_bands(block, *part.tagged(improved, 2 * index), index)
+
+
+def _part_with_bands(
+    block: Block, labels: Labels, clusters: Tags, index: int
+) -> tuple[Refined, dict[int, bands.Piece]]:
+    given, apart = bands.by_host(block, labels, index), labels.copy()
+    for nodes in given.values():
+        apart[nodes] = ~nodes
+    found = Partition.of(block.problem, block.problem.regions(apart))
+    shard, owners = block.merged(found), by_group(labels, found.labels)
+    clusters = clusters._replace(rows=shard.problem.pool(owners))
+    pieces = {host: bands.Piece.of(index, block, given[host], labels, clusters) for host in given}
+    given = {host: spread(found.labels, nodes) for host, nodes in given.items()}
+    return Refined(Packed.of(found.labels), shard, owners, clusters, given), pieces
 
 
 def _settle(
-    job: Job, index: int, refined: Refined, replies: list[dict[int, bands.Reply]]
+    job: Job, index: int, refined: Refined, mail: list[dict[int, bands.Reply]]
 ) -> tree.Leaf:
-    own = [reply[index] for reply in replies if index in reply]
-    shard = bands.retagged(refined.shard, refined.hosts, own)
-    return tree.leaf(refined.labels.unpacked(), shard, rules.regions, job, index)
+    """Take the bands back, and make each region a node."""
+    replies = [letters[index] for letters in mail if index in letters]
+    tags = Tags.joined([*(reply.clusters for reply in replies), refined.clusters])
+    clusters, names = tags.distinct()  # a host has seen more of a cluster, and so comes first
+    labels = spread(names[-len(refined.clusters.ids) :], refined.labels)
+    for reply in replies:
+        labels[refined.bands[reply.host]] = spread(names, reply.labels)
+        names = names[len(reply.clusters.ids) :]
+    found = Partition.of(refined.shard.problem, refined.shard.problem.regions(labels))
+    shard = replace(refined.shard.merged(found), tags=clusters.at(by_group(labels, found.labels)))
+    places = spread(found.labels, refined.places.unpacked())
+    return tree.leaf(places, shard, rules.regions, job, index)

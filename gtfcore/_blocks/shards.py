@@ -12,7 +12,9 @@ from .._core.adjacency import Adjacency
 from .._core.partition import Partition
 from .._core.problem import Problem, by_group, spread
 from .._core.types import Floats, Ids, Integers, Labels, Mask
-from .._search.patchwork import side_by_side, with_seam
+from .._kernels import tiling
+from .._search.patchwork import with_seam
+from .._search.sample import together
 from .._search.tiles import Seam
 from .stages import Held
 
@@ -81,32 +83,70 @@ class Rim(Held):
 
 @dataclass(frozen=True, eq=False)
 class Block(Held):
-    """A shard of the input itself."""
+    """A node is *open* if an edge leaves the block from it, and else *closed*."""
 
     problem: Problem
     border: Border
 
-    def merged(self, found: Partition, tags: Tags | None = None) -> Shard:
-        """Make each cluster a node. With no tags, none is tied to anything outside."""
-        border = self.border._replace(tails=spread(found.labels, self.border.tails))
-        return Shard(found.clusters, border, np.bincount(found.labels) * 1.0, tags, found.fit)
-
-
-@dataclass(frozen=True, eq=False)
-class Shard(Held):
-    """A node is *open* if an edge leaves the shard from it, and else *closed*."""
-
-    problem: Problem
-    border: Border
-    sizes: Floats  # how many nodes of the input each node stands for
-    tags: Tags | None  # an open node's row may be only a guess
-    fit: float = 0.0  # the part of F's fit term that the contractions so far have fixed
-    cut: float = 0.0  # the weight of the edges that have been left behind, as cut
-    retired: int = 0  # the regions that have been left behind
+    @classmethod
+    def joined(cls, blocks: Sequence[Block]) -> Block:
+        """Put blocks side by side, and join them by the edges that they have in common."""
+        problems = [block.problem for block in blocks]
+        firsts = np.cumsum([0, *(problem.n for problem in problems[:-1])], dtype=np.int32)
+        border = Border(*map(np.concatenate, zip(*(block.border for block in blocks), strict=True)))
+        tails = border.tails + np.repeat(firsts, [len(block.border.tails) for block in blocks])
+        border = border._replace(tails=tails).at(np.argsort(tails, kind="stable"))
+        far = find(border.heads, border.ids)
+        inner, whole = border.at(far >= 0), together(problems)
+        seam = Seam(inner.tails, border.tails[far[far >= 0]], inner.weights)
+        return Block(whole.on(with_seam(whole.csr, seam, 0), whole.rows), border.at(far < 0))
 
     @property
     def is_open(self) -> Mask:
-        return np.bincount(self.border.tails, minlength=self.problem.n) > 0
+        is_open = np.zeros(self.problem.n, bool)
+        is_open[self.border.tails] = True
+        return is_open
+
+    def part(self, nodes: Labels) -> tuple[Block, Seam]:
+        """Return some nodes as a block, and their edges to the rest."""
+        places = self.problem.singletons() + np.int32(len(nodes))  # the rest come after them
+        places[nodes] = np.arange(len(nodes))
+        *edges, rows = tiling.gather(self.problem, nodes, places)
+        inside, (tails, heads, weights) = tiling.split(*edges, 0)
+        border = self.border._replace(tails=spread(places, self.border.tails))
+        part = Block(
+            self.problem.on(Adjacency(*inside), rows), border.at(border.tails < len(nodes))
+        )
+        return part, Seam(tails, heads - np.int32(len(nodes)), weights)
+
+    def merged(self, found: Partition) -> Shard:
+        """Make each cluster a node."""
+        border = self.border._replace(tails=spread(found.labels, self.border.tails))
+        return Shard(found.clusters, border, np.bincount(found.labels) * 1.0, None, found.fit)
+
+
+@dataclass(frozen=True, eq=False)
+class Shard(Block):
+    """What is left of one or more blocks once nodes have been merged, and some have retired."""
+
+    sizes: Floats  # how many nodes of the input each node stands for
+    tags: Tags | None  # an open node's row may be only a guess
+    fit: float = 0.0  # the part of F's fit term that the merging so far has fixed
+    cut: float = 0.0  # the weight of the edges of the regions that have retired
+    retired: int = 0
+
+    @classmethod
+    def united(cls, shards: Sequence[Shard]) -> Shard:
+        block, tags = Block.joined(shards), [shard.tags for shard in shards if shard.tags]
+        return cls(
+            block.problem,
+            block.border,
+            np.concatenate([shard.sizes for shard in shards]),
+            Tags.joined(tags) if tags else None,
+            sum(shard.fit for shard in shards),
+            sum(shard.cut for shard in shards),
+            sum(shard.retired for shard in shards),
+        )
 
     def rim(self, index: int) -> Rim:
         old, first = np.unique(self.border.ids, return_index=True)
@@ -117,32 +157,19 @@ class Shard(Held):
         labels, tags = found.labels, self.tags
         if tags is not None:
             opened = np.flatnonzero(self.is_open)
-            opened = opened[
-                np.argsort(tags.rows[opened, : self.problem.q].sum(axis=1), kind="stable")
-            ]
-            ranked = np.r_[self.problem.singletons(), opened].astype(np.int32)
-            tags = tags.at(by_group(ranked, spread(labels, ranked)))
+            masses = tags.rows[opened, : self.problem.q].sum(axis=1)
+            ranked = np.r_[self.problem.singletons(), opened[np.argsort(masses, kind="stable")]]
+            tags = tags.at(by_group(ranked.astype(np.int32), labels[ranked]))  # the last wins
         border = self.border._replace(tails=spread(labels, self.border.tails))
         sizes, fit = np.bincount(labels, self.sizes), self.fit + found.fit
         return replace(self, problem=found.clusters, border=border, sizes=sizes, tags=tags, fit=fit)
 
-    def part(self, nodes: Integers) -> tuple[Shard, Seam]:
-        """Return some nodes as a shard, and their edges to the rest."""
-        problem, places = self.problem, np.full(self.problem.n, -1, np.int32)
-        places[nodes] = np.arange(len(nodes))
-        tails, entries = problem.csr.entries_of(nodes)
-        heads, weights = problem.indices[entries], problem.csr.entry_weights()[entries]
-        inside = places[heads] >= 0
-        indptr = np.searchsorted(tails[inside], np.arange(len(nodes) + 1)).astype(np.int32)
-        csr = Adjacency(indptr, places[heads[inside]], weights[inside])
-        border = self.border._replace(tails=places[self.border.tails])
-        part = Shard(
-            problem.on(csr, problem.rows[nodes]),
-            border.at(border.tails >= 0),
-            self.sizes[nodes],
-            self.tags and self.tags.at(nodes),
-        )
-        return part, Seam(tails[~inside], heads[~inside], weights[~inside])
+    def only(self, kept: Labels) -> Shard:
+        """Let the other nodes retire. They must be closed."""
+        part, tags = self.part(kept)[0], self.tags and self.tags.at(kept)
+        cut = self.cut + self.problem.total_weight - part.problem.total_weight
+        retired = self.retired + self.problem.n - len(kept)
+        return Shard(part.problem, part.border, self.sizes[kept], tags, self.fit, cut, retired)
 
     def linked(self, index: int, rims: Sequence[Rim]) -> Shard:
         """Name both ends of the border by the nodes that they have become, and sum its repeats."""
@@ -155,25 +182,3 @@ class Shard(Held):
         firsts = np.flatnonzero(np.r_[True, (np.diff(tails) != 0) | (np.diff(heads) != 0)])
         tails, weights = tails[firsts], np.add.reduceat(self.border.weights[order], firsts)
         return replace(self, border=Border(tails, ids_of(index, tails), heads[firsts], weights))
-
-
-def join(shards: Sequence[Shard]) -> Shard:
-    """Put shards side by side, and join them by the edges that they have in common."""
-    firsts = np.cumsum([0, *(shard.problem.n for shard in shards[:-1])], dtype=np.int32)
-    border = Border(*map(np.concatenate, zip(*(shard.border for shard in shards), strict=True)))
-    tails = border.tails + np.repeat(firsts, [len(shard.border.tails) for shard in shards])
-    border = border._replace(tails=tails).at(np.argsort(tails, kind="stable"))
-    far = find(border.heads, border.ids)
-    inner = border.at(far >= 0)
-    csr = side_by_side([shard.problem.csr for shard in shards], weighted=True)
-    csr = with_seam(csr, Seam(inner.tails, border.tails[far[far >= 0]], inner.weights), 0)
-    tags = [shard.tags for shard in shards if shard.tags is not None]
-    return Shard(
-        shards[0].problem.on(csr, np.concatenate([shard.problem.rows for shard in shards])),
-        border.at(far < 0),
-        np.concatenate([shard.sizes for shard in shards]),
-        Tags.joined(tags) if tags else None,
-        sum(shard.fit for shard in shards),
-        sum(shard.cut for shard in shards),
-        sum(shard.retired for shard in shards),
-    )

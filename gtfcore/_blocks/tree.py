@@ -17,10 +17,10 @@ import numpy as np
 from .._core.partition import Partition
 from .._core.problem import spread
 from .._core.run import Run
-from .._core.types import Floats, Integers, Labels
+from .._core.types import Floats, Labels
 from .job import FAN_IN, Job
 from .labelled import Labelled, Packed
-from .shards import Rim, Shard, Tags, join
+from .shards import Rim, Shard, Tags
 from .stages import Held, Stage, each
 
 # Groups a shard's nodes. If it leaves more groups than the job's limit, the closed ones are final.
@@ -42,7 +42,7 @@ class Memo(Held):
 
     groups: Packed  # of the nodes that it was given
     rows: Floats  # of the groups
-    kept: Integers  # the groups that went up
+    kept: Labels  # the groups that went up
     rim: Rim | None = None  # of a block, in terms of its groups
     children: Sequence[tuple[int, int]] = ()  # each one's nodes, and its retired regions
 
@@ -103,7 +103,9 @@ def sweep(
 
 
 def _branch(rule: Rule, job: Job, index: int, children: list[Shard], rims: list[Rim]) -> Leaf:
-    shard = join([child.linked(at, rims) for at, child in enumerate(children, FAN_IN * index)])
+    shard = Shard.united(
+        [child.linked(at, rims) for at, child in enumerate(children, FAN_IN * index)]
+    )
     found = rule(shard, job, job.run(index))
     shard = shard.merged(found)
     kept, rest = _retire(shard, job)
@@ -112,18 +114,14 @@ def _branch(rule: Rule, job: Job, index: int, children: list[Shard], rims: list[
     return memo, rest, rest.rim(index)
 
 
-def _retire(shard: Shard, job: Job) -> tuple[Integers, Shard]:
+def _retire(shard: Shard, job: Job) -> tuple[Labels, Shard]:
     """Return the nodes that go up, and the shard that they make."""
     problem, keeps = shard.problem, shard.is_open | (shard.problem.n <= job.limit)
     small = np.flatnonzero(keeps & (shard.sizes < max(SMALL, job.min_size)))
     keeps[problem.indices[problem.csr.entries_of(small)[1]]] = True
     keeps[0] = True  # as no problem may be empty
-    kept = np.flatnonzero(keeps)
-    rest = shard.part(kept)[0]
-    cut = shard.cut + problem.total_weight - rest.problem.total_weight
-    return kept, replace(
-        rest, fit=shard.fit, cut=cut, retired=shard.retired + problem.n - len(kept)
-    )
+    kept = np.flatnonzero(keeps).astype(np.int32)
+    return kept, shard.only(kept)
 
 
 def _totals(top: Shard) -> Totals:

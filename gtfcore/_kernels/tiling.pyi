@@ -2,6 +2,9 @@ from .._core.problem import Problem
 from .._core.types import Floats, Labels
 
 def tile_order(problem: Problem, size: int, start: int) -> Labels: ...
+def rings(
+    problem: Problem, labels: Labels, seeds: Labels, whole: int, most: int, enough: int
+) -> tuple[Labels, Labels]: ...
 def invert(order: Labels) -> Labels: ...
 def gather(
     problem: Problem, nodes: Labels, rank: Labels

@@ -25,5 +25,5 @@ def sample_of(problem: Problem) -> Problem | None:
 
 def together(parts: Sequence[Problem]) -> Problem:
     """Return one problem made of several parts of a graph, with no edges between them."""
-    csr = side_by_side([part.csr for part in parts], any(len(part.weights) > 1 for part in parts))
+    csr = side_by_side([part.csr for part in parts], any(len(part.weights) != 1 for part in parts))
     return parts[0].on(csr, np.concatenate([part.rows for part in parts]))

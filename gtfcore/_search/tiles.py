@@ -64,7 +64,7 @@ class Tiles(ABC):
     @staticmethod
     def whole(problem: Problem) -> Tiles:
         """Return the problem as one tile."""
-        return _Runs(problem, [0, problem.n], None)
+        return _Whole(problem)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -75,6 +75,18 @@ class Tiles(ABC):
     @abstractmethod
     def uneven_weight(self, enough: float) -> float:
         """Return the weight of the edges whose ends differ in value, or stop past `enough`."""
+
+
+class _Whole(Tiles):
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.sizes = problem, [problem.n]
+
+    def __getitem__(self, index: int) -> Tile:
+        nodes = self.problem.singletons()
+        return Tile(nodes, self.problem, Seam(nodes[:0], nodes[:0], np.zeros(0)))
+
+    def uneven_weight(self, enough: float) -> float:
+        return uneven_weight(self.problem, enough)
 
 
 class _Runs(Tiles):
