@@ -15,7 +15,7 @@ ROOT = Path(__file__).parent.parent
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(gtf.__path__, "gtfcore.")
-    if not module.ispkg and module.name != "gtfcore.estimators" and "._kernels" not in module.name
+    if not module.ispkg and not re.search("estimators|_kernels|_blocks", module.name)
 ]
 
 
@@ -37,6 +37,8 @@ def scratch_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples(name):
+    if name == "gtfcore.distributed":
+        needs("dask.array")
     names, runner = vars(importlib.import_module(name)), doctest.DocTestRunner()
     for item in names.values():
         if getattr(item, "__module__", None) in (name, "gtfcore") and callable(item):
@@ -55,6 +57,7 @@ def test_docstring_examples(name):
             ["matplotlib", "skimage", "anndata", "geopandas", "libpysal", "ruptures"],
         ),
         ("docs/embedding.md", ["sklearn", "joblib", "distributed"]),
+        ("docs/distributed.md", ["distributed", "zarr"]),
     ],
 )
 def test_the_manuals_code(page, packages):
@@ -73,7 +76,7 @@ def test_links_lead_somewhere():
 
 
 def test_the_api_reference_matches_the_docstrings():
-    needs("sklearn")
+    needs("sklearn", "dask.array")
     rendered = runpy.run_path(script("tools/api_reference.py"))["render"]()
     assert rendered == (ROOT / "docs/api.md").read_text("utf-8"), "run tools/api_reference.py"
 

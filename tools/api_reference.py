@@ -72,7 +72,7 @@ def describe(name: str, item: Any) -> Iterator[str]:
 
 def render() -> str:
     parts = [HEAD.strip()]
-    for module in (gtf, gtf.datasets, gtf.metrics, gtf.baselines, gtf.estimators):
+    for module in gtf, gtf.datasets, gtf.metrics, gtf.baselines, gtf.estimators, gtf.distributed:
         parts.append(f"## {module.__name__}")
         for name in dict.fromkeys([*FIRST, *module.__all__] if module is gtf else module.__all__):
             if not inspect.ismodule(item := getattr(module, name)):

@@ -1,8 +1,8 @@
 """Solving the band of nodes along a seam afresh, in one task that sees both sides.
 
 Where the signal hardly cares where a boundary lies, blocks that work apart leave it on their seam,
-and no small move takes it off again. So each block gives the regions along a seam to a *host*, the
-lower-numbered of the seam's two blocks, and takes back new ones. A band ends at the boundaries of
+and no small move takes it off again. So each block gives the regions along a seam to a *host*,
+as does the block on the other side, and takes back new ones. A band ends at the boundaries of
 regions where it can, as a straight end would be a seam too.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core.problem import Problem, by_group, renumber, spread
 from .._core.run import Run
-from .._core.types import Labels
+from .._core.types import Ids, Labels
 from .._kernels import tiling
 from .._search.bottom_up import grow_cells
 from .._search.refine import Refiner
@@ -24,12 +24,12 @@ from .._search.tiles import Seam, Tiles
 from .job import Job
 from .pinned import Surrounded
 from .room import with_room
-from .shards import Block, Tags, shard_of
+from .shards import Block, Tags
 from .stages import Held
 
 # A band has so many whole rings of nodes. It then goes on only within the regions that it has
 # entered, up to a number of rings or a share of its block. Wider leaves less trace, and is slower.
-WHOLE_RINGS, MOST_RINGS, SHARE = 3, 40, 0.1
+WHOLE_RINGS, MOST_RINGS, SHARE = 4, 40, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,8 @@ class Reply(Held):
     clusters: Tags
 
 
-def by_host(block: Block, labels: Labels, index: int) -> dict[int, Labels]:
+def by_host(block: Block, labels: Labels, hosts: Ids) -> dict[int, Labels]:
     """Return the nodes of the block's bands. Each goes to the host of its nearest seam."""
-    hosts = np.minimum(shard_of(block.border.heads), index)
     order, enough = np.argsort(hosts, kind="stable"), int(SHARE * block.problem.n)
     seeds, hosts = block.border.tails[order], hosts[order]
     nodes, sources = tiling.rings(block.problem, labels, seeds, WHOLE_RINGS, MOST_RINGS, enough)

@@ -9,7 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from .._core.types import Ids, Integers
+from .._core.types import Ids, Integers, Labels
 from .._input.basics import warn
 from .._input.containers import is_xarray
 from .._input.grids import Grid, Stencil
@@ -29,6 +29,7 @@ class Box:
     corner: tuple[int, ...]
     sides: Integers  # (axes, 3): of the block before, this one and the one after; 0 for none
     beside: dict[tuple[int, ...], int]  # the number of the block at each step from this one
+    ahead: Ids  # those of this block and the next along any axes: an array of sides 1 or 2
     stencil: Stencil
 
     @property
@@ -36,13 +37,19 @@ class Box:
         return tuple(self.sides[:, 1].tolist())
 
     def __call__(self, chunk: Any) -> Raw:
-        return Raw(read_values(chunk), Grid(self.shape).joined_by(self.stencil), self._border())
+        csr, border = Grid(self.shape).joined_by(self.stencil), self._border()
+        return Raw(read_values(chunk), csr, border, self._hosts(border.tails))
 
     def survey(self, chunk: Any) -> tuple[Any, bool]:
         """Return a `Survey` or a `Fault`, and whether the last of the grid's axes seems colours."""
         found = attempt(Survey.of, chunk, (*self.corner, 0))
         is_plain = isinstance(found, Survey) and chunk.shape[-1] == 1
         return found, is_plain and Grid(self.shape).looks_like_colour(read_values(chunk))
+
+    def _hosts(self, nodes: Labels) -> Ids:
+        """A block hosts what is nearest to its first corner, so as to see the seams meet."""
+        places = zip(np.unravel_index(nodes, self.shape), self.shape, self.ahead.shape, strict=True)
+        return self.ahead[tuple(place * count // side for place, side, count in places)]
 
     def _border(self) -> Border:
         tails, heads, weights = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
@@ -84,7 +91,8 @@ class Boxes:
         self.boxes, self.order = _arrange(bounds, stencil)
         stored = Stage.of_chunks(array.rechunk((*self.chunks, d), method="tasks")).at(self.order)
         neighbours = [sorted(box.beside.values()) for box in self.boxes]
-        self.blocks = Blocks(stored, self.boxes, neighbours, array.size // d)
+        hosts = [box.ahead.ravel().tolist() for box in self.boxes]
+        self.blocks = Blocks(stored, self.boxes, neighbours, hosts, array.size // d)
         self.surveys = self._survey()
 
     def _survey(self) -> list[Survey]:
@@ -137,14 +145,17 @@ def _read_axis(axis: Any, x: Any, ndim: int) -> int | None:
 
 def _arrange(bounds: list[list[int]], stencil: Stencil) -> tuple[list[Box], list[int]]:
     """Return the boxes with near ones together, and the place of each in C order."""
-    places = list(np.ndindex(*(len(axis) - 1 for axis in bounds)))
-    corners = [tuple(axis[at] for axis, at in zip(bounds, place, strict=True)) for place in places]
-    order = compact_order(np.array(corners, float)).tolist()
-    numbers = {places[at]: index for index, at in enumerate(order)}
+    counts = [len(axis) - 1 for axis in bounds]
+    places = np.indices(counts).reshape(len(counts), -1).T
+    corners = np.stack([np.take(axis, at) for axis, at in zip(bounds, places.T, strict=True)], 1)
+    order = compact_order(corners)
+    numbers = np.argsort(order).astype(np.int64).reshape(counts)
     sides, boxes = [np.pad(np.diff(axis), 1) for axis in bounds], []
-    for (place, index), at in zip(numbers.items(), order, strict=True):
-        others = zip(stencil.offsets.tolist(), (stencil.offsets + place).tolist(), strict=True)
-        beside = {tuple(step): numbers[tuple(to)] for step, to in others if tuple(to) in numbers}
-        around = np.array([axis[i : i + 3] for axis, i in zip(sides, place, strict=True)])
-        boxes.append(Box(index, corners[at], around, beside, stencil))
-    return boxes, order
+    for index, (place, corner) in enumerate(zip(places[order], corners[order], strict=True)):
+        reached = place + stencil.offsets
+        steps = stencil.offsets[((reached >= 0) & (reached < counts)).all(axis=1)]
+        beside = {tuple(step): int(numbers[tuple(place + step)]) for step in steps.tolist()}
+        ahead = numbers[tuple(slice(at, at + 2) for at in place)].copy()
+        around = np.array([axis[at : at + 3] for axis, at in zip(sides, place, strict=True)])
+        boxes.append(Box(index, tuple(corner.tolist()), around, beside, ahead, stencil))
+    return boxes, order.tolist()

@@ -12,7 +12,7 @@ import dask.array as da
 import numpy as np
 from dask.utils import parse_bytes
 
-from .._core.types import Floats, Integers
+from .._core.types import Integers
 from .._input.basics import is_from
 from .._input.cells import as_array, check_unbundled
 from .._input.containers import is_xarray
@@ -89,10 +89,10 @@ def lower_half(count: int) -> int:
     return 1 << (count - 1).bit_length() - 1
 
 
-def compact_order(centers: Floats) -> Integers:
+def compact_order(corners: Integers) -> Integers:
     """Return an order of blocks in which each run of 2, 4, 8, … is close together."""
-    if len(centers) == 1:
+    if len(corners) == 1:
         return np.zeros(1, np.intp)
-    order = np.argsort(centers[:, np.ptp(centers, axis=0).argmax()], kind="stable")
+    order = np.argsort(corners[:, np.ptp(corners, axis=0).argmax()], kind="stable")
     halves = np.split(order, [lower_half(len(order))])
-    return np.concatenate([half[compact_order(centers[half])] for half in halves])
+    return np.concatenate([half[compact_order(corners[half])] for half in halves])

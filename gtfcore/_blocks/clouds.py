@@ -44,7 +44,8 @@ class Cloud:
         parcels = each(_address, starts, *runs, shared.at([0] * len(starts)))
         linked, self.rows, neighbours = link(shuffle(parcels, space.count), shared, k)
         (linked,) = persist(linked)
-        self.blocks = Blocks(linked, [Linked.raw] * space.count, neighbours, n)
+        hosts = [[at, *(j for j in near if j < at)] for at, near in enumerate(neighbours)]
+        self.blocks = Blocks(linked, [Linked.raw] * space.count, neighbours, hosts, n)
         self.surveys = each(_survey, linked).compute()
 
     def _in_runs(self, array: da.Array) -> Stage:

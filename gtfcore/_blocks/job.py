@@ -11,7 +11,7 @@ import numpy as np
 from .._core.adjacency import Adjacency
 from .._core.problem import Problem
 from .._core.run import Run
-from .._core.types import Floats
+from .._core.types import Floats, Ids
 from .._kernels.rows import pack_rows
 from .._search.effort import Effort
 from .shards import Block, Border
@@ -29,6 +29,7 @@ class Raw(NamedTuple):
     values: Floats
     csr: Adjacency
     border: Border
+    hosts: Ids  # for each edge of the border, the block that is to solve the band around it
 
 
 class Blocks(NamedTuple):
@@ -37,6 +38,7 @@ class Blocks(NamedTuple):
     stored: Stage
     readers: Sequence[Callable[[Any], Raw]]  # each takes what is stored of its block
     neighbours: Sequence[Sequence[int]]  # the blocks that each may share edges with
+    hosts: Sequence[Sequence[int]]  # and those that it may give bands to
     n: int
 
     @property

@@ -20,7 +20,7 @@ from .job import Raw
 from .shards import Border, ids_of, node_of, shard_of
 from .shuffle import Parcel
 from .space import Space
-from .stages import Held, Stage, each, persist
+from .stages import Held, Stage, each, persist, senders
 
 SLACK = 1 + 1e-9  # of a distance, for its rounding
 
@@ -57,14 +57,19 @@ class Edges(Held):
 
 
 @dataclass(frozen=True, eq=False)
-class Linked(Held):
+class Inner(Held):
     values: Floats
     csr: Adjacency
-    border: Border | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Linked(Inner):
+    border: Border
 
     def raw(self) -> Raw:
-        assert self.border is not None
-        return Raw(self.values, self.csr, self.border)
+        """The band along a seam goes to the lower-numbered of its two blocks."""
+        hosts = shard_of(np.minimum(self.border.ids, self.border.heads))
+        return Raw(self.values, self.csr, self.border, hosts)
 
 
 def link(parcels: Stage, space: Stage, k: int) -> tuple[Stage, Stage, list[list[int]]]:
@@ -73,10 +78,7 @@ def link(parcels: Stage, space: Stage, k: int) -> tuple[Stage, Stage, list[list[
     searched = each(partial(_search, k), places, parcels, space.at([0] * len(places)))
     local, rows, questions = persist(*searched.split(3))
     asked: list[list[int]] = each(sorted, questions).compute()
-    askers: list[list[int]] = [[] for _ in places]
-    for asker, others in enumerate(asked):
-        for other in others:
-            askers[other].append(asker)
+    askers = senders(asked)
     answers = each(partial(_answer, k), places, local, questions.among(askers))
     inner, leaving = each(partial(_choose, k), places, local, answers.among(asked)).split(2)
     linked = each(_complete, places, inner, leaving.among([[at, *askers[at]] for at in places]))
@@ -119,7 +121,7 @@ def _answer(k: int, index: int, local: Local, mail: list[dict[int, Question]]) -
     return {asker: edges.at(askers == asker) for asker in np.unique(askers).tolist()}
 
 
-def _choose(k: int, index: int, local: Local, mail: list[dict[int, Edges]]) -> tuple[Linked, Edges]:
+def _choose(k: int, index: int, local: Local, mail: list[dict[int, Edges]]) -> tuple[Inner, Edges]:
     """Keep each point's k nearest. Return the edges within the block, and those that leave it."""
     offers, (n, width) = [letters[index] for letters in mail if index in letters], local.heads.shape
     is_sure = np.ones(n, bool)
@@ -132,7 +134,7 @@ def _choose(k: int, index: int, local: Local, mail: list[dict[int, Edges]]) -> t
     tails = np.r_[np.repeat(np.flatnonzero(is_sure), width), node_of(edges.tails[stays])]
     heads = np.r_[local.heads[is_sure].ravel(), node_of(edges.heads[stays])]
     csr = adjacency.from_edges(n, tails, heads, np.broadcast_to(1.0, len(tails)))
-    return Linked(local.values, csr), edges.at(~stays)
+    return Inner(local.values, csr), edges.at(~stays)
 
 
 def _own_edges(index: int, local: Local, nodes: Integers) -> Edges:
@@ -141,7 +143,7 @@ def _own_edges(index: int, local: Local, nodes: Integers) -> Edges:
     return Edges(ids_of(index, tails), ids_of(index, heads), squares)
 
 
-def _complete(index: int, inner: Linked, leaving: list[Edges]) -> Linked:
+def _complete(index: int, inner: Inner, leaving: list[Edges]) -> Linked:
     """Make a border of the block's own edges that leave it, and of the others' that enter."""
     own, every = leaving[0], Edges.joined(leaving)
     entering = every.at(shard_of(every.heads) == index)

@@ -27,7 +27,7 @@ from .labelled import Front, Labelled, Packed
 from .pinned import Surrounded
 from .room import with_room
 from .shards import Block, Shard, Tags
-from .stages import Held, Stage, each, persist
+from .stages import Held, Stage, each, persist, senders
 
 # Nodes up to which a block is one tile. Tiles are quicker, but their seams get no bands.
 UNTILED = 450_000
@@ -66,14 +66,14 @@ def _inputs(blocks: Blocks) -> tuple[range, Any, Stage]:
 def _round(blocks: Blocks, labelled: Stage, job: Job, turn: int) -> tuple[Stage, tree.Totals]:
     """Refine the blocks, then the bands along their seams, and then merge regions."""
     places = range(len(labelled))
-    above = [[i, *(j for j in blocks.neighbours[i] if j > i)] for i in places]
-    below = [[i, *(j for j in blocks.neighbours[i] if j < i)] for i in places]
     fronts = each(Labelled.front, labelled).among(blocks.neighbours)
     refined, pieces = each(
         partial(_refine, job.step(0), turn), *_inputs(blocks), labelled, fronts
     ).split(2)
-    replies = each(partial(bands.refine_band, job.step(1)), places, pieces.among(above))
-    leaves = each(partial(_settle, job.step(2)), places, refined, replies.among(below))
+    replies = each(
+        partial(bands.refine_band, job.step(1)), places, pieces.among(senders(blocks.hosts))
+    )
+    leaves = each(partial(_settle, job.step(2)), places, refined, replies.among(blocks.hosts))
     return swept(leaves, blocks, rules.regions, job.step(3))
 
 
@@ -103,7 +103,7 @@ def _refine(
     labelled: Labelled,
     fronts: list[Front],
 ) -> tuple[Refined, dict[int, bands.Piece]]:
-    block = job.block(read(stored))
+    block = job.block(raw := read(stored))
     beyond = labelled.tags_beyond(block.border.heads, fronts)
     clusters, names = Tags.joined([labelled.tags, beyond]).distinct()
     outward = Seam(block.border.tails, names[len(labelled.tags.ids) :], block.border.weights)
@@ -112,13 +112,15 @@ def _refine(
     tiles = _tiles(block.problem, run.seed() if turn else None)
     refiner = Refiner(job.lam, None, job.effort.plans["tiles"])
     improved = part.improved(tiles, refiner.round, run)
-    return _part_with_bands(block, *part.tagged(improved, 2 * index), index)
+    labels, clusters = part.tagged(improved, 2 * index)
+    return _part_with(bands.by_host(block, labels, raw.hosts), index, block, labels, clusters)
 
 
-def _part_with_bands(
-    block: Block, labels: Labels, clusters: Tags, index: int
+def _part_with(
+    given: dict[int, Labels], index: int, block: Block, labels: Labels, clusters: Tags
 ) -> tuple[Refined, dict[int, bands.Piece]]:
-    given, apart = bands.by_host(block, labels, index), labels.copy()
+    """Return what stays, and the piece for each host."""
+    apart = labels.copy()
     for nodes in given.values():
         apart[nodes] = ~nodes
     found = Partition.of(block.problem, block.problem.regions(apart))

@@ -116,6 +116,15 @@ def each(work: Callable[..., Any], *columns: Stage | Gathered | Sequence[Any]) -
     return Stage(HighLevelGraph.from_collections(name, layer, stages), list(layer))
 
 
+def senders(recipients: Sequence[Iterable[int]]) -> list[list[int]]:
+    """Given the blocks that each one sends to, return those that each one hears from."""
+    found: list[list[int]] = [[] for _ in recipients]
+    for sender, others in enumerate(recipients):
+        for other in others:
+            found[other].append(sender)
+    return found
+
+
 def persist(*stages: Stage) -> tuple[Stage, ...]:
     """Compute stages and keep their values, on the cluster if there is one."""
     return dask.persist(*stages)
