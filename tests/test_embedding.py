@@ -48,7 +48,7 @@ def test_import_and_use_need_no_optional_package():
         "import sys, gtfcore as gtf\n"
         "assert 'scipy.sparse' not in sys.modules\n"
         "gtf.denoise(gtf.Graph.grid((2, 2)), [[0, 1], [2, 9]]), gtf.classify([[0]], [1])\n"
-        "optional = {'pandas', 'networkx', 'matplotlib', 'sklearn', 'tqdm', 'xarray'}\n"
+        "optional = {'pandas', 'networkx', 'matplotlib', 'sklearn', 'tqdm', 'xarray', 'dask'}\n"
         "print(sorted(optional & set(sys.modules)))"
     )
     assert (done.stdout.strip(), done.stderr) == ("[]", "")

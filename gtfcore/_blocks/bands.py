@@ -65,12 +65,12 @@ def by_host(block: Block, labels: Labels, hosts: Ids) -> dict[int, Labels]:
     nodes, sources = tiling.rings(block.problem, labels, seeds, WHOLE_RINGS, MOST_RINGS, enough)
     names, starts = np.unique(hosts, return_index=True)
     places = np.searchsorted(starts, sources, "right") - 1
-    bands = {host: np.sort(nodes[places == at]) for at, host in enumerate(names.tolist())}
-    return {host: band for host, band in bands.items() if len(band)}
+    bands = {name: np.sort(nodes[places == at]) for at, name in enumerate(names.tolist())}
+    return {name: band for name, band in bands.items() if len(band)}
 
 
 @with_room
-def refine_band(job: Job, index: int, offered: list[dict[int, Piece]]) -> dict[int, Reply]:
+def host(job: Job, index: int, offered: list[dict[int, Piece]]) -> dict[int, Reply]:
     """Return a reply for each block that gave this host a piece."""
     pieces = [offer[index] for offer in offered if index in offer]
     if not pieces:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,8 +11,8 @@ import numpy as np
 from .._core.partition import Partition
 from .._results.centers import fill_from_nearest, means
 from . import rules, tree
-from .job import Blocks, Job, Raw
-from .labelled import Labelled
+from .job import Blocks, Job, Reader
+from .labelled import Front, Labelled
 from .search import swept
 from .stages import Stage, each
 
@@ -28,8 +27,8 @@ def fill(blocks: Blocks, labelled: Stage, job: Job) -> tuple[Stage, int]:
         nodes, entries = np.sum(each(partial(_blanks, job.q), labelled).compute(), axis=0)
         if entries in (0, before):
             return labelled, int(nodes)
-        places, before = range(len(labelled)), entries
-        leaves = each(partial(_offer, job), places, blocks.readers, blocks.stored, labelled)
+        fronts, before = each(Labelled.front, labelled).among(blocks.neighbours), entries
+        leaves = each(partial(_offer, job), *blocks.inputs, labelled, fronts)
         labelled = swept(leaves, blocks, rules.ties, job)[0]
 
 
@@ -42,11 +41,14 @@ def _blanks(q: int, labelled: Labelled) -> tuple[int, int]:
 
 
 def _offer(
-    job: Job, index: int, read: Callable[[Any], Raw], stored: Any, labelled: Labelled
+    job: Job, index: int, read: Reader, stored: Any, labelled: Labelled, fronts: list[Front]
 ) -> tree.Leaf:
     block, labels = job.block(read(stored)), labelled.labels.unpacked()
     shard = block.merged(Partition.of(block.problem, labels))
     centers = means(labelled.tags.rows, job.q)
+    beyond = means(labelled.tags_beyond(shard.border.heads, fronts).rows, job.q)
+    entries, columns = np.nonzero(np.isnan(centers[shard.border.tails]) & ~np.isnan(beyond))
+    centers[shard.border.tails[entries], columns] = beyond[entries, columns]
     fill_from_nearest(shard.problem, centers)
     rows = np.hstack([~np.isnan(centers[:, : job.q]), np.nan_to_num(centers)])
     shard = replace(shard, problem=shard.problem.on(shard.problem.csr, rows), tags=labelled.tags)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -32,14 +32,22 @@ class Raw(NamedTuple):
     hosts: Ids  # for each edge of the border, the block that is to solve the band around it
 
 
+Reader: TypeAlias = Callable[[Any], Raw]  # takes what is stored of its block
+
+
 class Blocks(NamedTuple):
     """A graph in blocks, of which any with close numbers are close together."""
 
     stored: Stage
-    readers: Sequence[Callable[[Any], Raw]]  # each takes what is stored of its block
+    readers: Sequence[Reader]
     neighbours: Sequence[Sequence[int]]  # the blocks that each may share edges with
     hosts: Sequence[Sequence[int]]  # and those that it may give bands to
     n: int
+
+    @property
+    def inputs(self) -> tuple[range, Sequence[Reader], Stage]:
+        """The first arguments of a task that reads a block."""
+        return range(len(self.stored)), self.readers, self.stored
 
     @property
     def limit(self) -> int:

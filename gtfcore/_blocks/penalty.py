@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ from .._search.sample import PATCH, PATCHES, together
 from .._search.sizes import Sizes
 from .._search.tiles import GOLDEN, Tiles
 from .._select.choose import choose_lam
-from .job import Blocks, Job, Raw
+from .job import Blocks, Job, Reader
 from .stages import Held, each
 from .survey import Survey
 
@@ -45,9 +45,7 @@ def _picks(weights: Sequence[int], count: int, turn: int = 0) -> Counter[int]:
     return Counter(np.searchsorted(ends, marks, "right").tolist() if ends[-1] else [])
 
 
-def _patches(
-    job: Job, index: int, count: int, read: Callable[[Any], Raw], stored: Any
-) -> list[Patch]:
+def _patches(job: Job, index: int, count: int, read: Reader, stored: Any) -> list[Patch]:
     block = job.block(read(stored))
     problem, is_open = block.problem, block.is_open
     tiles = problem.n > PATCH and Tiles.of_size(problem, PATCH, np.inf)

@@ -57,7 +57,8 @@ class Surrounded(NamedTuple):
 def _widened(tile: Tile, outward: Adjacency, is_open: Mask) -> Tile:
     opened = np.flatnonzero(is_open.take(tile.nodes)).astype(np.int32)
     places, entries = outward.entries_of(tile.nodes[opened])
-    more = Seam(opened[places], outward.indices[entries], outward.weights[entries])
-    tails, heads, weights = map(np.concatenate, zip(tile.seam, more, strict=True))
+    tails = np.r_[tile.seam.tails, opened[places]]
+    heads = np.r_[tile.seam.heads, outward.indices[entries]]
+    weights = np.r_[tile.seam.weights, outward.weights[entries]]
     order = np.argsort(tails, kind="stable")
     return tile._replace(seam=Seam(tails[order], heads[order], weights[order]))

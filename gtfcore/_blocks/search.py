@@ -6,7 +6,6 @@ keep all the input from its first use to its last.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -22,7 +21,7 @@ from .._search.setting import LENIENCE
 from .._search.starts import TILE_CELLS
 from .._search.tiles import TILE, Seam, Tiles
 from . import bands, rules, tree
-from .job import Blocks, Job, Raw
+from .job import Blocks, Job, Reader
 from .labelled import Front, Labelled, Packed
 from .pinned import Surrounded
 from .room import with_room
@@ -46,7 +45,7 @@ class Refined(Held):
 
 def search(blocks: Blocks, job: Job) -> tuple[Stage, tree.Totals]:
     """Return each block `Labelled` with its regions, and the totals of those."""
-    leaves = each(partial(_grow, job.step(0)), *_inputs(blocks))
+    leaves = each(partial(_grow, job.step(0)), *blocks.inputs)
     labelled, totals = swept(leaves, blocks, rules.cells, job.step(1))
     # Boundaries are refined again once the regions that were too small are gone.
     for done in range(job.effort.plans["tiles"].rounds + bool(job.min_size)):
@@ -59,20 +58,13 @@ def swept(leaves: Stage, blocks: Blocks, rule: tree.Rule, job: Job) -> tuple[Sta
     return labelled, totals.compute()[0]
 
 
-def _inputs(blocks: Blocks) -> tuple[range, Any, Stage]:
-    return range(len(blocks.stored)), blocks.readers, blocks.stored
-
-
 def _round(blocks: Blocks, labelled: Stage, job: Job, turn: int) -> tuple[Stage, tree.Totals]:
     """Refine the blocks, then the bands along their seams, and then merge regions."""
     places = range(len(labelled))
     fronts = each(Labelled.front, labelled).among(blocks.neighbours)
-    refined, pieces = each(
-        partial(_refine, job.step(0), turn), *_inputs(blocks), labelled, fronts
-    ).split(2)
-    replies = each(
-        partial(bands.refine_band, job.step(1)), places, pieces.among(senders(blocks.hosts))
-    )
+    refine, host = partial(_refine, job.step(0), turn), partial(bands.host, job.step(1))
+    refined, pieces = each(refine, *blocks.inputs, labelled, fronts).split(2)
+    replies = each(host, places, pieces.among(senders(blocks.hosts)))
     leaves = each(partial(_settle, job.step(2)), places, refined, replies.among(blocks.hosts))
     return swept(leaves, blocks, rules.regions, job.step(3))
 
@@ -82,7 +74,7 @@ def _tiles(problem: Problem, seed: int | None = None) -> Tiles:
 
 
 @with_room
-def _grow(job: Job, index: int, read: Callable[[Any], Raw], stored: Any) -> tree.Leaf:
+def _grow(job: Job, index: int, read: Reader, stored: Any) -> tree.Leaf:
     def grow(tile: Problem, run: Run) -> Partition:
         return grow_cells(tile, LENIENCE * job.lam, run, tile.n * TILE_CELLS // TILE)
 
@@ -98,7 +90,7 @@ def _refine(
     job: Job,
     turn: int,
     index: int,
-    read: Callable[[Any], Raw],
+    read: Reader,
     stored: Any,
     labelled: Labelled,
     fronts: list[Front],

@@ -111,8 +111,8 @@ class Block(Held):
         """Return some nodes as a block, and their edges to the rest."""
         places = self.problem.singletons() + np.int32(len(nodes))  # the rest come after them
         places[nodes] = np.arange(len(nodes))
-        *edges, rows = tiling.gather(self.problem, nodes, places)
-        inside, (tails, heads, weights) = tiling.split(*edges, 0)
+        indptr, indices, weights, rows = tiling.gather(self.problem, nodes, places)
+        inside, (tails, heads, weights) = tiling.split(indptr, indices, weights, 0)
         border = self.border._replace(tails=spread(places, self.border.tails))
         part = Block(
             self.problem.on(Adjacency(*inside), rows), border.at(border.tails < len(nodes))
@@ -122,7 +122,8 @@ class Block(Held):
     def merged(self, found: Partition) -> Shard:
         """Make each cluster a node."""
         border = self.border._replace(tails=spread(found.labels, self.border.tails))
-        return Shard(found.clusters, border, np.bincount(found.labels) * 1.0, None, found.fit)
+        sizes = np.bincount(found.labels).astype(float)
+        return Shard(found.clusters, border, sizes, None, found.fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +162,7 @@ class Shard(Block):
             ranked = np.r_[self.problem.singletons(), opened[np.argsort(masses, kind="stable")]]
             tags = tags.at(by_group(ranked.astype(np.int32), labels[ranked]))  # the last wins
         border = self.border._replace(tails=spread(labels, self.border.tails))
-        sizes, fit = np.bincount(labels, self.sizes), self.fit + found.fit
+        sizes, fit = np.bincount(labels, self.sizes).astype(float), self.fit + found.fit
         return replace(self, problem=found.clusters, border=border, sizes=sizes, tags=tags, fit=fit)
 
     def only(self, kept: Labels) -> Shard:

@@ -29,7 +29,8 @@ def shuffle(parcels: Stage, count: int) -> Stage:
     base = next(base for base in range(1, WAYS + 1) if base**steps >= most)
     places = list(range(len(parcels)))
     for unit in (base**step for step in range(steps)):
-        sources, digits, arrivals = [], [], defaultdict(list)
+        sources: list[int] = []
+        digits, arrivals = [], defaultdict(list)
         for source, place in enumerate(places):
             for digit in range(min(base, math.ceil((count - place % unit) / unit))):
                 arrivals[place + (digit - place // unit % base) * unit].append(len(sources))
