@@ -24,7 +24,7 @@ import gtfcore as gtf
 from gtfcore import distributed
 from gtfcore._blocks.clouds import Cloud
 
-CHUNK = 2048  # of the generated image
+CHUNK, LAM = 2048, 1  # of the generated image
 FILES = count()
 
 
@@ -160,7 +160,7 @@ def generated(block_id: tuple[int, int]) -> np.ndarray:
 def recomputed(image: da.Array, fit: distributed.DistributedFit) -> float:
     def within(y: np.ndarray, b: np.ndarray) -> np.ndarray:
         cut = np.count_nonzero(b[1:] != b[:-1]) + np.count_nonzero(b[:, 1:] != b[:, :-1])
-        return np.full((1, 1), ((y - b) ** 2).sum() / 2 + fit.lam * cut)
+        return np.full((1, 1), ((y - b) ** 2).sum() / 2 + LAM * cut)
 
     def rims(b: np.ndarray) -> np.ndarray:
         return np.array([b[0], b[-1], b[:, 0], b[:, -1]])[None, None]
@@ -171,7 +171,7 @@ def recomputed(image: da.Array, fit: distributed.DistributedFit) -> float:
     between = (sides[1:, :, 0] != sides[:-1, :, 1]).sum() + (
         sides[:, 1:, 2] != sides[:, :-1, 3]
     ).sum()
-    return inside.sum() + fit.lam * between
+    return inside.sum() + LAM * between
 
 
 def peak_bytes() -> int:
@@ -182,7 +182,7 @@ def large(client: Client, counts: list[int]) -> None:
     rows, workers = [], client.run(os.getpid)
     for side in counts:
         image = da.map_blocks(generated, chunks=((CHUNK,) * side,) * 2, meta=np.empty((0, 0), "f4"))
-        fit, took = timed(partial(distributed.denoise, image, 1))
+        fit, took = timed(partial(distributed.denoise, image, LAM))
         if abs(recomputed(image, fit) / fit.objective - 1) > 1e-9:
             raise AssertionError("the objective is not the estimate's")
         if client.run(os.getpid) != workers:

@@ -89,7 +89,8 @@ def denoise(
     effort : "fast", "balanced" or "thorough"
         More time for a lower objective.
     random_state : int, NumPy generator or None
-        One seed and one chunking give one result, on any number of workers.
+        One seed and one chunking give one result, on any number of workers. Dask's setting
+        `array.chunk-size`, which bounds a block, counts as part of the chunking.
 
     Examples
     --------

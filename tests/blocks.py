@@ -4,19 +4,16 @@ import numpy as np
 import pytest
 import scipy
 
-import gtfcore as gtf
-
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 
 
 def shrink(monkeypatch, block=30, limit=8):
-    """Make a few hundred nodes behave as billions do: many blocks, a deep tree, early retirement."""
+    """Make a few hundred nodes behave as billions do, with many blocks and a deep tree."""
     monkeypatch.setattr("gtfcore._blocks.chunks.TINY", block)
     monkeypatch.setattr("gtfcore._blocks.chunks.WORTHWHILE", block)
     monkeypatch.setattr("gtfcore._blocks.job.FEWEST", limit)
     monkeypatch.setattr("gtfcore._blocks.job.MOST", limit)
-    monkeypatch.setattr("gtfcore._blocks.room.PIECES", 1)
 
 
 def patches(points, count, rng, d=1, noise=0.3):

@@ -12,6 +12,7 @@ from gtfcore._core.partition import Partition
 from gtfcore._core.problem import renumber
 from gtfcore._core.run import Run
 from gtfcore._input.data import Data
+from gtfcore._kernels import tiling
 from gtfcore._search import patchwork, sample
 from gtfcore._search.tiles import Tiles
 
@@ -136,3 +137,26 @@ def test_a_cluster_that_the_sample_lacks_is_kept(small_patches, corner, noise):
     fit = gtf.denoise(gtf.Graph.grid(truth.shape), image)
     assert abs(fit.signal - truth)[truth == 9].max() < 0.2
     assert not noise or fit.n_clusters == 3
+
+
+@pytest.mark.parametrize(
+    ("whole", "most", "enough"), [(1, 1, 0), (3, 9, 0), (2, 6, 90), (1, 99, 999)]
+)
+def test_rings_against_a_plain_twin(whole, most, enough):
+    rng = np.random.default_rng(0)
+    graph = gtf.Graph.knn(rng.random((400, 2)), 3)
+    matrix, labels = graph.to_scipy(), np.int32(rng.random(400) < 0.2)
+    seeds = np.array([7, 3, 7, 200, 91], np.int32)
+    ring = {7: 0, 3: 1, 200: 3, 91: 4}
+    found = dict(ring)
+    for done in range(1, most):
+        if done >= whole and len(found) >= enough:
+            break
+        last, ring = ring, {}
+        for i, source in last.items():
+            for j in matrix.indices[matrix.indptr[i] : matrix.indptr[i + 1]].tolist():
+                if j not in found and (done < whole or labels[i] == labels[j]):
+                    ring[j] = found[j] = source
+    problem = Data.read(graph, np.zeros(400)).problem
+    nodes, sources = tiling.rings(problem, labels, seeds, whole, most, enough)
+    assert list(zip(nodes, sources, strict=True)) == list(found.items())

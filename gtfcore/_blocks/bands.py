@@ -79,7 +79,7 @@ def host(job: Job, index: int, offered: list[dict[int, Piece]]) -> dict[int, Rep
     labels = band.improved(Tiles.whole(band.problem), partial(_afresh, refiner), job.run(index))
     parts = np.split(labels, np.cumsum([len(piece.labels) for piece in pieces])[:-1])
     return {
-        piece.source: Reply(index, *band.tagged(part, 2 * index + 1))
+        piece.source: Reply(index, *band.tagged(part, index, in_band=True))
         for piece, part in zip(pieces, parts, strict=True)
     }
 

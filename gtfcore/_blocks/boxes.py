@@ -86,8 +86,8 @@ class Boxes:
         shape, d = array.shape[:-1], array.shape[-1]
         stencil = Stencil.read(shape, connectivity, spacing)
         sides = block_shape(shape, array.chunksize[:-1], d, len(stencil.offsets))
-        bounds = [cuts(*axis) for axis in zip(array.chunks, sides, strict=False)]
-        self.chunks, self.d = tuple(tuple(np.diff(axis).tolist()) for axis in bounds), d
+        bounds = list(map(cuts, array.chunks[:-1], sides))
+        self.chunks, self.d = tuple(tuple(np.diff(ends).tolist()) for ends in bounds), d
         self.boxes, self.order = _arrange(bounds, stencil)
         stored = Stage.of_chunks(array.rechunk((*self.chunks, d), method="tasks")).at(self.order)
         neighbours = [sorted(box.beside.values()) for box in self.boxes]

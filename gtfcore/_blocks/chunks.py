@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import uuid
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -28,28 +30,52 @@ def read_array(x: Any, name: str) -> da.Array:
     """Return a Dask array whose chunks have known sizes. Nothing is read but to find those."""
     check_unbundled(x, name)
     if is_xarray(x):
-        x = x.chunk(x.encoding.get("preferred_chunks") or "auto") if _is_on_disk(x) else x
-        x = x.data
+        x = _lazy_data(x)
     if is_from("dask.dataframe", x, "DataFrame", "Series"):
         x = x.to_dask_array()
     if is_from("zarr", x, "Group"):
         raise TypeError(f"{name} cannot be a whole Zarr group; pass one of its arrays")
     if isinstance(x, str) or hasattr(x, "__fspath__"):
         raise TypeError(f"{name} must be an array, not a path; open it with dask.array.from_zarr")
-    if not isinstance(x, da.Array):
-        chunks = getattr(x, "chunks", None)
-        x = x if chunks or isinstance(x, np.ndarray) else as_array(x, name)
-        x = da.from_array(x, chunks or ("auto" if x.size and x.dtype != object else -1), name=False)
-    if math.isnan(x.size):
-        x = x.copy().compute_chunk_sizes()
-    if not x.ndim or not x.size:
-        raise ValueError(f"{name} has shape {x.shape}; it needs at least one axis and one value")
-    return x
+    array = x if isinstance(x, da.Array) else _from_array(x, name)
+    if math.isnan(array.size):
+        array = array.copy().compute_chunk_sizes()
+    if not array.ndim or not array.size:
+        raise ValueError(
+            f"{name} has shape {array.shape}; it needs at least one axis and one value"
+        )
+    check = partial(_as_declared, name, array.chunks)
+    return array.map_blocks(check, meta=array._meta, name=f"gtfcore-read-{uuid.uuid4().hex}")
 
 
-def _is_on_disk(x: Any) -> bool:
-    """Whether a DataArray was opened without Dask, so that its `data` would load it all."""
-    return x.chunks is None and not x.variable._in_memory
+def _lazy_data(x: Any) -> Any:
+    """The `data` of a DataArray that was opened without Dask would load all of it."""
+    if x.chunks is not None or x.variable._in_memory:
+        return x.data
+    stored = x.encoding.get("preferred_chunks", {})
+    return x.chunk({dim: stored.get(dim, "auto") for dim in x.dims}).data
+
+
+def _from_array(x: Any, name: str) -> da.Array:
+    if isinstance(getattr(x, "chunks", None), tuple):
+        return da.from_array(x, x.chunks, name=False)
+    array = x if isinstance(x, np.ndarray) or is_from("h5py", x, "Dataset") else as_array(x, name)
+    if array.dtype == object and not array.ndim:
+        raise TypeError(f"{name} must be a Dask, Zarr or xarray array, not {type(x).__name__}")
+    return da.from_array(array, "auto" if array.size and array.dtype != object else -1, name=False)
+
+
+def _as_declared(
+    name: str, chunks: Sequence[Sequence[int]], chunk: Any, block_id: tuple[int, ...]
+) -> Any:
+    """Dask never checks this, and the kernels would read out of bounds."""
+    declared = tuple(sides[at] for sides, at in zip(chunks, block_id, strict=True))
+    if np.shape(chunk) != declared:
+        raise ValueError(
+            f"block {block_id} of {name} has shape {np.shape(chunk)}, but its chunks say "
+            f"{declared}; give map_blocks the chunks= that its function makes"
+        )
+    return chunk
 
 
 def block_shape(shape: Sequence[int], chunk: Sequence[int], d: int, degree: int) -> list[int]:
@@ -86,7 +112,7 @@ def cuts(chunks: Sequence[int], side: int) -> list[int]:
 
 def lower_half(count: int) -> int:
     """Split blocks so that the runs of them that the tree joins are never split."""
-    return 1 << (count - 1).bit_length() - 1
+    return 2 ** ((count - 1).bit_length() - 1)
 
 
 def compact_order(corners: Integers) -> Integers:

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from .._core.types import Floats, Ids
+from .._input.containers import labels_along
 from .._input.neighbours import check_finite, check_k
 from .._input.options import read_count
 from .chunks import block_shape, read_array
@@ -26,6 +27,7 @@ SAMPLE = 256  # points for each block, by which space is cut; its size then vari
 class Cloud:
     def __init__(self, points: Any, signal: Any, k: Any) -> None:
         k = read_count(k, "k")
+        _check_labels(labels_along(points), labels_along(signal))
         points, self.given = _read_rows(points, "points"), _read_rows(signal, "signal")
         n, self.d = len(points), math.prod(self.given.shape[1:])
         if len(self.given) != n:
@@ -75,6 +77,15 @@ class Cloud:
     def _in_order(self, values: Stage) -> Stage:
         parcels = each(partial(_return, self.run), self.rows, values)
         return each(_unpack, shuffle(parcels, len(self.runs)))
+
+
+def _check_labels(first: Any, second: Any) -> None:
+    if first is None or second is None or len(first) != len(second) or first.equals(second):
+        return
+    raise ValueError(
+        "the rows of points and of signal have different labels, but go together by position; "
+        "put them in one order, as with .reindex_like, or drop the labels"
+    )
 
 
 def _read_rows(x: Any, name: str) -> da.Array:

@@ -61,7 +61,7 @@ class Job:
     min_size: float
     offset: Floats  # as in `Data`
     q: int  # as in `Problem`
-    limit: int  # of the nodes that a shard passes up
+    limit: int  # of the nodes that a shard passes up; 0 at the top of the tree
     seeds: tuple[int, ...]
 
     def step(self, number: int) -> Job:

@@ -38,13 +38,13 @@ class Surrounded(NamedTuple):
             relabel.scatter(improved, tile.nodes, labels, 0)
         return improved
 
-    def tagged(self, labels: Labels, mint: int) -> tuple[Labels, Tags]:
-        """Renumber such labels, and tag each. New clusters get ids that only `mint` gives out."""
+    def tagged(self, labels: Labels, index: int, in_band: bool) -> tuple[Labels, Tags]:
+        """Renumber such labels, and tag each. A new cluster's id is negative and unique."""
         renumbered = renumber(labels)
         old = by_group(labels, renumbered)
         is_new = old >= len(self.clusters.ids)
         tags = self.clusters.at(np.where(is_new, 0, old))
-        tags.ids[is_new], tags.rows[is_new] = ~ids_of(mint, old[is_new]), 0
+        tags.ids[is_new], tags.rows[is_new] = ~ids_of(2 * index + in_band, old[is_new]), 0
         return renumbered, tags
 
     def _outward(self) -> Adjacency:

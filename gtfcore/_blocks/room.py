@@ -6,6 +6,7 @@ unless its heap has a hole that fits, and a third of a task's time goes in page 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -24,7 +25,8 @@ def with_room(work: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
     @wraps(work)
     def roomy(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
-        pieces = [np.empty(PIECE, np.uint8) for _ in range(PIECES)]
+        count = PIECES if "MALLOC_TRIM_THRESHOLD_" in os.environ else 0
+        pieces = [np.empty(PIECE, np.uint8) for _ in range(count)]
         del pieces[:-1]  # the last keeps the heap from shrinking
         return work(*arguments, **named)
 

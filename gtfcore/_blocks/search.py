@@ -104,7 +104,7 @@ def _refine(
     tiles = _tiles(block.problem, run.seed() if turn else None)
     refiner = Refiner(job.lam, None, job.effort.plans["tiles"])
     improved = part.improved(tiles, refiner.round, run)
-    labels, clusters = part.tagged(improved, 2 * index)
+    labels, clusters = part.tagged(improved, index, in_band=False)
     return _part_with(bands.by_host(block, labels, raw.hosts), index, block, labels, clusters)
 
 

@@ -22,7 +22,7 @@ NODE_BITS = 32  # an id is the number of a shard, and below that, of a node in i
 
 
 def ids_of(shard: Any, nodes: Any) -> Ids:
-    return np.asarray(shard, np.int64) << NODE_BITS | nodes
+    return (np.asarray(shard, np.int64) << NODE_BITS) | nodes
 
 
 def shard_of(ids: Ids) -> Ids:
@@ -30,7 +30,7 @@ def shard_of(ids: Ids) -> Ids:
 
 
 def node_of(ids: Ids) -> Labels:
-    return (ids & (1 << NODE_BITS) - 1).astype(np.int32)
+    return (ids & (2**NODE_BITS - 1)).astype(np.int32)
 
 
 def find(wanted: Ids, ids: Ids) -> Integers:
@@ -115,7 +115,8 @@ class Block(Held):
         inside, (tails, heads, weights) = tiling.split(indptr, indices, weights, 0)
         border = self.border._replace(tails=spread(places, self.border.tails))
         part = Block(
-            self.problem.on(Adjacency(*inside), rows), border.at(border.tails < len(nodes))
+            self.problem.on(Adjacency(*inside).trimmed(), rows),
+            border.at(border.tails < len(nodes)),
         )
         return part, Seam(tails, heads - np.int32(len(nodes)), weights)
 
@@ -123,7 +124,8 @@ class Block(Held):
         """Make each cluster a node."""
         border = self.border._replace(tails=spread(found.labels, self.border.tails))
         sizes = np.bincount(found.labels).astype(float)
-        return Shard(found.clusters, border, sizes, None, found.fit)
+        clusters = replace(found.clusters, csr=found.clusters.csr.trimmed())
+        return Shard(clusters, border, sizes, None, found.fit)
 
 
 @dataclass(frozen=True, eq=False)

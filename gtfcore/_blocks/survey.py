@@ -72,7 +72,7 @@ def attempt(read: Callable[[Any], Any], chunk: Any, corner: Sequence[int]) -> An
         if axis is not None:
             middle = chunk.shape[axis] // 2
             for start, half in zip((0, middle), np.split(chunk, [middle], axis), strict=True):
-                moved = [at + start * (each == axis) for each, at in enumerate(corner)]
+                moved = [at + start * (other == axis) for other, at in enumerate(corner)]
                 if isinstance(found := attempt(read, half, moved), Fault):
                     return found
         return Fault(error, tuple(corner))

@@ -30,6 +30,10 @@ class Adjacency:
     def unweighted(self) -> Adjacency:
         return Adjacency(self.indptr, self.indices, np.ones(1))
 
+    def trimmed(self) -> Adjacency:
+        """Return a copy. A kernel's arrays may be the first part of much larger ones."""
+        return Adjacency(self.indptr, self.indices.copy(), self.weights.copy())
+
     def tails(self) -> Labels:
         """Return the node that lists each entry."""
         return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))

@@ -84,9 +84,8 @@ def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -
         found = solve(index, tile, run)
         own, clusters, fit = found.labels, found.clusters, found.fit
         relabel.scatter(labels, tile.nodes, own, places[index])
-        # Copies, as the arrays are the first part of much larger ones.
-        csr = Adjacency(clusters.indptr, clusters.indices.copy(), clusters.weights.copy())
-        return csr, clusters.rows, fit, tile.seam._replace(tails=spread(own, tile.seam.tails))
+        seam = tile.seam._replace(tails=spread(own, tile.seam.tails))
+        return clusters.csr.trimmed(), clusters.rows, fit, seam
 
     csrs, rows, fits, seams = zip(*run.map(task, range(len(tiles))), strict=True)
     firsts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
