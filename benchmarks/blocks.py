@@ -44,35 +44,36 @@ def stored(array: np.ndarray, chunks: Any, folder: str) -> da.Array:
 def tasks(folder: str) -> Iterator[Task]:
     rng = np.random.default_rng(0)
     # Turned, so that none of its own lines runs along a seam.
-    picture = np.pad(skimage.data.camera() / 255, (0, 4096 - 512), "symmetric")
+    picture = np.pad(skimage.data.camera() / 255, (0, 3072 - 512), "symmetric")
     picture = scipy.ndimage.rotate(picture, 27, reshape=False, order=1, mode="mirror")
     picture = np.float32(picture + rng.normal(0, 0.05, picture.shape))
-    for side in 1024, 256:
-        yield Task(f"4096² photograph, chunks of {side}²", 0.01, stored(picture, side, folder))
+    for side in 1024, 512, 256:
+        yield Task(f"3072² photograph, chunks of {side}²", 0.01, stored(picture, side, folder))
 
-    cells = scipy.spatial.KDTree(rng.uniform(0, 256, (5000, 3)))
-    nearest = cells.query(np.indices((256,) * 3).reshape(3, -1).T, workers=2)[1]
-    volume = rng.normal(size=5000)[nearest] + rng.normal(0, 0.5, len(nearest))
-    volume = np.float32(volume).reshape((256,) * 3)
-    for side in 128, 64:
-        yield Task(f"256³ volume, chunks of {side}³", 0.3, stored(volume, side, folder))
+    cells = scipy.spatial.KDTree(rng.uniform(0, 192, (2000, 3)))
+    nearest = cells.query(np.indices((192,) * 3).reshape(3, -1).T, workers=2)[1]
+    volume = rng.normal(size=2000)[nearest] + rng.normal(0, 0.5, len(nearest))
+    volume = np.float32(volume).reshape((192,) * 3)
+    for side in 96, 64:
+        yield Task(f"192³ volume, chunks of {side}³", 0.3, stored(volume, side, folder))
 
-    points = rng.random((2_000_000, 3))
-    nearest = scipy.spatial.KDTree(points[:1000]).query(points, workers=2)[1]
-    signal = rng.normal(size=(1000, 4))[nearest] + rng.normal(0, 0.5, (len(points), 4))
-    signal, points = (stored(x, (250_000, -1), folder) for x in (signal, points))
-    yield Task("2,000,000 points, in 8 chunks", 0.3, signal, points)
+    points = rng.random((1_000_000, 3))
+    nearest = scipy.spatial.KDTree(points[:500]).query(points, workers=2)[1]
+    signal = rng.normal(size=(500, 4))[nearest] + rng.normal(0, 0.5, (len(points), 4))
+    signal, points = (stored(x, (125_000, -1), folder) for x in (signal, points))
+    yield Task("1,000,000 points, in 8 chunks", 0.3, signal, points)
 
 
-def graph_of(signal: np.ndarray, points: np.ndarray | None, threads: int | None) -> gtf.Graph:
+def graph_of(signal: np.ndarray, points: np.ndarray | None, threads: int) -> gtf.Graph:
     if points is None:
         return gtf.Graph.grid(signal.shape)
     return gtf.Graph.knn(points, 8, n_threads=threads)
 
 
 def in_memory(task: Task) -> np.ndarray:
+    """The threads must be asked for, as a cluster sets OMP_NUM_THREADS=1 in this process too."""
     signal, points = dask.compute(task.signal, task.points, scheduler="threads")
-    return gtf.denoise(graph_of(signal, points, None), signal, task.lam).signal
+    return gtf.denoise(graph_of(signal, points, 2), signal, task.lam, n_threads=2).signal
 
 
 def in_blocks(task: Task) -> tuple[distributed.DistributedFit, da.Array]:
@@ -114,7 +115,7 @@ def block_of(task: Task) -> np.ndarray:
 
 def compare(task: Task) -> list[str]:
     signal, points = dask.compute(task.signal, task.points, scheduler="threads")
-    graph, block = graph_of(signal, points, None), block_of(task)
+    graph, block = graph_of(signal, points, 2), block_of(task)
     tails, heads = np.int32(graph.edges.T)
     on_seam = block.ravel()[tails] != block.ravel()[heads]
 
@@ -141,8 +142,11 @@ def compare(task: Task) -> list[str]:
 
 
 def beside_memory() -> None:
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        rows = [compare(task) for task in tasks(folder)]
+        for task in tasks(folder):
+            rows.append(compare(task))
+            print(*rows[-1], sep=" | ", flush=True)
     header = ["in memory: time, seams", "in blocks: time, F, seams", "chunk by chunk: F, seams"]
     publish("benchmarks.md", "blocks", ["input", *header], rows)
 
@@ -201,6 +205,6 @@ if __name__ == "__main__":
     with Client(n_workers=2, threads_per_worker=1, **options) as client:
         distributed.denoise(da.ones((256, 256), chunks=64), 1)  # the workers import gtfcore
         if sys.argv[1:2] == ["large"]:
-            large(client, [int(side) for side in sys.argv[2:]] or [4, 8, 23])
+            large(client, [int(side) for side in sys.argv[2:]] or [3, 6, 23])
         else:
             beside_memory()
