@@ -1,12 +1,15 @@
 """gtfcore.distributed on two worker processes. Writes docs/benchmarks.md.
 
 With no argument it is set beside the in-memory solver. With `large` it is run on over 2³¹ pixels.
+With `sizes` it measures what a block holds and sends, for docs/distributed.md.
 """
 
 import os
 import resource
 import sys
 import tempfile
+import tracemalloc
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
@@ -17,7 +20,9 @@ import dask.array as da
 import numpy as np
 import scipy
 import skimage
+from dask.callbacks import Callback
 from dask.distributed import Client, wait
+from dask.sizeof import sizeof
 from report import publish, seconds, side_by_side, timed
 
 import gtfcore as gtf
@@ -200,7 +205,49 @@ def large(client: Client, counts: list[int]) -> None:
     publish("benchmarks.md", "large", header, rows)
 
 
-if __name__ == "__main__":
+def bricks(block_id: tuple[int, ...]) -> np.ndarray:
+    """One chunk of a noisy volume of slanted bricks, each of 15³ voxels."""
+    z, y, x = np.ix_(*(at * 128 + np.arange(128) for at in block_id))
+    brick = (z + y // 3) // 15 * 3571 + (y + x // 4) // 15 * 61 + (x + z // 5) // 15
+    levels = np.random.default_rng(0).standard_normal(4099, np.float32)
+    noise = np.random.default_rng(block_id).standard_normal(brick.shape, np.float32)
+    return levels.take(brick, mode="wrap") + noise / 4
+
+
+def sizes() -> None:
+    """Of 27 blocks, the largest figures are those of the one with neighbours on all sides."""
+    most: Counter[str] = Counter()
+    tasks_run = count()
+
+    def before(*_: Any) -> None:
+        tracemalloc.start()
+
+    def after(key: Any, result: Any, *_: Any) -> None:
+        most["peak"] = max(most["peak"], tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        next(tasks_run)
+        step = dask.utils.key_split(key).removeprefix("gtfcore-")
+        for at, part in enumerate(result if type(result) is tuple else [result]):
+            most[f"{step} {at}"] = max(most[f"{step} {at}"], sizeof(part))
+
+    volume = da.map_blocks(bricks, chunks=((128,) * 3,) * 3, meta=np.empty((0, 0, 0), "f4"))
+    with dask.config.set(scheduler="synchronous"), Callback(pretask=before, posttask=after):
+        distributed.denoise(volume, 0.1)
+    parts = {
+        "held by its largest task, beyond the chunk": ["peak"],
+        "held while it waits for its bands": ["refine 0"],
+        "kept between passes, and as the result": ["label 0"],
+        "sent up the tree, as cells and then as regions": ["grow 1", "settle 1"],
+        "sent to each neighbour": ["grow 2", "front 0", "settle 2"],
+        "sent to and from the tasks that solve its bands": ["refine 1", "host 0"],
+    }
+    totals = {name: sum(most[step] for step in steps) for name, steps in parts.items()}
+    rows = [[name, f"{n / 1e6:.1f}", f"{n / 128**3:.2f}"] for name, n in totals.items()]
+    publish("distributed.md", "sizes", ["for one block", "MB", "bytes a voxel"], rows)
+    print(f"{next(tasks_run) / 27:.0f} tasks a block")
+
+
+def on_a_cluster() -> None:
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "2GB"}
     with Client(n_workers=2, threads_per_worker=1, **options) as client:
         distributed.denoise(da.ones((256, 256), chunks=64), 1)  # the workers import gtfcore
@@ -208,3 +255,7 @@ if __name__ == "__main__":
             large(client, [int(side) for side in sys.argv[2:]] or [3, 6, 23])
         else:
             beside_memory()
+
+
+if __name__ == "__main__":
+    sizes() if sys.argv[1:] == ["sizes"] else on_a_cluster()

@@ -50,7 +50,7 @@ def read_array(x: Any, name: str) -> da.Array:
 
 def _lazy_data(x: Any) -> Any:
     """The `data` of a DataArray that was opened without Dask would load all of it."""
-    if x.chunks is not None or x.variable._in_memory:
+    if x.chunks is not None or x.dtype == object:
         return x.data
     stored = x.encoding.get("preferred_chunks", {})
     return x.chunk({dim: stored.get(dim, "auto") for dim in x.dims}).data
