@@ -258,4 +258,7 @@ def on_a_cluster() -> None:
 
 
 if __name__ == "__main__":
-    sizes() if sys.argv[1:] == ["sizes"] else on_a_cluster()
+    if sys.argv[1:] == ["sizes"]:
+        sizes()
+    else:
+        on_a_cluster()
