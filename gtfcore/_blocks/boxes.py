@@ -42,9 +42,9 @@ class Box:
 
     def survey(self, chunk: Any) -> tuple[Any, bool]:
         """Return a `Survey` or a `Fault`, and whether the last of the grid's axes seems colours."""
-        found = attempt(Survey.of, chunk, (*self.corner, 0))
-        is_plain = isinstance(found, Survey) and chunk.shape[-1] == 1
-        return found, is_plain and Grid(self.shape).looks_like_colour(read_values(chunk))
+        found, grid = attempt(Survey.of, chunk, (*self.corner, 0)), Grid(self.shape)
+        is_suspect = isinstance(found, Survey) and chunk.shape[-1] == 1 and grid.may_be_colour
+        return found, is_suspect and grid.looks_like_colour(read_values(chunk))
 
     def _hosts(self, nodes: Labels) -> Ids:
         """A block hosts what is nearest to its first corner, so as to see the seams meet."""

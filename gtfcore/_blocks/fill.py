@@ -42,7 +42,7 @@ def _blanks(q: int, labelled: Labelled) -> tuple[int, int]:
 
 def _offer(
     job: Job, index: int, read: Reader, stored: Any, labelled: Labelled, fronts: list[Front]
-) -> tree.Leaf:
+) -> tree.Climbed:
     block, labels = job.block(read(stored)), labelled.labels.unpacked()
     shard = block.merged(Partition.of(block.problem, labels))
     centers = means(labelled.tags.rows, job.q)
@@ -52,4 +52,4 @@ def _offer(
     fill_from_nearest(shard.problem, centers)
     rows = np.hstack([~np.isnan(centers[:, : job.q]), np.nan_to_num(centers)])
     shard = replace(shard, problem=shard.problem.on(shard.problem.csr, rows), tags=labelled.tags)
-    return tree.leaf(labels, shard, rules.ties, job, index)
+    return tree.climb(labels, shard, rules.ties, job, index)

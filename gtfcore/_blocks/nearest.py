@@ -16,6 +16,7 @@ from .._core.adjacency import Adjacency
 from .._core.types import Floats, Ids, Integers, Labels
 from .._input import adjacency
 from .._input.neighbours import nearest_others, nearest_to
+from .._kernels import tiling
 from .job import Raw
 from .shards import Border, ids_of, node_of, shard_of
 from .shuffle import Parcel
@@ -94,8 +95,7 @@ def _search(
     order, heads = np.zeros(1, np.intp), np.zeros((1, 0), np.intp)
     if n > 1:
         order, heads = nearest_others(points, min(k, n - 1), 1)
-    places = np.empty(n, np.int32)
-    places[order] = np.arange(n)
+    places = tiling.invert(order.astype(np.int32))
     local = Local(points[order], values[first[order]], places[heads])
     squares = np.full(n, np.inf)
     if n > k:

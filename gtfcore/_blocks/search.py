@@ -74,7 +74,7 @@ def _tiles(problem: Problem, seed: int | None = None) -> Tiles:
 
 
 @with_room
-def _grow(job: Job, index: int, read: Reader, stored: Any) -> tree.Leaf:
+def _grow(job: Job, index: int, read: Reader, stored: Any) -> tree.Climbed:
     def grow(tile: Problem, run: Run) -> Partition:
         return grow_cells(tile, LENIENCE * job.lam, run, tile.n * TILE_CELLS // TILE)
 
@@ -82,7 +82,7 @@ def _grow(job: Job, index: int, read: Reader, stored: Any) -> tree.Leaf:
     found = solve_apart(_tiles(block.problem), grow, job.run(index))
     # Cells are solved leniently because their boundaries are ragged, and a seam is not.
     block = replace(block, border=block.border._replace(weights=block.border.weights / LENIENCE))
-    return tree.leaf(found.labels, block.merged(found), rules.cells, job.step(0), index)
+    return tree.climb(found.labels, block.merged(found), rules.cells, job.step(0), index)
 
 
 @with_room
@@ -125,7 +125,7 @@ def _part_with(
 
 def _settle(
     job: Job, index: int, refined: Refined, mail: list[dict[int, bands.Reply]]
-) -> tree.Leaf:
+) -> tree.Climbed:
     """Take the bands back, and make each region a node."""
     replies = [letters[index] for letters in mail if index in letters]
     tags = Tags.joined([*(reply.clusters for reply in replies), refined.clusters])
@@ -137,4 +137,4 @@ def _settle(
     found = Partition.of(refined.shard.problem, refined.shard.problem.regions(labels))
     shard = replace(refined.shard.merged(found), tags=clusters.at(by_group(labels, found.labels)))
     places = spread(found.labels, refined.places.unpacked())
-    return tree.leaf(places, shard, rules.regions, job, index)
+    return tree.climb(places, shard, rules.regions, job, index)

@@ -43,7 +43,7 @@ class Memo(Held):
     groups: Packed  # of the nodes that it was given
     rows: Floats  # of the groups
     kept: Labels  # the groups that went up
-    rim: Rim | None = None  # of a block, in terms of its groups
+    rim: Rim  # in terms of the groups
     children: Sequence[tuple[int, int]] = ()  # each one's nodes, and its retired regions
 
     def tags(self, verdict: Verdict) -> Tags:
@@ -63,11 +63,11 @@ class Verdict(Held):
     first: int  # the first number for the regions that retired in it or below it
 
 
-Leaf: TypeAlias = tuple[Memo, Shard, Rim]
+Climbed: TypeAlias = tuple[Memo, Shard, Rim]
 
 
-def leaf(labels: Labels, shard: Shard, rule: Rule, job: Job, index: int) -> Leaf:
-    """Begin with a block whose nodes have these labels in a shard."""
+def climb(labels: Labels, shard: Shard, rule: Rule, job: Job, index: int) -> Climbed:
+    """Merge and retire a shard's nodes. The memo is of the nodes that have these labels in it."""
     found = rule(shard, job, job.run(index))
     shard = shard.merged(found)
     kept, rest = _retire(shard, job)
@@ -102,16 +102,13 @@ def sweep(
     return hand_down(_label, first_memos, verdicts), each(_totals, shards)
 
 
-def _branch(rule: Rule, job: Job, index: int, children: list[Shard], rims: list[Rim]) -> Leaf:
+def _branch(rule: Rule, job: Job, index: int, children: list[Shard], rims: list[Rim]) -> Climbed:
     shard = Shard.united(
         [child.linked(at, rims) for at, child in enumerate(children, FAN_IN * index)]
     )
-    found = rule(shard, job, job.run(index))
-    shard = shard.merged(found)
-    kept, rest = _retire(shard, job)
+    memo, rest, rim = climb(shard.problem.singletons(), shard, rule, job, index)
     sizes = [(child.problem.n, child.retired) for child in children]
-    memo = Memo(Packed.of(found.labels), shard.problem.rows, kept, children=sizes)
-    return memo, rest, rest.rim(index)
+    return replace(memo, children=sizes), rest, rim
 
 
 def _retire(shard: Shard, job: Job) -> tuple[Labels, Shard]:
@@ -145,5 +142,4 @@ def _descend(memo: Memo, siblings: list[Verdict], place: int) -> list[Verdict]:
 
 
 def _label(memo: Memo, siblings: list[Verdict], place: int) -> Labelled:
-    assert memo.rim is not None
     return Labelled(memo.groups, memo.tags(siblings[place]), memo.rim)

@@ -118,12 +118,17 @@ class Grid:
                 "thin volume, pass signal[..., None]"
             )
 
+    @property
+    def may_be_colour(self) -> bool:
+        """Whether its shape is like that of an image with a last axis of channels."""
+        shape = self.shape
+        return len(shape) >= 3 and shape[-1] in CHANNELS and min(shape[-3:-1]) > max(CHANNELS)
+
     def looks_like_colour(self, values: Floats) -> bool:
         """Whether a signal with one value a cell seems to have its channels on the last axis."""
-        shape = self.shape
-        if len(shape) < 3 or shape[-1] not in CHANNELS or min(shape[-3:-1]) <= max(CHANNELS):
+        if not self.may_be_colour:
             return False
-        rows = self.spread(values).reshape(-1, *shape[-2:])
+        rows = self.spread(values).reshape(-1, *self.shape[-2:])
         rows = rows[:: 1 + len(rows) // 50]
         seen = rows[~np.isnan(rows)]
         if not seen.size or abs(seen).max() > MAX_VALUE:
