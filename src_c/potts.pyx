@@ -1,4 +1,4 @@
-"""How many nats it takes to name each node's label, knowing those of its neighbours."""
+"""The Potts model's pseudo-likelihood: how well each node's neighbours predict its label."""
 
 import numpy as np
 
@@ -18,12 +18,11 @@ cdef struct Seen:
     Py_ssize_t place
 
 
-def surroundings(problem, const index_t[::1] labels, Py_ssize_t k, const index_t[::1] rank):
+def surroundings(problem, const index_t[::1] labels, Py_ssize_t k):
     """Return what nodes see around them, with most repeats left out.
 
     For each kind of surroundings: how many nodes have it, their edge weight to their own label,
-    and, from its place in `starts`, the `links` to each label that they touch. Given a `rank`, a
-    node sees only the neighbours ranked before it.
+    and, from its place in `starts`, the `links` to each label that they touch.
     """
     cdef View p = view(problem)
     arrays = np.empty(p.n), np.empty(p.n), np.zeros(p.n + 1, np.int32), np.empty(p.indptr[p.n])
@@ -34,7 +33,6 @@ def surroundings(problem, const index_t[::1] labels, Py_ssize_t k, const index_t
     cdef index_t* linked = <index_t*>scratch(held, k + 1, sizeof(index_t))
     cdef Seen* table = <Seen*>zeros(held, REMEMBERED, sizeof(Seen))
     cdef Seen* seen
-    cdef bint causal = rank is not None
     cdef Py_ssize_t i, j, e, t, count, kinds = 0
     cdef uint64_t code
     cdef int64_t work = 0
@@ -43,10 +41,9 @@ def surroundings(problem, const index_t[::1] labels, Py_ssize_t k, const index_t
             count = 0
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
-                if not causal or rank[j] < rank[i]:
-                    linked[count] = labels[j]
-                    count += bits_of(link[labels[j]]) == 0
-                    link[labels[j]] += weight(&p, e)
+                linked[count] = labels[j]
+                count += bits_of(link[labels[j]]) == 0
+                link[labels[j]] += weight(&p, e)
             own[kinds] = link[labels[i]]
             code = scramble(~bits_of(own[kinds]))
             for t in range(count):
@@ -62,34 +59,29 @@ def surroundings(problem, const index_t[::1] labels, Py_ssize_t k, const index_t
 
 
 def label_cost(const double[::1] times, const double[::1] own, const index_t[::1] starts,
-               const double[::1] links, Py_ssize_t k, double beta, double gamma):
-    """Return −Σ log p(label) in these surroundings, with its gradient and Hessian in (beta, gamma).
+               const double[::1] links, Py_ssize_t k, double beta):
+    """Return −Σ log p(label) in these surroundings, with its first two derivatives in beta.
 
-    A label has odds exp(beta · w) if the node has edge weight w to it, and else exp(gamma).
-    Where nodes see only those before them this is a true code, and where they see all their
-    neighbours it is the Potts model's pseudo-likelihood.
+    A label has odds exp(beta · w) if the node has edge weight w to it.
     """
     cdef Py_ssize_t i, t
-    cdef double top, odds, whole, mean, square, rare
-    cdef double total = 0, g_beta = 0, g_gamma = 0, h_beta = 0, h_both = 0, h_gamma = 0
+    cdef double top, odds, whole, mean, square
+    cdef double total = 0, slope = 0, curvature = 0
     cdef int64_t work = 0
     with nogil:
         for i in range(times.shape[0]):
-            top, mean, square = gamma, 0, 0
+            top, mean, square = 0, 0, 0
             for t in range(starts[i], starts[i + 1]):
                 top = max(top, beta * links[t])
-            whole = rare = (k - (starts[i + 1] - starts[i])) * exp(gamma - top)
+            whole = (k - (starts[i + 1] - starts[i])) * exp(-top)
             for t in range(starts[i], starts[i + 1]):
                 odds = exp(beta * links[t] - top)
                 whole += odds
                 mean += odds * links[t]
                 square += odds * links[t] * links[t]
-            mean, square, rare = mean / whole, square / whole, rare / whole
-            total += times[i] * (top + log(whole) - (beta * own[i] if own[i] > 0 else gamma))
-            g_beta += times[i] * (mean - own[i])
-            g_gamma += times[i] * (rare - (own[i] == 0))
-            h_beta += times[i] * (square - mean * mean)
-            h_both -= times[i] * mean * rare
-            h_gamma += times[i] * rare * (1 - rare)
+            mean, square = mean / whole, square / whole
+            total += times[i] * (top + log(whole) - beta * own[i])
+            slope += times[i] * (mean - own[i])
+            curvature += times[i] * (square - mean * mean)
             poll(&work, 8 * (1 + starts[i + 1] - starts[i]))
-    return total, np.array([g_beta, g_gamma]), np.array([[h_beta, h_both], [h_both, h_gamma]])
+    return total, slope, curvature

@@ -178,17 +178,13 @@ def test_closest_pair(seed):
 
 
 @seeds
-@pytest.mark.parametrize("causal", [False, True])
-def test_label_cost_and_its_derivatives(seed, causal):
+def test_label_cost_and_its_derivatives(seed):
     case, labels = random_case(seed, 15, 0.25), random_labels(seed, 15, 1 + seed % 3)
     if seed % 2:
         case = case._replace(graph=gtf.Graph(case.graph, weight=None))
-    rank = np.random.default_rng(seed).permutation(15).astype(np.int32) if causal else None
-    at, step = np.array([0.8, -0.5]), 1e-6
-    seen = potts.surroundings(case.problem, labels, 5, rank)
-    cost, gradient, hessian = potts.label_cost(*seen, 5, *at)
-    assert cost == approx(twins.label_cost(case.graph, labels, 5, rank, *at))
-    for axis, nudge in enumerate(step * np.eye(2)):
-        nudged = potts.label_cost(*seen, 5, *(at + nudge))
-        assert (nudged[0] - cost) / step == approx(gradient[axis], abs=1e-4)
-        assert (nudged[1] - gradient) / step == approx(hessian[axis], abs=1e-4)
+    seen, beta, step = potts.surroundings(case.problem, labels, 5), 0.8, 1e-6
+    cost, slope, curvature = potts.label_cost(*seen, 5, beta)
+    assert cost == approx(twins.label_cost(case.graph, labels, 5, beta))
+    nudged = potts.label_cost(*seen, 5, beta + step)
+    assert (nudged[0] - cost) / step == approx(slope, abs=1e-4)
+    assert (nudged[1] - slope) / step == approx(curvature, abs=1e-4)

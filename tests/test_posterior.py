@@ -54,7 +54,7 @@ def test_it_beats_the_fit_and_is_honest(graph, cap):
 @pytest.mark.parametrize("shape", [(4000,), (90, 90)])
 def test_correlated_noise_widens_the_doubt(shape):
     graph = gtf.Graph.grid(shape)
-    ratios = []
+    ratios, cuts = [], []
     for seed in range(3):
         truth, rng = patches(graph, seed, k=6)
         noise = scipy.ndimage.gaussian_filter(
@@ -63,10 +63,9 @@ def test_correlated_noise_widens_the_doubt(shape):
         signal = truth + 0.4 * noise.reshape(truth.shape) / noise.std()
         found = gtf.segment(graph, signal, loss="squared", order=0).posterior(effort="fast")
         ratios.append(honesty(found, truth))
-        assert (
-            found.boundary_probability.sum() < 2 * np.diff(truth[graph.edges, 0]).astype(bool).sum()
-        )
-    assert 0.3 < np.median(ratios) < 3
+        real = np.count_nonzero(np.diff(truth[graph.edges, 0]))
+        cuts.append(found.boundary_probability.sum() / real)
+    assert 0.3 < np.median(ratios) < 3 and np.median(cuts) < 2
 
 
 @pytest.mark.parametrize("shape", [(400,), (30, 30)])

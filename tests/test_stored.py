@@ -16,6 +16,7 @@ import gtfcore as gtf
 from gtfcore._core.stored import FORMAT
 
 SAMPLES = Path(__file__).parent / "stored"
+EDGED = np.sin(np.arange(24)[:, None] / 4) * np.cos(np.arange(24) / 5) + 9 * (np.arange(24) >= 12)
 
 
 def sample():
@@ -29,6 +30,7 @@ def sample():
         "path": gtf.path(graph, signal, [0.1, 2, 500]),
         "classification": gtf.classify(graph, {"a": "x", "d": "y"}, 0.1),
         "segments": gtf.segment(gtf.Graph.grid(8), [0, 1, 0, 1, 20, 21, 20, 21]),
+        "edged": gtf.segment(gtf.Graph.grid(EDGED.shape), EDGED),
         "planes": gtf.denoise(
             gtf.Graph.grid(9), [0, 2, 4, 6, 99, 10, 12, 14, 16], 1, loss="robust", order=1
         ),
@@ -70,6 +72,11 @@ def check(stored, version=FORMAT):
         assert posterior.std == pytest.approx(0.5, abs=0.3)
         assert masked.weights.tolist() == [2, 3]
         assert gtf.denoise(masked, [[1, 1], [7, 1]], 1).label_map.tolist() == [[0, 0], [-1, 0]]
+    if version >= 3:
+        edged, grid = stored["edged"], gtf.Graph.grid(EDGED.shape)
+        on_step = np.diff(grid.edges % 24 // 12)[:, 0] > 0
+        assert edged.edge_weights[on_step].max() < 0.1 and edged.edge_weights[~on_step].min() > 0.9
+        assert gtf.objective(grid, EDGED, edged) == pytest.approx(edged.objective)
 
 
 def test_round_trip():
@@ -92,6 +99,12 @@ def test_a_fit_from_format_1_is_flat_and_squared():
     assert (stored["fit"].loss, stored["fit"].order, stored["fit"].slopes) == ("squared", 0, None)
     assert not stored["spectral"].outliers.any()
     assert stored["fit"].label_map == {"a": 0, "b": 0, "c": 1, "d": 1}
+
+
+def test_a_fit_from_format_2_has_its_graph_s_own_weights():
+    stored = pickle.loads((SAMPLES / "format-2.pickle").read_bytes())
+    assert stored["segments"].edge_weights.tolist() == [1] * 7
+    assert stored["fit"].edge_weights.tolist() == [1, 2, 3]
 
 
 def test_a_table_survives():

@@ -97,12 +97,10 @@ def chain_optimum(signal, prices):
     return entry[n] + (signal**2).sum() / 2
 
 
-def label_cost(graph, labels, k, rank, beta, gamma):
+def label_cost(graph, labels, k, beta):
     dense, total = graph.to_scipy().toarray(), 0.0
     for i, own in enumerate(labels):
-        known = dense[i] if rank is None else dense[i] * (rank < rank[i])
-        link = np.bincount(labels, known, minlength=k)
-        odds = np.exp(np.where(link > 0, beta * link, gamma))
+        odds = np.exp(beta * np.bincount(labels, dense[i], minlength=k))
         total -= np.log(odds[own] / odds.sum())
     return total
 

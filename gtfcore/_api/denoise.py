@@ -19,8 +19,10 @@ from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._select.choose import choose
 from .._select.grain import fine_cells
-from .._select.noise import Noise, around_data, hidden_columns
+from .._select.lams import typical_degree, typical_lam
 from .._select.posing import Posed
+from .._stats.gaps import around_data
+from .._stats.noise import hidden_columns, noise_variance
 from .request import Request, read_init, read_posed
 
 COUNTED = 0.5  # of the typical lam: with the count fixed, lam has only to smooth the boundaries
@@ -125,15 +127,10 @@ def _with_chosen_lam(request: Request, posed: Posed, init: Labels | None, run: R
     choice = choose(problem, request.cap, request.sizes, run.part(0, CHOOSING))
     if choice.lam and problem.d > 1 and posed.model.is_plain:
         _warn_if_hidden(request.data, choice.judged, choice.labels)
-    run = run.part(CHOOSING, 1)
-    while True:
-        lam, cap, start = choice.lam, choice.cap, init
-        if init is None or (cap is not None and count(init) > cap):
-            start = choice.labels if choice.judged is problem else None  # a sample's are no start
-        found = solve(problem, lam, cap, request.effort, run, start)
-        if not (better := choice.reconsider(found.labels)):
-            return request.finish(posed, found, lam, cap, run)
-        choice, run = better, run.quiet()
+    lam, cap, run = choice.lam, choice.cap, run.part(CHOOSING, 1)
+    if init is None or (cap is not None and count(init) > cap):
+        init = choice.labels if choice.judged is problem else None  # a sample's are no start
+    return request.finish(posed, solve(problem, lam, cap, request.effort, run, init), lam, cap, run)
 
 
 def _in_regions(
@@ -142,13 +139,13 @@ def _in_regions(
     problem, order, rank = localize(posed.problem, run)
     sizes = (request.sizes or Sizes.free(problem)).reordered(order)
     judged = around_data(problem)[0]
-    typical = Noise.of(judged).typical_lam(judged)
+    typical = typical_lam(noise_variance(judged), judged.d, typical_degree(judged))
     starts = [] if init is None else [init[order]]
     if lam is None:
         lam = COUNTED * typical
     elif lam > COUNTED * typical and walk(problem) is None:
         starts.append(minimize(problem, lam, None, request.effort, run.part(0, 0.4)))
-    cells = fine_cells(problem, k, typical, run)[0]
+    cells = fine_cells(problem, k, typical, run)
     with request.explaining():
         labels = into_regions(
             problem, lam, k, sizes, cells, request.effort, run.part(0.4, 1), starts

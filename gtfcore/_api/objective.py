@@ -19,7 +19,7 @@ from .._input.options import read_number
 from .._input.per_node import check_order, read_per_node
 from .._kernels.objective import cut_weight, fit_term, uneven_weight
 from .._results.fit import Fit
-from .._results.shapes import modelled, weighed
+from .._results.shapes import modelled, reweighted, weighed
 
 SUM = 1e-5  # by which a row of shares may miss 1, as single precision does
 
@@ -42,7 +42,7 @@ def objective(
     estimate : like `signal`, or a Fit
         Any values b, from any method; for classes, a row of shares a node. Ends are compared
         exactly. It may be NaN only where the signal is. A Fit brings its own loss, slopes,
-        variances, outliers and whitening.
+        variances, outliers, whitening and edge weights.
     lam : float
         By default a Fit's own.
     loss : "squared", "poisson" or "categorical"
@@ -130,4 +130,5 @@ def _of_fit(data: Data, fit: Fit, lam: float) -> float:
     total = problem.misfits(labels, clusters).sum() + fit._model.price * fit.outliers.sum()
     if isinstance(kind := problem.kind, Planes):
         total += kind.toll * kind.is_sloped(clusters, problem.q).sum()
-    return float(total + lam * cut_weight(problem, fit._unlike()))
+    edges = reweighted(replace(fit._data.problem, csr=problem.csr), fit._model, fit.whitening)
+    return float(total + lam * cut_weight(edges, fit._unlike()))

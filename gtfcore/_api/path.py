@@ -15,9 +15,9 @@ from .._results.fit import Fit
 from .._results.path import Path
 from .._search.minimize import minimize
 from .._select import sweep
-from .._select.noise import Noise, around_data
+from .._select.choose import plain_criterion
 from .._select.posing import Posed
-from .._select.score import Scorer, rank
+from .._stats.gaps import around_data
 from .request import Request, read_posed
 
 
@@ -74,16 +74,17 @@ def path(
             }
             fits = [by_lam[lam] for lam in given]
         judged, _, nodes = around_data(posed.problem)
-        scorer = Scorer(judged, Noise.of(judged))
-        scores = rank([scorer(renumber(fit._labels()[nodes]), run) for fit in fits])
+        criterion = plain_criterion(judged)
+        summaries = (criterion.summarize(renumber(fit._labels()[nodes])) for fit in fits)
+        scores = np.array([criterion.length(summary) for summary in summaries])
     return Path(fits, scores - scores.min())
 
 
 def coarse_fits(request: Request, posed: Posed, run: Run) -> list[Fit]:
     """Return fits in steps of √2, from a lam that keeps some noise to one that cuts no edge."""
     problem, cap = posed.problem, request.cap
-    judged = around_data(problem)[0]
-    first = sweep.first_lam(judged, Noise.of(judged), cap)
+    typical = plain_criterion(around_data(problem)[0]).family.typical_lam()
+    first = typical / (4 if cap is None else 16)  # a cap removes much noise by itself
     solutions = sweep.until_flat(problem, first, cap, request.effort, run)
     return [request.finish(posed, labels, lam, cap, run) for lam, labels in solutions]
 

@@ -5,22 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from .._core.model import Loss
-from .._core.problem import Problem, spread
+from .._core.problem import spread
 from .._core.run import Run
 from .._core.types import Floats
+from .._input.data import Data
 from .._input.losses import read_data, read_loss, read_order
-from .._input.options import Progress, Seed, read_count, running
+from .._input.options import Progress, Seed, read_count, read_number, running
 from .._input.positions import check_used, read_positions, usable_positions
 from .._results.fit import Fit
 from .._search.counted import Infeasible
-from .._search.sizes import Sizes
 from .._search.tiles import localize
-from .._select.ground import Ground
-from .._select.segmenting import Found, Segmenter
-from .._select.symptoms import counting_loss
-from .._select.trials import Trials
+from .._select.segmentation import segmentation
+from .._select.task import Task
+from .._stats.gaps import around_data
 from .request import Request
+
+MAX_SCALE = 1e12  # far past the scale that leaves one region, and short of any overflow
 
 
 def segment(
@@ -29,6 +32,7 @@ def segment(
     *,
     n_regions: int | None = None,
     n_clusters: int | None = None,
+    scale: float = 1.0,
     min_size: float | None = None,
     loss: Loss | Literal["auto"] = "auto",
     order: Literal["auto", 0, 1] = "auto",
@@ -47,6 +51,7 @@ def segment(
 
     The result's values are in the caller's units, and its `loss` and `order` say what was chosen.
     Its `lam` and `objective` are in units of the noise, which its `whitening` gives, or in nats.
+    Where the signal shows its edges, cutting along them is made cheaper, as its `edge_weights` say.
 
     Parameters
     ----------
@@ -56,6 +61,10 @@ def segment(
         Exactly this many connected regions.
     n_clusters : int, optional
         Exactly this many values, which regions that do not touch may share. Not with `n_regions`.
+    scale : float
+        Multiplies the penalty that was chosen: below 1 gives finer regions, and above 1 coarser
+        ones. Steps of about 4 make a clear difference. With `n_regions` or `n_clusters`, it sets
+        how smooth the boundaries are.
     min_size : float, optional
         The least node weight of a region. A smaller component stays whole. By default, specks of a
         few nodes are taken for noise.
@@ -77,6 +86,7 @@ def segment(
         raise ValueError(
             "give n_regions or n_clusters, not both; to group regions, segment a fit's reduced()"
         )
+    factor = read_number(scale, "scale", positive=True, most=MAX_SCALE)
     name = read_loss(loss, auto=True)
     sloped = read_order(order, name, auto=True)
     data = read_data(graph, signal, node_weight, name, n_threads)
@@ -90,59 +100,67 @@ def segment(
     if sloped or positions is not None:
         places = read_positions(positions, data, graph)
     elif sloped is None:
-        places = usable_positions(data)
+        places = _without_signal(usable_positions(data), data)
 
+    is_shares = name is None and sloped != 1 and _are_shares(data)
+    name = "categorical" if is_shares else name
+    fitted = data.shares if name == "categorical" else data
+    task = Task(
+        fitted.problem,
+        fitted.offset,
+        data.sizes,
+        places,
+        name,
+        sloped,
+        request.sizes,
+        request.n_regions,
+        k,
+        factor,
+        request.effort,
+    )
     with running(random_state, n_threads, data.work, progress) as run, request.explaining():
         try:
-            return _search(request, k, name, sloped, places, run)
+            fit = _search(task, data, run)
         except Infeasible:
             if k is None:
                 raise
-            raise ValueError(
-                f"found no {k} clusters with distinct values; lower n_clusters"
-                + " or min_size" * (request.sizes is not None)
-            ) from None
+            fit = None
+    if fit is None or fit.n_clusters < (k or 0):
+        raise ValueError(
+            f"found no {k} clusters with distinct values; lower n_clusters"
+            + " or min_size" * (request.sizes is not None)
+        )
+    return fit
 
 
-def _search(
-    request: Request,
-    k: int | None,
-    loss: Loss | None,
-    order: int | None,
-    places: Floats | None,
-    run: Run,
-) -> Fit:
-    data = request.data.shares if loss == "categorical" else request.data
-    plain, nodes, rank = localize(data.problem, run)
-    ground = Ground.of(plain, request.data.sizes[nodes])
-    sizes = request.sizes and request.sizes.reordered(nodes)
-    likely = None
-    if loss is None and order != 1:
-        likely = counting_loss(ground.judged(plain), data.offset, ground.scales)
-    if likely == "categorical":
-        return _search(request, k, likely, order, places, run)
+def _without_signal(places: Floats | None, data: Data) -> Floats | None:
+    """Flatten a coordinate that is itself the signal, as height may be: it would fit exactly."""
+    if places is None or places.shape[1] == 1:
+        return places
+    columns = data.values().T
+    return places * [not any(np.array_equal(axis, y) for y in columns) for axis in places.T]
 
-    def fit(problem: Problem, run: Run) -> Found:
-        segmenter = Segmenter(problem, ground, sizes, request.effort)
-        if request.n_regions:
-            return segmenter.to_count(Segmenter.in_regions, request.n_regions, run)
-        return segmenter.to_count(Segmenter.in_clusters, k, run) if k else segmenter.freely(run)
 
-    positions = None if places is None else places[nodes]
-    trials = Trials(ground, fit, sizes or Sizes.free(plain), order, positions)
-    if likely:
-        outcome = trials.of_likely_counts(plain, data.offset, run)
-    elif loss in ("poisson", "categorical"):
-        outcome = trials.of_counts(plain, data.offset, loss, run)
-    else:
-        outcome = trials.of_numbers(plain, loss, run)
-    found, model, whitening, outliers = outcome
-    model = replace(model, positions=places if model.order else None)
-    outliers = None if outliers is None else outliers[rank]
-    solution = spread(found.labels, rank), found.lam, found.cap, request.n_regions is not None
-    result = Fit._of(request.data, *solution, whitening, model, outliers, free=k is None)
-    if k and model.loss == "robust" and result.n_clusters < k:  # one was nothing but outliers
-        if loss:
-            raise Infeasible(proven=False)
-        return _search(request, k, "squared", order, places, run.quiet())
-    return result
+def _are_shares(data: Data) -> bool:
+    """Whether the rows are probabilities of classes."""
+    problem = data.problem
+    if problem.d == 1 or problem.q > 1:
+        return False
+    rows = problem.values[problem.mass[:, 0] > 0] + data.offset
+    return bool(len(rows) and rows.min() >= 0 and (abs(rows.sum(axis=1) - 1) < 1e-6).all())
+
+
+def _search(task: Task, data: Data, run: Run) -> Fit:
+    """Solve on the nodes that have data, in an order that suits the cache."""
+    places, has_data = task.positions, task.plain.mass.any(axis=1)
+    plain, groups, leaders = around_data(task.plain)
+    if max(task.n_regions or 0, task.n_clusters or 0) > plain.n:
+        plain, groups, leaders = task.plain, task.plain.singletons(), task.plain.singletons()
+    plain, order, rank = localize(plain, run)
+    groups = spread(rank, groups)
+    found = segmentation(task.on(plain, groups, leaders[order]), run)
+
+    model = replace(found.model, positions=places if found.model.order else None)
+    outliers = None if found.outliers is None else found.outliers[groups] & has_data
+    solution = spread(found.labels, groups), found.lam, found.cap, task.n_regions is not None
+    return Fit._of(data, *solution, found.whitening, model, outliers, task.n_clusters is None)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .adjacency import Adjacency
 from .kinds import Bells, Planes, Rates
 from .problem import Problem
 from .types import Floats
@@ -21,6 +23,7 @@ class Model:
     toll: float = 0.0  # the price of a slope
     blur: Floats | None = None  # of the normal loss: each column's variance within a node
     price: float = 0.0  # of the robust loss: what an outlier pays
+    contrast: tuple[float, float] | None = None  # if edges are reweighted; see `with_contrast`
 
     @property
     def order(self) -> int:
@@ -41,6 +44,19 @@ class Model:
             rows = np.hstack([plain.mass, plain.values + offset]) if np.any(offset) else plain.rows
             return replace(plain, rows=rows, kind=Rates(shares=self.loss == "categorical"))
         return plain
+
+
+def with_contrast(plain: Problem, contrast: tuple[float, float] | None) -> Problem:
+    """Given (s, floor), multiply each edge's weight by floor + exp(−‖its jump‖² / s)."""
+    if contrast is None:
+        return plain
+    (width, floor), tails, heads = contrast, plain.csr.tails(), plain.indices
+    squares = np.zeros(plain.csr.size)
+    for column, mass in zip(plain.values.T, cycle(plain.mass.T), strict=False):
+        values = np.where(mass > 0, column, np.nan)
+        squares += np.nan_to_num((values.take(tails) - values.take(heads)) ** 2)
+    weights = plain.csr.entry_weights() * (floor + np.exp(-squares / width))
+    return replace(plain, csr=Adjacency(plain.indptr, heads, weights))
 
 
 def with_slopes(plain: Problem, positions: Floats, toll: float = 0.0) -> Problem:

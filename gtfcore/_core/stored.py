@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-FORMAT = 2
+FORMAT = 3
 
 Class = TypeVar("Class", bound=type)
 
@@ -25,6 +25,8 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     Format 2 added a fit's `whitening`, `model`, `slopes`, `variances`, `outliers` and `free`, the
     data's `classes`, a form's `axes`, and a grid's `mask` and `spacing`. It stores a plain grid's
     shape without its edges. `Posterior` begins with it.
+
+    Format 3 added a model's `contrast`.
     """
     fields = dict(state)
     if fields.pop("format") > FORMAT:

@@ -2,8 +2,8 @@ from .._core.problem import Problem
 from .._core.types import Floats, Labels
 
 def surroundings(
-    problem: Problem, labels: Labels, k: int, rank: Labels | None
+    problem: Problem, labels: Labels, k: int
 ) -> tuple[Floats, Floats, Labels, Floats]: ...
 def label_cost(
-    times: Floats, own: Floats, starts: Labels, links: Floats, k: int, beta: float, gamma: float
-) -> tuple[float, Floats, Floats]: ...
+    times: Floats, own: Floats, starts: Labels, links: Floats, k: int, beta: float
+) -> tuple[float, float, float]: ...

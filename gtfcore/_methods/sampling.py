@@ -92,12 +92,12 @@ def fit_beta(problem: Problem, labels: Labels, k: int, beta: float = np.inf) -> 
 
     A prior of one nat for each unit keeps it finite where every node sides with its neighbours.
     """
-    seen, unit = potts.surroundings(problem, labels, k, None), problem.typical_weight
+    seen, unit = potts.surroundings(problem, labels, k), problem.typical_weight
     low, high = 0.0, STEEPEST / unit
     beta = beta if low < beta < high else high / 4
     for _ in range(NEWTON_STEPS if k > 1 else 0):
-        _, gradient, hessian = potts.label_cost(*seen, k, beta, 0)
-        slope, curve = gradient[0] + unit, hessian[0, 0]
+        _, slope, curve = potts.label_cost(*seen, k, beta)
+        slope += unit
         low, high = (beta, high) if slope < 0 else (low, beta)
         inside = (beta - high) * curve < slope < (beta - low) * curve
         step = -slope / curve if inside else (low + high) / 2 - beta

@@ -23,7 +23,7 @@ from .._select.doubt import posterior
 from .centers import find_centers, join_equal
 from .posterior import Posterior
 from .reduced import Reduced, reduce
-from .shapes import Shapes, distinctions, find_shapes, rises, weighed
+from .shapes import Shapes, distinctions, find_shapes, reweighted, rises, weighed
 from .stored import load_data, store_data
 
 if TYPE_CHECKING:
@@ -64,8 +64,8 @@ class Fit:
         The cap that was given or chosen.
     whitening : (d, d') ndarray or None
         From `segment`, the matrix that puts the signal in units of its noise: `lam` and
-        `objective` refer to `signal @ whitening`. From any other solver, or for counts and
-        classes, None.
+        `objective` refer to `signal @ whitening` and to `edge_weights`, so that `lam` is not one
+        to pass to `denoise`. From any other solver, or for counts and classes, None.
     """
 
     labels: Integers
@@ -107,6 +107,8 @@ class Fit:
             shapes, fit = find_shapes(fitted, model, labels, whitening)
             fit += 0 if outliers is None else model.price * np.count_nonzero(outliers)
         joined = join_equal(clusters, distinctions(centers, shapes), cap is not None)
+        if model.contrast:
+            clusters = reweighted(data.problem, model, whitening).contract(labels)
         objective = float(fit + lam * cut_weight(clusters, joined))
         kept: Labels | slice = slice(None)
         if not counted and count(joined) < clusters.n:
@@ -138,6 +140,15 @@ class Fit:
         if self._outliers is None:
             return _frozen(np.zeros(len(self.labels), bool))
         return self._outliers
+
+    @cached_property
+    def edge_weights(self) -> Floats:
+        """The weight that F gives each of the graph's `edges`.
+
+        They are the graph's own, unless `segment` made it cheaper to cut where the signal jumps.
+        """
+        csr = reweighted(self._data.problem, self._model, self.whitening).csr
+        return _frozen(csr.entry_weights()[csr.tails() < csr.indices])
 
     @property
     def classes(self) -> np.ndarray | None:
@@ -292,7 +303,8 @@ class Fit:
         title = f"fit: {self.n_regions:,} region{'s' * (self.n_regions > 1)}"
         if self.n_clusters < self.n_regions:
             title += f" in {self.n_clusters:,} cluster{'s' * (self.n_clusters > 1)}"
-        title += f", lam {self.lam:.4g}"
+        if self.whitening is None:
+            title += f", lam {self.lam:.4g}"
         data = weighed(self._data, self._model, None)
         widths = self.variances
         if widths is not None:
@@ -325,12 +337,12 @@ class Fit:
         return weighed(self._data, self._model, self._outliers)
 
     def __repr__(self) -> str:
-        model = "" if self._model.is_plain else f"loss={self.loss!r}, order={self.order}, "
-        return (
-            f"{type(self).__name__}(n_clusters={self.n_clusters}, n_regions={self.n_regions}, "
-            f"{model}lam={self.lam:.4g}, max_clusters={self.max_clusters}, "
-            f"objective={self.objective:.6g})"
-        )
+        model = "" if self._model.is_plain else f", loss={self.loss!r}, order={self.order}"
+        shown = f"n_clusters={self.n_clusters}, n_regions={self.n_regions}{model}"
+        if self.whitening is None:  # else lam is not in the signal's units, and would mislead
+            shown += f", lam={self.lam:.4g}, max_clusters={self.max_clusters}"
+            shown += f", objective={self.objective:.6g}"
+        return f"{type(self).__name__}({shown})"
 
     def __getstate__(self) -> dict[str, Any]:
         return stamp(**store_data(self._data), **self._store())

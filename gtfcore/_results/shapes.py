@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.kinds import Planes
-from .._core.model import Model, extent
+from .._core.model import Model, extent, with_contrast
 from .._core.problem import Problem
 from .._core.types import Floats, Labels, Mask
 from .._input.data import Data
@@ -29,6 +29,13 @@ def modelled(data: Data, model: Model, whitening: Floats | None) -> Problem:
     """Return the problem that F refers to. The data must be `weighed`."""
     plain = data.problem if whitening is None else data.problem.transformed(whitening)
     return model.problem(plain, data.offset)
+
+
+def reweighted(plain: Problem, model: Model, whitening: Floats | None) -> Problem:
+    """Return the problem with the edge weights that F refers to. Outliers must not be missing."""
+    if model.contrast is None or whitening is None:
+        return plain
+    return replace(plain, csr=with_contrast(plain.transformed(whitening), model.contrast).csr)
 
 
 def find_shapes(

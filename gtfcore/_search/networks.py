@@ -29,7 +29,7 @@ SPARE = 32  # clusters over the cap that are merged with care; any more go by k-
 CENTERS = 16
 
 
-def is_tangled(problem: Problem) -> bool:
+def is_tangled(problem: Problem, growth: float = TANGLED) -> bool:
     """Whether small groups say little of regions.
 
     Contracting a mesh or a point cloud removes edges about as fast as nodes. In a network of
@@ -38,8 +38,9 @@ def is_tangled(problem: Problem) -> bool:
     bare = Problem(problem.csr, np.ones((problem.n, 1)))
     coarse = bare.contract(bare.blind_groups())
     entries = coarse.csr.size
-    nearly_complete = entries > coarse.n**2 / 4  # its degree has no room to grow
-    return nearly_complete or entries * problem.n > TANGLED * problem.csr.size * coarse.n
+    # Its degree has no room to grow. A planar graph's is below 6, however few its nodes.
+    nearly_complete = entries > coarse.n * max(coarse.n / 4, 6)
+    return nearly_complete or entries * problem.n > growth * problem.csr.size * coarse.n
 
 
 def blurred(problem: Problem, lam: float, run: Run) -> Problem:

@@ -16,15 +16,14 @@ from .._methods.smoothing import smooth
 from .._search.effort import TRIAL, Effort
 from .._search.minimize import minimize
 from .._search.networks import is_tangled
-from .noise import Noise
-from .scales import Residue, Scales
-from .score import Scorer
-from .units import ROWS_A_COLUMN, in_units, noise_units
-from .whiten import whitening
+from .._stats.inflation import Batches
+from .._stats.whitening import whitening
+from . import tuning
+from .choose import plain_criterion
+from .lams import typical_degree, typical_lam
+from .units import in_units, noise_units
 
-SOUND = 0.7  # of the typical lam, for a fit to take the place of one that has fitted the noise
 REACH = 3  # standard deviations of the prior within which every level must lie
-CHANCE = 2  # standard errors by which independent noise may seem to grow with the size of groups
 # Runs start in turn from the fit, and from quick fits at these shares of the residuals' lam.
 SHARES = (None, 0.8, 0.6, 1)
 SPARE = 1.5  # times a cap that was chosen, which errs towards too few clusters
@@ -37,13 +36,14 @@ def posterior(
     problem: Problem, labels: Labels, cap: int | None, free: bool, effort: Effort, run: Run
 ) -> Moments:
     """Return the moments in the problem's own units. If `free`, the cap is only a guess."""
-    scales = Scales(problem)
-    labels = _sound(problem, labels, cap, scales, run.quiet())
-    units = noise_units(problem, labels)
+    labels = _sound(problem, labels, cap, run.quiet())
+    units, batches = noise_units(problem, labels), Batches.of(problem)
     white = in_units(problem, units)
-    residue = scales.residue(white, labels, 1, deep=False)
-    chance = 1 + CHANCE * (2 / scales.levels[scales.root].values.size) ** 0.5
-    belief = Belief(white, _prior(white, labels), units.unmixing, max(1, residue.growth / chance))
+    seen = np.count_nonzero(white.mass) / white.q - count(labels)
+    variance = 2 * white.objective(labels, 0) / white.d / max(1, seen) or 1
+    inflation = batches.inflation(white.residuals(labels), labels, variance, count(labels))
+    chance = 1 + 2 * (2 * batches.size / white.values.size) ** 0.5  # two standard errors
+    belief = Belief(white, _prior(white, labels), units.unmixing, max(1, inflation / chance))
     if (path := walk(problem)) is not None:
         models = _models(problem, labels, cap, free)
         parts = zip(models, run.parts(len(models)), strict=True)
@@ -51,7 +51,10 @@ def posterior(
         found = found._replace(discord=0.0)
     else:
         cap = math.ceil(SPARE * cap) if cap and free else cap
-        walkers = _walkers(belief, labels, cap, residue, effort.runs, run.part(0, STARTING))
+        noise = inflation ** (1 - batches.degree_growth)  # the independent noise that is as bad
+        # A column that repeats others is left with no noise, and so does not count.
+        lam = typical_lam(noise, variance * white.d, typical_degree(white))
+        walkers = _walkers(belief, labels, cap, lam, noise, effort.runs, run.part(0, STARTING))
         longer = np.clip(SMALL / (problem.csr.size + problem.rows.size), 1, LONGER)
         found = sample(walkers, int(longer * effort.draws), run.part(STARTING, 1))
     means = units.center + units.deviations * found.means
@@ -66,16 +69,15 @@ def _models(chain: Problem, labels: Labels, cap: int | None, free: bool) -> list
     return [False, True] if count(labels) < count(chain.regions(labels)) else [False]
 
 
-def _sound(problem: Problem, labels: Labels, cap: int | None, scales: Scales, run: Run) -> Labels:
+def _sound(problem: Problem, labels: Labels, cap: int | None, run: Run) -> Labels:
     """Return the labels; or, if they have fitted the noise and so hide it, some that have not."""
-    if 1 < problem.d <= problem.n / ROWS_A_COLUMN:  # noise that columns share looks like signal
-        problem = problem.transformed(whitening(problem, scales, False, run))
-    noise, entries = Noise.of(problem), np.count_nonzero(problem.mass) * problem.d / problem.q
-    if noise.is_absent or 2 * problem.summarize(labels)[1] >= noise.least * entries:
+    criterion = plain_criterion(problem.transformed(whitening(problem, tuning.WHITENING_SHARE)))
+    family, own = criterion.family, criterion.summarize(labels)
+    if not family.noise or own.variance >= family.noise:
         return labels
-    other = renumber(minimize(problem, SOUND * noise.typical_lam(problem), cap, TRIAL, run))
-    scorer = Scorer(problem, noise)
-    return min(labels, other, key=lambda tried: scorer(tried, run).strict)
+    other = renumber(minimize(family.problem, family.typical_lam(), cap, TRIAL, run))
+    is_shorter = criterion.length(criterion.summarize(other)) < criterion.length(own)
+    return other if is_shorter else labels
 
 
 def _prior(white: Problem, labels: Labels) -> Floats:
@@ -88,13 +90,19 @@ def _prior(white: Problem, labels: Labels) -> Floats:
 
 
 def _walkers(
-    belief: Belief, labels: Labels, cap: int | None, residue: Residue, runs: int, run: Run
+    belief: Belief,
+    labels: Labels,
+    cap: int | None,
+    lam: float,
+    variance: float,
+    runs: int,
+    run: Run,
 ) -> list[Walker]:
     """The heat bath seldom adds or drops a region, so runs must start with different ones."""
     problem, k = belief.problem, count(labels)
-    beta, lam = fit_beta(problem, labels, k), residue.lam
+    beta = fit_beta(problem, labels, k)
     if is_tangled(problem):  # with no cap, each node would stand alone at so low a lam
-        lam, cap = min(lam, TANGLED * beta * residue.variance), cap or k
+        lam, cap = min(lam, TANGLED * beta * variance), cap or k
 
     def start(turn: int, run: Run) -> Walker:
         if (share := SHARES[turn % len(SHARES)]) is None:

@@ -6,14 +6,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from .._core.model import Loss, Model
 from .._core.problem import Problem
 from .._core.types import Floats, Mask
-from .differences import Differences, size_of
-from .noise import QUANTILE, around_data, typical_degree
-from .spikes import find_spikes, outlier_price
+from .._stats.differences import Differences, nonzero_quantile
+from .._stats.gaps import around_data
+from .._stats.noise import LARGE_JUMP, jump_variances, noise_variance
+from .._stats.outliers import despiked, outlier_price
+from .lams import typical_degree
 
 BLUR = 0.2  # of the noise's variance; less tells quiet regions apart, and shatters loud ones
 SHARPEST = 1e-30  # the least variance, as a share of the squared range, so that no ratio overflows
@@ -38,16 +39,18 @@ def pose(plain: Problem, offset: Floats, loss: Loss, positions: Floats | None) -
     model = normal(plain) if loss == "normal" else Model(loss, positions)
     if loss != "robust":
         return Posed(model, model.problem(plain, offset))
-    judged, cells, _ = around_data(plain)
-    spikes = find_spikes(judged)[cells] & plain.mass.any(axis=1)
+    judged, groups, _ = around_data(plain)
+    spikes = despiked(judged, eager=True).spikes[groups] & plain.mass.any(axis=1)
     problem = model.problem(plain.without(spikes))
-    return Posed(replace(model, price=outlier_price(around_data(problem)[0])), problem, spikes)
+    price = outlier_price(noise_variance(around_data(problem)[0], LARGE_JUMP) or 1, plain.d)
+    return Posed(replace(model, price=price), problem, spikes)
 
 
-def normal(plain: Problem) -> Model:
+def normal(plain: Problem, share: float = BLUR, more: Floats | float = 0) -> Model:
     """Return the normal loss, with a blur for each column that goes by its quiet parts."""
-    jumps = size_of(Differences.of(around_data(plain)[0]).jumps, QUANTILE)
-    variances = jumps**2 / 2 / scipy.special.chdtri(1, 1 - QUANTILE)
+    differences = Differences.of(around_data(plain)[0])
+    variances = jump_variances(differences._replace(mass=(differences.mass > 0) / 2))
+    variances = np.maximum(variances, nonzero_quantile(differences.jumps, 0) ** 2 / 2)
     spans = np.array([np.ptp(column) ** 2 for column in plain.values.T])
     variances = np.where(variances, variances, np.where(spans, spans, 1))
-    return Model("normal", blur=BLUR * np.maximum(variances, SHARPEST * spans))
+    return Model("normal", blur=share * np.maximum(variances, SHARPEST * spans) + more)

@@ -8,17 +8,23 @@ from itertools import pairwise
 from .._core.problem import Problem, renumber
 from .._core.run import Run
 from .._core.types import Labels
-from .._kernels import moves
 from .._kernels.objective import cut_weight
 from .._search.effort import Effort
 from .._search.minimize import minimize
-from .choose import FIRST, STEP
-from .noise import NEXT_TO_NOTHING, Noise
+from .lams import MAX_STEPS, would_merge
 
-MAX_FITS = 80
+STEP = 2**0.5  # between the lams tried
 NEAR = 1.5  # the widest step in the number of regions; less takes more fits
 CLOSE = 1.05  # lams nearer than this are not split: between them, many regions go at once
 USUAL_FITS = 25  # only the progress bar depends on this
+
+
+def caps(most: int) -> Iterator[int]:
+    """Yield numbers of clusters from 2 to `most`, in steps of a third but at least 1."""
+    k = 1
+    while k < most:
+        k = min(most, k + max(1, k // 3))
+        yield k
 
 
 def at_lams(
@@ -31,19 +37,19 @@ def at_lams(
         yield lam, labels
 
 
-def first_lam(problem: Problem, noise: Noise, cap: int | None) -> float:
-    """Return a lam that keeps some noise. A cap removes much by itself, and so starts lower."""
-    lam = noise.typical_lam(problem) * STEP ** (FIRST - (1 if cap is None else 5))
-    return lam * NEXT_TO_NOTHING if noise.is_absent else lam
-
-
 def until_flat(
-    problem: Problem, lam: float, cap: int | None, effort: Effort, run: Run
+    problem: Problem,
+    lam: float,
+    cap: int | None,
+    effort: Effort,
+    run: Run,
+    init: Labels | None = None,
 ) -> Iterator[tuple[float, Labels]]:
     """Go from `lam` up to one that cuts nothing, passing over stretches that merge nothing."""
     before = None
-    for done in range(MAX_FITS):
-        labels = renumber(minimize(problem, lam, cap, effort, run.quiet(), before, warm=True))
+    for done in range(MAX_STEPS):
+        start = init if before is None else before
+        labels = renumber(minimize(problem, lam, cap, effort, run.quiet(), start, warm=done > 0))
         idle = before is not None and (labels == before).all()
         if not idle:
             yield lam, labels
@@ -52,7 +58,7 @@ def until_flat(
             return
         regions = problem.contract(problem.regions(labels))
         lam, before = lam * STEP, labels
-        while (cap is None or idle) and lam < 1e200 and not _would_merge(regions, lam):
+        while (cap is None or idle) and lam < 1e200 and not would_merge(regions, lam):
             lam *= STEP
 
 
@@ -62,7 +68,7 @@ def fill_in(counts: dict[float, int], finest: int, count_at: Callable[[float], i
     `counts` holds the lams tried so far, and `count_at` tries one.
     """
     lam = min(counts)
-    for _ in range(MAX_FITS):
+    for _ in range(MAX_STEPS):
         if counts[lam] * NEAR**0.5 >= finest or lam < 1e-290:
             break
         above, lam = counts[lam], lam / 2
@@ -76,7 +82,3 @@ def fill_in(counts: dict[float, int], finest: int, count_at: Callable[[float], i
             middle = low**0.5 * high**0.5
             counts[middle] = count_at(middle)
             gaps += [(low, middle), (middle, high)]
-
-
-def _would_merge(regions: Problem, lam: float) -> bool:
-    return moves.descend(regions, regions.singletons(), None, lam) < 0

@@ -10,12 +10,11 @@ import scipy
 
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
-from .differences import Differences
-from .noise import QUANTILE
+from .._stats.differences import Differences
+from .._stats.noise import is_noiseless, jump_variances
+from .._stats.whitening import correlations
 
 FINEST = 1e-9  # the noise of a column that has none, as a share of its largest value
-ROWS_A_COLUMN = 5  # with fewer, the correlations between columns are mostly chance
-LEAST_OWN = 1e-4  # share of each column's noise that is its own, however like another it is
 
 
 class Units(NamedTuple):
@@ -34,26 +33,17 @@ def noise_units(problem: Problem, labels: Labels) -> Units:
     variances = (np.einsum("ij,ij->j", left, left) + _across_edges(problem, center)) / (freedom + 1)
     largest = abs((problem.values - center) * np.sqrt(problem.mass)).max(axis=0)
     deviations = np.where(variances**0.5 > FINEST**2 * largest, variances**0.5, FINEST * largest)
-    if problem.q > 1 or not 1 < problem.d <= freedom[0] / ROWS_A_COLUMN:
-        return Units(center, deviations, None)
-    left /= np.where(deviations, deviations, 1)
-    correlations = left.T @ left / (freedom[0] + 1) * (1 - LEAST_OWN - problem.d / freedom[0])
-    np.fill_diagonal(correlations, 1)
-    return Units(center, deviations, scipy.linalg.cholesky(correlations))
+    left /= np.where(deviations, deviations, 1) * (freedom + 1) ** 0.5
+    shared = correlations(left, freedom[0]) if problem.q == 1 else None
+    return Units(center, deviations, None if shared is None else scipy.linalg.cholesky(shared))
 
 
 def _across_edges(problem: Problem, center: Floats) -> Floats:
-    """Return each column's noise variance, as the smaller jumps show it; with none, its own."""
-    differences, variances = Differences.of(problem), np.zeros(problem.d)
-    mass = np.broadcast_to(problem.mass, problem.values.shape)
-    usual = scipy.special.chdtri(1, 1 - QUANTILE)
-    for c, jumps in enumerate(differences.scaled.T):
-        seen = differences.mass[:, c] > 0
-        if seen.any():
-            variances[c] = np.quantile(jumps[seen] ** 2, QUANTILE) / usual
-        elif known := np.count_nonzero(mass[:, c]):
-            variances[c] = mass[:, c] @ (problem.values[:, c] - center[c]) ** 2 / known
-    return variances
+    """Return each column's noise variance, as its jumps show it; with no edges, its own."""
+    differences, known = Differences.of(problem), np.count_nonzero(problem.mass, axis=0)
+    own = (problem.mass * (problem.values - center) ** 2).sum(axis=0) / np.maximum(1, known)
+    noise = np.zeros(problem.d) if is_noiseless(problem) else jump_variances(differences)
+    return np.where(differences.mass.any(axis=0), noise, own)
 
 
 def in_units(problem: Problem, units: Units) -> Problem:

@@ -1,0 +1,183 @@
+"""The one criterion by which fits are compared. docs/model.md gives it as an equation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.kinds import Bells, Planes
+from .._core.problem import Problem, count, spread
+from .._core.types import Floats, Labels
+from .._search.networks import is_tangled
+from .._stats.code_length import Code, Complexity
+from .._stats.inflation import Batches, tail_inflation
+from . import tuning
+from .family import Family
+from .lams import noisy_columns, typical_degree
+
+
+class Summary(NamedTuple):
+    """What the criterion needs to know of a fit."""
+
+    misfit: float  # the negative log likelihood of the data, were the residuals independent
+    variance: float  # of the residuals
+    inflation: float  # of the residuals
+    complexity: Complexity
+
+
+def is_small_world(problem: Problem) -> bool:
+    """Whether the graph is more like a network than a mesh, even one in three dimensions."""
+    return is_tangled(problem, tuning.SMALL_WORLD_GROWTH)
+
+
+def code_for(problem: Problem, small_world: bool) -> Code:
+    n = max(1, int(np.count_nonzero(problem.mass)) / problem.q)
+    per_cut = (
+        tuning.BOUNDARY_COST
+        * noisy_columns(problem) ** tuning.COLUMN_POWER
+        / typical_degree(problem)
+    )
+    components = count(problem.regions(problem.constant()))
+    return Code(
+        n, components, per_cut, problem.total_weight, problem.csr.size / problem.n, small_world
+    )
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A description length, in nats, of the labellings of a contraction under one family.
+
+    With `batches` it is tempered by the variance inflation that they show, as `segment` needs.
+    With none, the noise is taken to be independent from node to node, as `denoise` assumes.
+    """
+
+    family: Family
+    code: Code
+    supernodes: Labels  # of the graph's nodes
+    sizes: Floats  # of the supernodes
+    problem: Problem  # of the supernodes
+    inner_fit: float = 0.0  # the fit term within them
+    batches: Batches | None = None
+    signal_inflation: float = 1.0
+    baseline: float = 0.0  # the length of one flat cluster, which all others are measured from
+
+    @classmethod
+    def plain(cls, family: Family, code: Code) -> Criterion:
+        problem = family.problem
+        return cls(family, code, problem.singletons(), np.ones(problem.n), problem)
+
+    @classmethod
+    def tempered(
+        cls, family: Family, code: Code, supernodes: Labels, batches: Batches
+    ) -> Criterion:
+        """The family must be flat, and each supernode must lie within one batch."""
+        self = replace(cls.plain(family, code), batches=batches).contracted(supernodes)
+        one = self.summarize(self.problem.constant())
+        inflation = one.inflation
+        if family.whitening is not None:
+            inflation = max(
+                inflation, tail_inflation(family.problem.residuals(family.problem.constant()))
+            )
+        self = replace(self, signal_inflation=inflation)
+        return replace(self, baseline=self._total(one, 1))
+
+    def rival(self, family: Family, code: Code, batches: Batches, inflation: float) -> Criterion:
+        """Return another family's criterion, on this one's supernodes and scale.
+
+        `inflation` is what the best flat fit leaves. Slopes always fit such correlated residuals
+        better, and so must win by a margin.
+        """
+        if isinstance(kind := family.problem.kind, Planes):
+            nats = self.temperature(1) * code.numbers_length(kind.p, kind.p * family.problem.d)
+            family = family._replace(problem=family.problem.with_toll(family.floor * nats))
+            correlation = (inflation - 1) / batches.wanted_size  # between the nodes of a batch
+            margin = tuning.SLOPE_MARGIN * correlation**0.5 * code.n * self._columns / 2
+            rival = replace(Criterion.plain(family, code), batches=batches).contracted(
+                self.supernodes
+            )
+            baseline = self.baseline - margin - math.log(code.n)
+            return replace(rival, signal_inflation=self.signal_inflation, baseline=baseline)
+        rival = Criterion.tempered(family, code, self.supernodes, batches)
+        if family.whitening is None:
+            return replace(rival, baseline=self.baseline - family.constant)
+        rival = replace(rival, signal_inflation=self.signal_inflation)
+        return replace(rival, baseline=rival._total(rival.summarize(rival.problem.constant()), 1))
+
+    def contracted(self, groups: Labels) -> Criterion:
+        problem, fit = self.problem.contract_and_fit(groups)
+        return replace(
+            self,
+            supernodes=spread(groups, self.supernodes),
+            sizes=np.bincount(groups, self.sizes).astype(float),
+            problem=problem,
+            inner_fit=self.inner_fit + fit,
+            batches=self.batches and self.batches.restricted(groups),
+        )
+
+    def summarize(self, labels: Labels) -> Summary:
+        """The labels must be numbered from 0 with no gaps."""
+        problem, kind, family = self.problem, self.problem.kind, self.family
+        rows, fit = problem.summarize(labels)
+        complexity = Complexity.of(problem, labels, rows, self.sizes)
+        fit += self.inner_fit
+        if isinstance(kind, Planes):
+            fit -= kind.toll * (complexity.slopes // kind.p)
+        used = int(np.count_nonzero(rows[:, : problem.q].any(axis=1))) + complexity.slopes
+        freedom = self._columns * max(1, self.code.n - used)
+        variance = family.floor  # the normal loss has its variances in the fit term
+        if not isinstance(kind, Bells):
+            variance = max(2 * fit / freedom + family.rounding, family.floor)
+        misfit = self._columns * self.code.n * (math.log(variance) + 1) / 2
+        if kind.is_likelihood:
+            misfit += fit / variance - freedom / 2
+        inflation = 1.0
+        if self.batches:
+            inflation = self.batches.inflation(
+                problem.residuals(labels, rows), labels, variance, used
+            )
+        return Summary(misfit, variance, inflation, complexity)
+
+    def length(self, summary: Summary, doubt: float = 1) -> float:
+        """Return the criterion less the baseline, so that a gain is negative."""
+        return self.credit * (self._total(summary, doubt) - self.baseline)
+
+    def temperature(self, inflation: float, doubt: float = 1) -> float:
+        """Return how many nodes count as one independent observation.
+
+        The residuals' inflation alone would not do, as a fine staircase on a smooth signal leaves
+        residuals that look independent. So the signal's own counts too, as far as `doubt`, from 0
+        to 1, says that the fit may be such a staircase.
+        """
+        return float(inflation * (self.signal_inflation / inflation) ** (doubt / 2))
+
+    def boundary_price(self, summary: Summary) -> float:
+        """Return the lam at which F weighs a longer boundary as the criterion does."""
+        edges = self.temperature(summary.inflation) ** (1 - self.degree_growth)
+        return summary.variance * edges * self.code.per_cut
+
+    @property
+    def credit(self) -> float:
+        """The share of its gain that counts. Spread varies in most data, where nobody would cut."""
+        return (
+            tuning.VARIANCE_CREDIT if self.batches and isinstance(self.problem.kind, Bells) else 1
+        )
+
+    @property
+    def degree_growth(self) -> float:
+        return self.batches.degree_growth if self.batches else 0
+
+    def _total(self, summary: Summary, doubt: float) -> float:
+        k = len(summary.complexity.sizes)
+        if summary.complexity.regions > k**2 and not summary.complexity.slopes:
+            # Rounding a smooth signal to k levels leaves about 1 / k² of it, and of its inflation.
+            doubt = min(doubt, k**2 * summary.inflation / self.signal_inflation)
+        temperature = self.temperature(summary.inflation, doubt)
+        code = self.code.length(summary.complexity, temperature, self.degree_growth)
+        return summary.misfit / self.family.redundancy + code
+
+    @property
+    def _columns(self) -> int:
+        return min(self.problem.kind.parameters(self.problem.d), self.problem.d)

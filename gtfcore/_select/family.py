@@ -1,0 +1,39 @@
+"""A loss and an order, with the signal as they see it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .._core.kinds import Bells, Rates
+from .._core.model import Model
+from .._core.problem import Problem
+from .._core.types import Floats
+from .._stats.noise import are_counts
+from . import tuning
+from .lams import noisy_columns, typical_degree, typical_lam
+
+
+class Family(NamedTuple):
+    model: Model
+    problem: Problem  # what the search is given
+    noise: float  # the variance, or the counts' dispersion, that the jumps across edges show
+    floor: float  # the least variance that a fit is credited with
+    is_of_counts: bool = False
+    whitening: Floats | None = None
+    rounding: float = 0.0  # the variance that rounded values have within their step
+    redundancy: float = 1.0  # how many columns say as much as one with noise of its own
+    constant: float = 0.0  # what puts a likelihood of counts on the scale of the Gaussian one
+
+    @classmethod
+    def of(cls, model: Model, problem: Problem, noise: float) -> Family:
+        """A fit that leaves far less than the noise has fitted it. Counts vary by chance."""
+        if isinstance(problem.kind, Rates) and are_counts(problem):
+            return cls(model, problem, noise, max(1, tuning.NOISE_FLOOR * noise), is_of_counts=True)
+        is_fixed = isinstance(problem.kind, Bells)
+        return cls(model, problem, noise, noise if is_fixed else tuning.NOISE_FLOOR * noise)
+
+    def typical_lam(self) -> float:
+        variance = max(self.noise + self.rounding, self.floor) * self.redundancy
+        return typical_lam(
+            variance, noisy_columns(self.problem) / self.redundancy, typical_degree(self.problem)
+        )

@@ -1,0 +1,99 @@
+"""Carrying `segment`'s choice from the contraction to the whole graph."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.model import Model
+from .._core.problem import count, renumber
+from .._core.run import Run
+from .._core.types import Floats, Labels, Mask
+from .._search.min_size import enforce_min_size
+from .._search.minimize import minimize
+from .._stats.outliers import outlier_price
+from . import tuning
+from .candidates import Candidate
+from .clustering import into_clusters
+from .family import Family
+from .regions import in_regions
+from .task import Task
+from .visibility import without_gradual
+
+
+class Segmentation(NamedTuple):
+    labels: Labels
+    lam: float
+    cap: int | None
+    model: Model
+    whitening: Floats | None
+    outliers: Mask | None
+
+
+def refine(
+    task: Task, best: Candidate, n_clusters: int | None, supernodes: Labels, run: Run
+) -> Segmentation:
+    """Solve on the whole graph under the winner's family, at its lam or to the count asked for."""
+    family, summary, start = best.criterion.family, best.summary, best.node_labels
+    model = replace(family.model, toll=family.problem.kind.toll)
+    if _is_robust(task, family, start):
+        price = outlier_price(summary.variance * summary.inflation, family.problem.d)
+        model = replace(model, loss="robust", price=price)
+
+    lam, cap = task.scale * best.lam, n_clusters
+    if task.n_regions:
+        labels, lam = in_regions(task, family, task.n_regions, model.price, supernodes, start, run)
+    elif n_clusters:
+        labels, lam = _in_clusters(task, best, n_clusters, run)
+    else:
+        cap = best.cap and max(best.cap, math.ceil(best.cap / task.scale**0.5))
+        labels = _solve(task, family, lam, cap, start, run)
+        if family.model.is_plain:
+            least = tuning.MIN_SHARPNESS * min(1, task.scale)
+            labels = without_gradual(family.problem, labels, least)
+
+    outliers = _outliers(task, family, labels, model.price) if model.price else None
+    return Segmentation(labels, lam, cap, model, family.whitening, outliers)
+
+
+def _in_clusters(task: Task, best: Candidate, k: int, run: Run) -> tuple[Labels, float]:
+    """A winner that has k clusters stands, if it leaves little but noise unexplained."""
+    family, start, lam = best.criterion.family, best.node_labels, task.scale * best.lam
+    is_close = best.summary.inflation < best.criterion.temperature(1)
+    if count(start) == k and is_close and not task.is_small_world:
+        labels = _solve(task, family, lam, k, start, run.quiet())
+        if count(labels) == k:
+            return labels, lam
+    return into_clusters(task, family, k, start, run)
+
+
+def _solve(
+    task: Task, family: Family, lam: float, cap: int | None, start: Labels, run: Run
+) -> Labels:
+    if count(start) == 1 and task.scale >= 1:
+        return start
+    labels = minimize(family.problem, lam, cap, task.effort, run, start, warm=task.scale >= 1)
+    labels = enforce_min_size(family.problem, labels, lam, cap, task.least_sizes, run.quiet())
+    return renumber(labels)
+
+
+def _is_robust(task: Task, family: Family, labels: Labels) -> bool:
+    """Whether the robust loss was asked for, or spikes add more misfit than all the rest have."""
+    if task.loss or family.whitening is None or family.model.loss != "squared":
+        return task.loss == "robust"
+    excess = (task.plain.values - task.levelled.problem.values) @ family.whitening
+    return bool((family.problem.mass * excess**2).sum() / 2 > family.problem.objective(labels, 0))
+
+
+def _outliers(task: Task, family: Family, labels: Labels, price: float) -> Mask:
+    """Mark the nodes whose misfit exceeds the price, unless they are all of their cluster."""
+    assert family.whitening is not None
+    whole = family.model.problem(task.plain.transformed(family.whitening))
+    whole, outliers = whole.with_toll(family.problem.kind.toll), np.zeros(whole.n, bool)
+    for _ in range(3):  # each round's centres are less swayed by what was not levelled
+        far = whole.misfits(labels, family.problem.without(outliers).pool(labels)) > price
+        outliers = far & (np.bincount(labels, ~far & (whole.mass.sum(axis=1) > 0)) > 0)[labels]
+    return outliers

@@ -1,0 +1,49 @@
+"""Removing boundaries that only divide a smooth gradient, such as uneven light."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.problem import Problem, by_group, overlay, renumber, spread
+from .._core.types import Floats, Labels
+from .._stats.inflation import blind_groups
+
+
+def without_gradual(problem: Problem, labels: Labels, least: float) -> Labels:
+    """Give a region its larger neighbour's cluster where their boundary is less sharp than `least`.
+
+    The least sharp go first, and the rest are then measured again.
+    """
+    pieces = overlay(blind_groups(problem, problem.n ** (1 / 3)), problem.regions(labels))
+    coarse, labels = problem.contract(pieces), by_group(labels, pieces)
+    while True:
+        regions = coarse.regions(labels)
+        pairs, sharpness = _sharpness(coarse, regions)
+        order = np.argsort(sharpness, kind="stable")[: np.count_nonzero(sharpness < least)]
+        if not len(order):
+            return renumber(spread(labels, pieces))
+        sizes, clusters = coarse.pool(regions)[:, 0], by_group(labels, regions)
+        changed = set[int]()
+        for pair in pairs[order].tolist():
+            if changed.isdisjoint(pair):
+                smaller, larger = sorted(pair, key=sizes.__getitem__)
+                clusters[smaller] = clusters[larger]
+                changed.update(pair)
+        labels = spread(clusters, regions)
+
+
+def _sharpness(pieces: Problem, regions: Labels) -> tuple[Labels, Floats]:
+    """Return the pairs of regions that touch, and the share of each step that is at the boundary.
+
+    That is the mean step between the pieces on either side, over the step between the regions.
+    """
+    ends = np.array([pieces.csr.tails(), pieces.indices])
+    across = (regions[ends[0]] < regions[ends[1]]) & pieces.mass[:, 0][ends].all(axis=0)
+    ends, weights = ends[:, across], pieces.csr.entry_weights()[across]
+    pairs, pair = np.unique(regions[ends].T, axis=0, return_inverse=True)
+    if not len(pairs):
+        return pairs, np.zeros(0)
+    steps = Problem.without_edges(np.column_stack([weights, np.subtract(*pieces.values[ends])]))
+    local = np.linalg.norm(steps.means(pair.ravel().astype(np.int32)), axis=1)
+    whole = np.linalg.norm(np.subtract(*pieces.means(regions)[pairs.T]), axis=1)
+    return pairs, local / np.where(whole, whole, 1)

@@ -1,0 +1,1 @@
+"""Estimators that never call a solver: noise, whitening, outliers, inflation, code length."""

@@ -1,0 +1,103 @@
+"""How many nats it takes to describe a partition, apart from what it leaves unexplained."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.kinds import Planes, Rates
+from .._core.problem import Problem, count
+from .._core.types import Floats, Labels
+from .._kernels.objective import cut_weight
+
+
+class Complexity(NamedTuple):
+    """What must be said to describe a fit."""
+
+    cut: float  # the weight of the cut edges
+    regions: int
+    sizes: Floats  # of the clusters, in nodes
+    slopes: int  # per column
+    parameters: int  # all the fitted numbers
+
+    @classmethod
+    def of(cls, problem: Problem, labels: Labels, rows: Floats, sizes: Floats) -> Complexity:
+        """Take the clusters' rows, and how many nodes each of the problem's own stands for."""
+        kind, slopes = problem.kind, 0
+        if isinstance(kind, Planes):
+            slopes = kind.p * int(kind.is_sloped(rows, problem.q).sum())
+        parameters = len(rows) * kind.parameters(problem.d) + slopes * problem.d
+        if isinstance(kind, Rates):  # a rate of 0 takes no digits
+            parameters = min(parameters, int(np.count_nonzero(rows[:, problem.columns])))
+        sizes = np.bincount(labels, sizes).astype(float)
+        return cls(
+            cut_weight(problem, labels), count(problem.regions(labels)), sizes, slopes, parameters
+        )
+
+
+class Code(NamedTuple):
+    """A code for the fits on one graph. docs/model.md gives it as an equation."""
+
+    n: float  # the number of nodes with data
+    components: int
+    per_cut: float  # nats per unit of cut weight
+    total_weight: float
+    mean_degree: float
+    is_small_world: bool
+
+    def length(self, fit: Complexity, temperature: float = 1, degree_growth: float = 0) -> float:
+        """Return the code length times the temperature, which is how many nodes count as one.
+
+        Those nodes' edges count as one too, and are `temperature ** degree_growth` times as many.
+        """
+        k, edges = len(fit.sizes), temperature ** (1 - degree_growth)
+        numbers = temperature * self.numbers_length(fit.slopes, fit.parameters)
+        if self.is_small_world:
+            tiny = int(
+                np.count_nonzero(fit.sizes <= self.mean_degree)
+            )  # no neighbour foretells these
+            return numbers + edges * self._labels_length(fit) + tiny * math.log(self.n)
+        placed = fit.regions - self.components
+        regions = placed * math.log(self.n) + (fit.regions - k) * math.log(
+            k - 1 + self.components / fit.regions
+        )
+        order = math.lgamma(1 + placed)  # in which the regions are listed says nothing
+        # A boundary that is nearly as long as one drawn at random has no shape to go by.
+        boundary = self.per_cut * fit.cut * max(1, 3 * self._cut_over_chance(fit))
+        return numbers + edges * boundary + temperature * regions - order
+
+    def numbers_length(self, slopes: int, parameters: int) -> float:
+        """A fitted number takes 1, as in Akaike's criterion. A slope takes Schwarz's price too."""
+        return parameters + slopes * math.log(self.n) / 2
+
+    def _cut_over_chance(self, fit: Complexity) -> float:
+        unlike = 1 - float(fit.sizes @ fit.sizes) / float(fit.sizes.sum()) ** 2
+        return fit.cut / (self.total_weight * unlike or 1)
+
+    def _labels_length(self, fit: Complexity) -> float:
+        """Name each node's cluster in turn, since a network's boundaries have no shape to trace.
+
+        One neighbour's label leaves some share of the doubt, and each further one counts half.
+        """
+        shares, cut = fit.sizes / fit.sizes.sum(), fit.cut / (self.total_weight or 1)
+        alike, left = float(shares @ shares), 1.0
+        if cut < 1 - alike:
+            left = entropy(np.array([cut, 1 - cut])) + cut * math.log(1 / alike - 1)
+            left = max(0, left) / -math.log(alike)
+        return float(self.n * entropy(fit.sizes) * left ** max(1, (1 + self.mean_degree / 2) / 2))
+
+
+def entropy(counts: Floats) -> float:
+    """Return the cost per node of naming labels one at a time, given how common each is."""
+    shares = counts[counts > 0] / counts.sum()
+    return float(-shares @ np.log(shares))
+
+
+def mutual_information(pairs: Labels) -> float:
+    """Return what one end's label saves in naming the other's, given (2, m) labels of edges."""
+    k = count(pairs)
+    table = np.bincount(pairs[0] * k + pairs[1], minlength=k * k).reshape(k, k).astype(float)
+    table += table.T
+    return 2 * entropy(table.sum(axis=0)) - entropy(table.ravel())

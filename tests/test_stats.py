@@ -1,0 +1,191 @@
+"""Each estimator of `_stats` alone, on noise of known size."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.signal import lfilter
+
+import gtfcore as gtf
+from gtfcore._core.model import Model
+from gtfcore._input.data import Data
+from gtfcore._stats import code_length, noise, outliers, whitening
+from gtfcore._stats.differences import Differences, nonzero_quantile
+from gtfcore._stats.inflation import Batches, tail_inflation
+
+N = 10_000
+POINTS = np.random.default_rng(0).random((N, 2))
+MESHES = {
+    "chain": (gtf.Graph.grid(N), np.arange(N) / N),
+    "image": (gtf.Graph.grid((100, 100)), np.tile(np.arange(100) / 100, 100)),
+    "cloud": (gtf.Graph.knn(POINTS, 6), POINTS[:, 0]),
+}
+meshes = pytest.mark.parametrize(("graph", "x"), MESHES.values(), ids=MESHES)
+CHAIN = MESHES["chain"][0]
+
+
+def plain(graph, signal, weight=None):
+    return Data.read(graph, signal, weight).problem
+
+
+def normal(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+@meshes
+@pytest.mark.parametrize("d", [1, 4])
+@pytest.mark.parametrize("quantile", [noise.SMALL_JUMP, noise.LARGE_JUMP])
+def test_noise_is_read_past_large_steps(graph, x, d, quantile):
+    signal = 100 * (3 * x).astype(int)[:, None] + 3 * normal(N, d)
+    assert noise.noise_variance(plain(graph, signal), quantile) == approx(9, rel=0.12)
+
+
+@meshes
+def test_noise_is_per_unit_of_weight_however_heavy_a_few_nodes_are(graph, x):
+    weight = np.where(np.arange(N) % 1000 == 0, 1e9, 1 + 4 * x)
+    signal = 2 * normal(N) / weight**0.5
+    assert noise.noise_variance(plain(graph, signal, weight)) == approx(4, rel=0.1)
+
+
+@meshes
+def test_noise_is_read_past_gaps_and_a_flat_ground(graph, x):
+    gaps = np.where(np.random.default_rng(1).random((N, 2)) < 0.2, np.nan, normal(N, 2))
+    assert noise.noise_variance(plain(graph, gaps)) == approx(1, rel=0.1)
+    # Ties count towards the mean, which is the lower estimate here, but never pull it to nothing.
+    assert noise.noise_variance(plain(graph, (x < 0.5) * normal(N))) == approx(0.5, rel=0.1)
+
+
+@meshes
+def test_noise_about_a_plane_and_about_a_rate(graph, x):
+    planes = Model(positions=x[:, None]).problem(plain(graph, 1e4 * x + normal(N)))
+    assert noise.noise_variance(planes) == approx(1, rel=0.2)
+    counts = np.random.default_rng(0).poisson(5 + 200 * (x > 0.5))
+    for times in (1, 3):
+        rates = Model("poisson").problem(plain(graph, times * counts))
+        assert noise.noise_variance(rates) == approx(times, rel=0.15)
+
+
+def test_rounding_has_a_twelfth_of_the_squared_step():
+    signal = np.c_[np.round(normal(N)) * 3, normal(N)]
+    found = noise.rounding_variances(Differences.of(plain(CHAIN, signal)))
+    assert found == approx([9 / 12, 0], abs=1e-6)
+
+
+@meshes
+def test_only_a_signal_of_flat_patches_is_noiseless(graph, x):
+    steps = (5 * x).astype(int)
+    assert noise.is_noiseless(plain(graph, steps))
+    assert not noise.is_noiseless(plain(graph, steps + (x < 0.02) * normal(N)))
+    assert not noise.is_noiseless(plain(graph, steps + np.round(normal(N))))
+
+
+def test_a_quantile_passes_over_zeros():
+    values = np.c_[np.r_[np.zeros(900), -np.arange(1, 101)], np.zeros(1000)]
+    assert nonzero_quantile(values, 0).tolist() == [1, 0]
+    assert nonzero_quantile(values, 0.5) == approx([50, 0], abs=1)
+
+
+@meshes
+def test_whitening_gives_the_noise_unit_covariance(graph, x):
+    mixed = normal(N, 3) @ [[1, 50, 0], [0, 20, 0.01], [0, 0, 0.003]]
+    signal = np.c_[mixed + 40 * mixed.std(axis=0) * (x[:, None] > 0.5), np.full(N, 7)]
+    matrix = whitening.whitening(plain(graph, signal), 0)
+    assert matrix.shape == (4, 3) and not matrix[3].any()
+    least, *others = np.linalg.eigvalsh(np.cov((mixed @ matrix[:3]).T))
+    assert least > 0.4 and others == approx([1, 1], abs=0.1)  # the step adds to the jumps along it
+
+
+def test_whitening_drops_a_column_that_repeats_others():
+    two = normal(N, 2)
+    signal = np.c_[two, two @ [3, -1]]
+    white = signal @ whitening.whitening(plain(CHAIN, signal), 0)
+    assert np.cov(white.T) == approx(np.eye(2), abs=0.05)
+
+
+def test_whitening_does_not_let_a_smooth_column_drown_the_rest():
+    signal = np.c_[normal(N), np.sin(np.arange(N) / 500)]
+    white = signal @ whitening.whitening(plain(CHAIN, signal), 0.02)
+    assert white.var(axis=0) == approx([1, 50], rel=0.1)
+
+
+@meshes
+@pytest.mark.parametrize(("mixing", "expected"), [(np.eye(4), 1), (np.ones((4, 4)), 4)])
+def test_redundancy_counts_shared_noise_but_not_a_shared_step(graph, x, mixing, expected):
+    signal = normal(N, 4) @ mixing + 50 * (x[:, None] > 0.5)
+    assert whitening.redundancy(plain(graph, signal)) == approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("phi", [0, 0.5, 0.8])
+def test_inflation_of_autoregressive_noise(phi):
+    signal = lfilter([1], [1, -phi], normal(N))
+    problem = plain(CHAIN, signal - signal.mean())
+    found = Batches.of(problem).inflation(problem, problem.constant(), signal.var(), 1)
+    assert found == approx((1 + phi) / (1 - phi), rel=0.35)
+
+
+def test_degree_growth_tells_chains_meshes_and_networks_apart():
+    network = gtf.datasets.block_model([N], p=0.001).graph
+    graphs = CHAIN, MESHES["image"][0], network
+    found = [Batches.of(plain(graph, np.zeros(N))).degree_growth for graph in graphs]
+    assert found == approx([0, 0.55, 0.95], abs=0.1)
+
+
+def test_tail_inflation_is_a_third_of_the_kurtosis():
+    assert tail_inflation(plain(CHAIN, normal(N, 3))) == approx(1, rel=0.05)
+    laplace = np.random.default_rng(0).laplace(size=N)
+    assert tail_inflation(plain(CHAIN, laplace)) == approx(2, rel=0.15)
+
+
+@meshes
+@pytest.mark.parametrize("share", [0, 0.01, 0.1])
+def test_spikes_are_levelled_and_steps_are_left(graph, x, share):
+    rng = np.random.default_rng(1)
+    clean, spiked = 30 * (x > 0.5) + normal(N), rng.random(N) < share
+    levelled, found = outliers.despiked(plain(graph, clean + spiked * rng.choice([-90, 90], N)))
+    assert np.mean(found != spiked) < 0.01
+    assert np.mean(abs(levelled.values[:, 0] - clean) > 6) < 0.01
+
+
+@meshes
+def test_a_loud_part_and_rare_events_are_not_spikes(graph, x):
+    loud = normal(N) * np.where(x < 0.3, 20, 1)
+    assert outliers.despiked(plain(graph, loud)).spikes.mean() < 0.15
+    events = plain(graph, np.arange(N) % 97 == 50)
+    assert not outliers.despiked(events).spikes.any()
+    assert (outliers.despiked(events, eager=True).spikes == events.values[:, 0]).all()
+
+
+@pytest.mark.parametrize("d", [1, 20])
+def test_noise_exceeds_the_price_of_an_outlier_as_seldom_as_three_deviations(d):
+    misfits = (2 * normal(200_000, d)) ** 2 @ np.ones(d) / 2
+    assert np.mean(misfits > outliers.outlier_price(4, d)) == approx(0.0027, rel=0.15)
+
+
+def code_of(graph, labels, small_world=False):
+    problem, labels = plain(graph, np.zeros(len(labels))), np.asarray(labels, np.int32)
+    degree = problem.csr.size / problem.n
+    code = code_length.Code(problem.n, 1, 2 / degree, problem.total_weight, degree, small_world)
+    rows = problem.pool(labels)
+    return code.length(code_length.Complexity.of(problem, labels, rows, np.ones(problem.n)))
+
+
+def test_the_code_leaves_no_room_for_every_segmentation_to_be_cheap():
+    """Kraft's inequality, on a chain short enough to list."""
+    chain, cuts = gtf.Graph.grid(11), itertools.product([0, 1], repeat=10)
+    total = sum(math.exp(-code_of(chain, np.cumsum([0, *cut]))) for cut in cuts)
+    assert 0.3 < total <= 1
+
+
+def test_a_network_s_labels_cost_their_entropy_unless_neighbours_foretell_them():
+    data = gtf.datasets.block_model([500, 500], p=0.04, q=0.002)
+    shuffled = np.random.default_rng(0).permutation(data.labels)
+    assert code_of(data.graph, shuffled, True) == approx(1000 * math.log(2), rel=0.02)
+    assert code_of(data.graph, data.labels, True) < 10
+
+
+def test_mutual_information_runs_from_none_to_the_entropy():
+    labels = np.random.default_rng(0).integers(4, size=(2, N), dtype=np.int32)
+    assert code_length.mutual_information(labels) == approx(0, abs=0.002)
+    assert code_length.mutual_information(labels[[0, 0]]) == approx(math.log(4), abs=0.002)
