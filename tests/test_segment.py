@@ -161,9 +161,9 @@ def test_many_small_objects_on_a_ground(n_regions):
     ],
     ids=["dense network", "sparse network", "faint network", "image", "volume"],
 )
-def test_is_nearly_as_good_as_denoise_on_plain_noise(data):
+def test_is_as_good_as_denoise_on_plain_noise(data):
     ours, theirs = (solve(data.graph, data.signal).labels for solve in (gtf.segment, gtf.denoise))
-    assert agreement(data.labels, ours) > agreement(data.labels, theirs) - 0.1
+    assert agreement(data.labels, ours) > agreement(data.labels, theirs) - 0.03
 
 
 def test_noise_on_a_network_or_on_many_components_is_one_cluster():

@@ -52,6 +52,12 @@ def test_a_boundary_that_only_divides_uneven_light_is_removed():
     assert (found == square.ravel()).all()
 
 
+@pytest.mark.parametrize("solve", [gtf.segment, gtf.denoise])
+def test_communities_are_not_split_by_their_noise(solve):
+    data = block_model([600] * 6, p=0.018, q=0.0008, d=2, noise=1)
+    assert agreement(data.labels, solve(data.graph, data.signal).labels) > 0.95
+
+
 def test_hubs_do_not_swallow_a_network():
     data = block_model([200] * 3, p=0.04, q=0.004, d=8, noise=0.7)
     spokes = np.c_[np.repeat([0, 200, 400], 500), rng().integers(600, size=1500)]

@@ -154,7 +154,8 @@ def _search(task: Task, data: Data, run: Run) -> Fit:
     """Solve on the nodes that have data, in an order that suits the cache."""
     places, has_data = task.positions, task.plain.mass.any(axis=1)
     plain, groups, leaders = around_data(task.plain)
-    if max(task.n_regions or 0, task.n_clusters or 0) > plain.n:
+    # Merged nodes could put a count, or a count and a size together, out of reach.
+    if max(task.n_regions or 0, task.n_clusters or 0) > plain.n or (task.n_regions and task.sizes):
         plain, groups, leaders = task.plain, task.plain.singletons(), task.plain.singletons()
     plain, order, rank = localize(plain, run)
     groups = spread(rank, groups)

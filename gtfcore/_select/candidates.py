@@ -1,4 +1,4 @@
-"""The fits that `segment` chooses among, all made on contractions of the graph."""
+"""The fits that are chosen among: uncapped ones at rising lams, and capped ones."""
 
 from __future__ import annotations
 
@@ -15,8 +15,10 @@ from .._search.effort import TRIAL
 from .._search.kmeans import kmeans
 from .._search.minimize import minimize
 from .._search.networks import blurred
+from .._search.refine import move_regions
 from . import tuning
 from .criterion import Criterion, Summary
+from .grain import ENOUGH_CELLS
 from .lams import edge_log_odds, short_of_merging
 from .sweep import STEP, caps, until_flat
 
@@ -81,18 +83,28 @@ def _rising(criterion: Criterion, init: Labels | None, run: Run) -> Iterator[Can
     """As the fits grow coarse, go on with the contraction that a much finer one makes."""
     rise = criterion.temperature(1) ** (1 - criterion.degree_growth)
     lam, finer = tuning.FINEST_LAM * rise * criterion.family.typical_lam(), None
-    while True:
-        for lam, labels in until_flat(criterion.problem, lam, None, TRIAL, run, init):  # noqa: B020
-            yield Candidate.of(criterion, labels, lam)
-            finer = labels if finer is None else finer
-            if count(finer) > max(MIN_SUPERNODES, 3 * count(labels)):
-                break
+    fits = until_flat(criterion.problem, lam, None, TRIAL, run, init)
+    while found := next(fits, None):
+        lam, labels = found
+        if finer is None:  # on a large mesh, even the first fit may leave most supernodes idle
+            is_idle = criterion.problem.n > max(ENOUGH_CELLS, 3 * count(labels))
+            finer, is_due = labels, is_idle and not criterion.code.is_small_world
+            if is_due:
+                criterion, labels = _contracted(criterion, labels, labels)
+                finer = labels
         else:
-            return
-        assert criterion.batches
-        groups = overlay(overlay(finer, labels), criterion.batches.labels)
-        criterion, finer, lam = criterion.contracted(groups), by_group(labels, groups), lam * STEP
-        init = None
+            is_due = count(finer) > max(MIN_SUPERNODES, 3 * count(labels))
+        yield Candidate.of(criterion, labels, lam)
+        if is_due:
+            criterion, finer = _contracted(criterion, labels, finer)
+            fits = until_flat(criterion.problem, lam * STEP, None, TRIAL, run)
+
+
+def _contracted(criterion: Criterion, labels: Labels, finer: Labels) -> tuple[Criterion, Labels]:
+    """Contract what both fits and the batches keep whole, and restrict the labels to that."""
+    assert criterion.batches
+    groups = overlay(overlay(finer, labels), criterion.batches.labels)
+    return criterion.contracted(groups), by_group(labels, groups)
 
 
 def capped(fit: Candidate, most: int | None, run: Run) -> list[Candidate]:
@@ -101,7 +113,11 @@ def capped(fit: Candidate, most: int | None, run: Run) -> list[Candidate]:
     problem = criterion.problem
     if criterion.code.is_small_world:
         guide = blurred(problem, criterion.family.typical_lam(), run)
-        return _climb(partial(_from_guide, criterion, guide, run), min(most, problem.n))
+        found = _climb(partial(_from_guide, criterion, guide, run), min(most, problem.n))
+        # Where the edges say more than the values, the search finds communities that k-means mixes.
+        lam = criterion.family.typical_lam() / 2
+        labels = renumber(minimize(problem, lam, None, TRIAL, run))
+        return found + _sharing(Candidate.of(criterion, labels, lam), most, run)
 
     found = _sharing(fit, most, run)
     # A cap rules out most specks, so lam may fall to the criterion's own price of a boundary. With
@@ -148,9 +164,13 @@ def _from_guide(criterion: Criterion, guide: Problem, run: Run, cap: int) -> Can
     low = tuning.NETWORK_LAM * criterion.family.typical_lam()
     moves.descend(problem, labels, cap, low)
     labels = renumber(labels)
-    variance = criterion.summarize(labels).variance
-    wanted = variance * edge_log_odds(problem, labels) / problem.mean_weight
-    lam = short_of_merging(problem.contract(labels), wanted) or low
-    moves.descend(problem, labels, cap, lam)
-    labels = renumber(labels)
-    return Candidate.of(criterion, labels, lam, count(labels))
+    wanted = criterion.summarize(labels).variance * edge_log_odds(problem, labels)
+    wanted /= problem.mean_weight
+    # At that lam, the parts of a community unite, but so may whole communities. Both are tried.
+    found = []
+    for lam in {short_of_merging(problem.contract(labels), wanted) or low, wanted or low}:
+        moved = labels.copy()
+        moves.descend(problem, moved, cap, lam)
+        moved = renumber(move_regions(problem, moved, lam, cap).labels)
+        found.append(Candidate.of(criterion, moved, lam, count(moved)))
+    return shortest(sorted(found, key=lambda fit: fit.lam))

@@ -78,9 +78,8 @@ def _choose(whole: Problem, cap: int | None, specks: bool, run: Run) -> Choice:
     problem, groups, _ = around_data(whole)
     problem, _, rank = localize(problem, run)
     criterion = plain_criterion(problem, specks)
-    if not problem.csr.size or (
-        not criterion.family.noise and (cap is None or _distinct(problem) <= cap)
-    ):
+    is_exact = not criterion.family.noise and (cap is None or _distinct(problem) <= cap)
+    if is_exact or not problem.csr.size:
         return Choice(0.0, cap, whole, whole.constant())
     if not criterion.family.noise:
         criterion = plain_criterion(problem, True)
@@ -92,9 +91,8 @@ def _choose(whole: Problem, cap: int | None, specks: bool, run: Run) -> Choice:
     finer = min(fits, key=lambda fit: abs(np.log(fit.lam / lam)))
     shared = [_tidied(fit) for fit in capped(finer, cap, run.quiet())]
     one = Candidate.of(criterion, problem.constant(), 2 * fits[-1].lam, 1)
-    best = _central(
-        [one, *shared, *(fit for fit in fits if count(fit.labels) <= (cap or problem.n))]
-    )
+    allowed = [fit for fit in fits if count(fit.labels) <= (cap or problem.n)]
+    best = _central([one, *shared, *allowed])
     cap = best.cap or (cap and count(best.labels))
     return Choice(best.lam, cap, whole, spread(best.labels, spread(rank, groups)))
 

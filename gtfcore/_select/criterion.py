@@ -35,15 +35,13 @@ def is_small_world(problem: Problem) -> bool:
 
 def code_for(problem: Problem, small_world: bool) -> Code:
     n = max(1, int(np.count_nonzero(problem.mass)) / problem.q)
-    per_cut = (
-        tuning.BOUNDARY_COST
-        * noisy_columns(problem) ** tuning.COLUMN_POWER
-        / typical_degree(problem)
+    per_node = tuning.BOUNDARY_COST * noisy_columns(problem) ** tuning.COLUMN_POWER
+    components, mean_degree = (
+        count(problem.regions(problem.constant())),
+        problem.csr.size / problem.n,
     )
-    components = count(problem.regions(problem.constant()))
-    return Code(
-        n, components, per_cut, problem.total_weight, problem.csr.size / problem.n, small_world
-    )
+    per_cut = per_node / typical_degree(problem)
+    return Code(n, components, per_cut, problem.total_weight, mean_degree, small_world)
 
 
 @dataclass(frozen=True)
@@ -78,9 +76,8 @@ class Criterion:
         one = self.summarize(self.problem.constant())
         inflation = one.inflation
         if family.whitening is not None:
-            inflation = max(
-                inflation, tail_inflation(family.problem.residuals(family.problem.constant()))
-            )
+            centred = family.problem.residuals(family.problem.constant())
+            inflation = max(inflation, tail_inflation(centred))
         self = replace(self, signal_inflation=inflation)
         return replace(self, baseline=self._total(one, 1))
 
@@ -95,14 +92,15 @@ class Criterion:
             family = family._replace(problem=family.problem.with_toll(family.floor * nats))
             correlation = (inflation - 1) / batches.wanted_size  # between the nodes of a batch
             margin = tuning.SLOPE_MARGIN * correlation**0.5 * code.n * self._columns / 2
-            rival = replace(Criterion.plain(family, code), batches=batches).contracted(
+            baseline = self.baseline - margin - math.log(code.n)
+            rival = replace(Criterion.plain(family, code), batches=batches, baseline=baseline)
+            return replace(rival, signal_inflation=self.signal_inflation).contracted(
                 self.supernodes
             )
-            baseline = self.baseline - margin - math.log(code.n)
-            return replace(rival, signal_inflation=self.signal_inflation, baseline=baseline)
         rival = Criterion.tempered(family, code, self.supernodes, batches)
-        if family.whitening is None:
+        if family.whitening is None:  # counts have a likelihood of their own
             return replace(rival, baseline=self.baseline - family.constant)
+        # The normal loss is measured from its own single cluster, which it shares with this one.
         rival = replace(rival, signal_inflation=self.signal_inflation)
         return replace(rival, baseline=rival._total(rival.summarize(rival.problem.constant()), 1))
 
@@ -135,9 +133,8 @@ class Criterion:
             misfit += fit / variance - freedom / 2
         inflation = 1.0
         if self.batches:
-            inflation = self.batches.inflation(
-                problem.residuals(labels, rows), labels, variance, used
-            )
+            residuals = problem.residuals(labels, rows)
+            inflation = self.batches.inflation(residuals, labels, variance, used)
         return Summary(misfit, variance, inflation, complexity)
 
     def length(self, summary: Summary, doubt: float = 1) -> float:
@@ -161,9 +158,8 @@ class Criterion:
     @property
     def credit(self) -> float:
         """The share of its gain that counts. Spread varies in most data, where nobody would cut."""
-        return (
-            tuning.VARIANCE_CREDIT if self.batches and isinstance(self.problem.kind, Bells) else 1
-        )
+        is_discounted = self.batches and isinstance(self.problem.kind, Bells)
+        return tuning.VARIANCE_CREDIT if is_discounted else 1
 
     @property
     def degree_growth(self) -> float:

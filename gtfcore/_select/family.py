@@ -18,7 +18,7 @@ class Family(NamedTuple):
     problem: Problem  # what the search is given
     noise: float  # the variance, or the counts' dispersion, that the jumps across edges show
     floor: float  # the least variance that a fit is credited with
-    is_of_counts: bool = False
+    is_of_counts: bool = False  # whether its values, times their weights, are whole counts
     whitening: Floats | None = None
     rounding: float = 0.0  # the variance that rounded values have within their step
     redundancy: float = 1.0  # how many columns say as much as one with noise of its own

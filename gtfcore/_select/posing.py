@@ -47,7 +47,7 @@ def pose(plain: Problem, offset: Floats, loss: Loss, positions: Floats | None) -
 
 
 def normal(plain: Problem, share: float = BLUR, more: Floats | float = 0) -> Model:
-    """Return the normal loss, with a blur for each column that goes by its quiet parts."""
+    """Return the normal loss. A column's blur is a `share` of its quiet parts' noise, + `more`."""
     differences = Differences.of(around_data(plain)[0])
     variances = jump_variances(differences._replace(mass=(differences.mass > 0) / 2))
     variances = np.maximum(variances, nonzero_quantile(differences.jumps, 0) ** 2 / 2)

@@ -10,7 +10,7 @@ from .._core.model import Model, with_contrast
 from .._core.problem import Problem
 from .._stats.differences import Differences
 from .._stats.noise import LARGE_JUMP, jump_variances, noise_variance, rounding_variances
-from .._stats.whitening import whitening
+from .._stats.whitening import redundancy, whitening
 from . import tuning
 from .counts import count_families, count_family
 from .family import Family
@@ -26,28 +26,25 @@ def families(task: Task) -> list[Family]:
     plain, loss = task.plain, task.loss
     if loss == "poisson" or loss == "categorical":
         return [count_family(Model(loss), plain, task.offset)]
-    matrix = whitening(task.levelled.problem, tuning.WHITENING_SHARE)
+    # In a network so many edges cross boundaries that decorrelating their jumps would shrink the
+    # signal. There, columns that share their noise are counted for less instead.
+    matrix = whitening(task.levelled.problem, tuning.WHITENING_SHARE, not task.is_small_world)
     white = task.levelled.problem.transformed(matrix)
+    shared = redundancy(white) if task.is_small_world else 1
     contrast = _contrast(white) if task.is_mesh else None
     if contrast:
         white = replace(white, csr=with_contrast(plain.transformed(matrix), contrast).csr)
-    least = (
-        tuning.SPREAD_FLOOR
-        * float(jump_variances(Differences.at_random(white)).mean())
-        / plain.n**0.5
-    )
-
+    spread = float(jump_variances(Differences.at_random(white)).mean())
+    least = tuning.SPREAD_FLOOR * spread / plain.n**0.5
     rounding = rounding_variances(Differences.of(task.levelled.problem)) @ matrix**2
 
     def gaussian(model: Model) -> Family:
         problem = model.problem(white)
         family = Family.of(replace(model, contrast=contrast), problem, noise_variance(problem) or 1)
-        floor = (
-            family.floor
-            if model.loss == "normal"
-            else max(tuning.NOISE_FLOOR * noise_variance(problem, LARGE_JUMP), least) or 1
-        )
-        return family._replace(floor=floor, whitening=matrix, rounding=float(rounding.mean()))
+        if model.loss != "normal":  # its floor is its blur
+            loud = noise_variance(problem, LARGE_JUMP)
+            family = family._replace(floor=max(tuning.NOISE_FLOOR * loud, least) or 1)
+        return family._replace(whitening=matrix, rounding=float(rounding.mean()), redundancy=shared)
 
     if loss == "normal":
         return [gaussian(normal(white, tuning.NOISE_FLOOR, rounding + least))]

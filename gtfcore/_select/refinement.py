@@ -19,6 +19,7 @@ from . import tuning
 from .candidates import Candidate
 from .clustering import into_clusters
 from .family import Family
+from .lams import edge_log_odds
 from .regions import in_regions
 from .task import Task
 from .visibility import without_gradual
@@ -63,7 +64,9 @@ def _in_clusters(task: Task, best: Candidate, k: int, run: Run) -> tuple[Labels,
     """A winner that has k clusters stands, if it leaves little but noise unexplained."""
     family, start, lam = best.criterion.family, best.node_labels, task.scale * best.lam
     is_close = best.summary.inflation < best.criterion.temperature(1)
-    if count(start) == k and is_close and not task.is_small_world:
+    if task.is_small_world:  # else its clusters may only be the tails of the values
+        is_close = edge_log_odds(family.problem, start) > 1
+    if count(start) == k and is_close:
         labels = _solve(task, family, lam, k, start, run.quiet())
         if count(labels) == k:
             return labels, lam

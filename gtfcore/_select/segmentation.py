@@ -20,8 +20,10 @@ def segmentation(task: Task, run: Run) -> Segmentation:
     preparing, choosing, refining = run.parts(3)
     first, *rivals = families(task)
 
-    fewest = max(task.n_regions or 1, task.plain.n // tuning.NODES_PER_REGION)
-    fine = fine_cells(first.problem, fewest, first.typical_lam(), preparing)
+    fine = task.plain.singletons()
+    if task.n_regions or not task.is_small_world:  # a network's small groups mix its communities
+        fewest = max(task.n_regions or 1, task.plain.n // tuning.NODES_PER_REGION)
+        fine = fine_cells(first.problem, fewest, first.typical_lam(), preparing)
     supernodes = overlay(fine, task.batches.labels)
 
     best, n_clusters = _choose(task, first, rivals, supernodes, choosing)

@@ -54,16 +54,12 @@ class Code(NamedTuple):
         """
         k, edges = len(fit.sizes), temperature ** (1 - degree_growth)
         numbers = temperature * self.numbers_length(fit.slopes, fit.parameters)
-        if self.is_small_world:
-            tiny = int(
-                np.count_nonzero(fit.sizes <= self.mean_degree)
-            )  # no neighbour foretells these
-            return numbers + edges * self._labels_length(fit) + tiny * math.log(self.n)
         placed = fit.regions - self.components
-        regions = placed * math.log(self.n) + (fit.regions - k) * math.log(
-            k - 1 + self.components / fit.regions
-        )
         order = math.lgamma(1 + placed)  # in which the regions are listed says nothing
+        if self.is_small_world:  # no neighbour foretells the label of a region's first node
+            return numbers + edges * self._labels_length(fit) + placed * math.log(self.n) - order
+        regions = placed * math.log(self.n)
+        regions += (fit.regions - k) * math.log(k - 1 + self.components / fit.regions)
         # A boundary that is nearly as long as one drawn at random has no shape to go by.
         boundary = self.per_cut * fit.cut * max(1, 3 * self._cut_over_chance(fit))
         return numbers + edges * boundary + temperature * regions - order

@@ -14,11 +14,12 @@ MAX_LOST_ROWS = 0.05  # share of the rows that may be lost to gaps, so that colu
 RIDGE = 1e-6  # added to the correlations, so that a column may repeat another
 
 
-def whitening(problem: Problem, share: float) -> Floats:
+def whitening(problem: Problem, share: float, may_mix: bool = True) -> Floats:
     """Return a (d, d') matrix that gives the noise about unit covariance, less what never varies.
 
     The noise is read from the jumps across edges. To that is added a `share` of the signal's own
-    covariance, or a smooth column, which has next to no jumps, would drown the rest.
+    covariance, or a smooth column, which has next to no jumps, would drown the rest. Unless
+    `may_mix`, the columns are only scaled.
     """
     seen = np.broadcast_to(problem.mass > 0, problem.values.shape)
     columns = zip(problem.values.T, seen.T, strict=True)
@@ -36,7 +37,7 @@ def whitening(problem: Problem, share: float) -> Floats:
 
     observed = problem.mass > 0
     complete = int(np.count_nonzero(observed.all(axis=1)))
-    if complete < (1 - MAX_LOST_ROWS) * np.count_nonzero(observed.any(axis=1)):
+    if not may_mix or complete < (1 - MAX_LOST_ROWS) * np.count_nonzero(observed.any(axis=1)):
         return matrix
     if (shared := correlations(draws / deviations, complete)) is None:
         return matrix
