@@ -144,8 +144,16 @@ def test_spikes_are_levelled_and_steps_are_left(graph, x, share):
     rng = np.random.default_rng(1)
     clean, spiked = 30 * (x > 0.5) + normal(N), rng.random(N) < share
     levelled, found = outliers.despiked(plain(graph, clean + spiked * rng.choice([-90, 90], N)))
-    assert np.mean(found != spiked) < 0.01
+    assert np.mean(found != spiked) < 0.002 + share / 5
     assert np.mean(abs(levelled.values[:, 0] - clean) > 6) < 0.01
+
+
+@pytest.mark.parametrize("noise", [0, 0.4])
+def test_dense_spikes_are_found_where_most_neighbours_are_equal(noise):
+    (graph, x), spiked = MESHES["image"], np.random.default_rng(1).random(N) < 0.12
+    signal = np.where(spiked, 200, np.round(10 * (x > 0.5) + noise * normal(N)))
+    found = outliers.despiked(plain(graph, signal), eager=True).spikes
+    assert found[spiked].mean() > 0.9 and found[~spiked].mean() < 0.01
 
 
 @meshes

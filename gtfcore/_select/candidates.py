@@ -51,6 +51,11 @@ class Candidate(NamedTuple):
         return spread(self.labels, self.criterion.supernodes)
 
     @property
+    def uses_its_model(self) -> bool:
+        """Whether some cluster slopes, if any may."""
+        return bool(self.summary.complexity.slopes or not self.criterion.family.model.order)
+
+    @property
     def length(self) -> float:
         return self.criterion.length(self.summary, self.doubt)
 

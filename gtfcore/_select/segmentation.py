@@ -53,7 +53,8 @@ def _choose(
     if not task.n_regions:
         best = shortest([best, *capped(finest if network else best, None, quiet)])
     if rivals:  # one family's search may have found labels that suit another better
-        best = shortest([best.under(criterion) for criterion in criteria])
+        plainest, *others = (best.under(criterion) for criterion in criteria)
+        best = shortest([plainest, *(fit for fit in others if fit.uses_its_model)])
 
     if task.n_regions or task.order == 1:
         return best, None

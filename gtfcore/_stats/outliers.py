@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._core.types import Floats, Mask
 from .._kernels import spikes
 from .differences import Differences, nonzero_quantile
 from .inflation import blind_groups
-from .noise import LARGE_JUMP, PATCH_SIZE, SMALL_JUMP, with_values
+from .noise import LARGE_JUMP, PATCH_SIZE, with_values
 
 MAX_SPECK = 8  # nodes that are always enough to be a region
 
@@ -31,34 +32,47 @@ def despiked(problem: Problem, eager: bool = False) -> Levelled:
     """Bring each spike of a plain problem to the level of its surroundings.
 
     A spike is a peak or pit, no larger than a speck, that stands out by two large jumps, which is
-    four standard deviations. Spikes would inflate the large
-    jumps, so suspects are first sought by a low quantile and left out. Where they are a third of
-    a patch or more, they are a loud part of the signal, and stay in.
+    four standard deviations; or by less where spikes are common. Spikes would inflate the large
+    jumps, so suspects are first sought by the median jump, and their edges are left out.
 
-    If there are no other jumps, the suspects are taken for rare events, unless `eager`.
+    Unless `eager`, jumps of 0 are left out too, and a spike must exceed the smallest jump. Else
+    rare events, and the values of a signal that is mostly 0, would be spikes.
     """
     differences = Differences.of(problem)
     if not differences.jumps.any() or problem.n <= 3:
         return Levelled(problem, np.zeros(problem.n, bool))
     present = Problem(problem.csr, np.hstack([problem.mass > 0, problem.values]), problem.q)
     areas = np.full(problem.d, max(speck_size(problem), 3 / 2))
+    patches = cache(lambda: blind_groups(problem, PATCH_SIZE))
 
     def excess(margins: Floats) -> Floats:
         return problem.values - spikes.clip(present, margins, areas)[:, problem.columns]
 
-    small = np.quantile(abs(differences.jumps), SMALL_JUMP, axis=0)
-    suspects = excess(2 * small * _deviate(LARGE_JUMP) / _deviate(SMALL_JUMP)) != 0
-    if suspects.any():
-        patches = blind_groups(problem, PATCH_SIZE)
-        marks = Problem.without_edges(np.hstack([np.ones((problem.n, 1)), suspects]))
-        suspects &= (marks.means(patches) < 1 / 3)[patches]
-    sound = differences.jumps * ~suspects[differences.ends].any(axis=0)
-    margins = 2 * nonzero_quantile(sound, LARGE_JUMP)
+    def scattered(marks: Mask) -> Mask:
+        """Where a third of a patch is marked, that is a loud part of the signal."""
+        rows = Problem.without_edges(np.hstack([np.ones((problem.n, 1)), marks]))
+        return marks & (rows.means(patches()) < 1 / 3)[patches()] if marks.any() else marks
+
+    sizes, seen = abs(differences.jumps), differences.mass > 0
+    median = _quantile(sizes, seen, 1 / 2)
+    suspects = scattered(excess(2 * median * _deviate(LARGE_JUMP) / _deviate(1 / 2)) != 0)
+    sound = seen & ~suspects[differences.ends].any(axis=0)
+    large = _quantile(sizes, sound & (eager | (sizes > 0)), LARGE_JUMP)
+    margins = 2 * large / (1 + 3 * suspects.mean(axis=0))
     if not eager:
-        margins = np.maximum(margins, nonzero_quantile(differences.jumps, 0))
+        margins = np.maximum(margins, nonzero_quantile(sizes, 0))
     cut = excess(margins)
+    if not large.all():  # on a flat ground, all of a noisy patch stands out
+        cut *= (large > 0) | scattered(cut != 0)
     values = problem.values - cut - np.sign(cut) * margins
     return Levelled(with_values(problem, values), np.count_nonzero(cut, axis=1) > 0)
+
+
+def _quantile(sizes: Floats, chosen: Mask, share: float) -> Floats:
+    """Return a quantile of each column's chosen sizes, zeros included."""
+    tiny = np.finfo(float).tiny
+    found = nonzero_quantile((sizes + tiny) * chosen, share)
+    return np.where(found > tiny, found, 0)
 
 
 def _deviate(share: float) -> float:
