@@ -35,11 +35,8 @@ def mixture_size(criterion: Criterion, rival: Candidate, run: Run) -> int | None
     edges = problem.loose(problem.rows[ends[:, :: 1 + ends.shape[1] // SAMPLE_EDGES].ravel()])
     rows = problem.rows[sample_nodes(problem, SAMPLE_NODES)]
     sample = problem.loose(rows[rows[:, : problem.q].any(axis=1)])
-    weight, best, size = (
-        n * _roughness(edges),
-        max(math.log(n), -rival.length / rival.criterion.credit),
-        None,
-    )
+    weight, size = n * _roughness(edges), None
+    best = max(math.log(n), -rival.length / rival.criterion.credit)
     if weight * math.log(tuning.MAX_CAP) <= best:
         return None
     whole = sample.objective(sample.constant(), 0)

@@ -69,5 +69,6 @@ def nonzero_quantile(values: Floats, share: float) -> Floats:
         return np.zeros(values.shape[1])
     sizes = np.sort(abs(values.T))
     nonzero = np.count_nonzero(sizes, axis=1)
-    above = np.minimum((1 - share) * nonzero + 1, nonzero - 1).clip(0)  # at least one edge's two
+    # One more is passed over, so that in a short signal a single step cannot be the quantile.
+    above = np.minimum((1 - share) * nonzero + 1, nonzero - 1).clip(0)
     return sizes[np.arange(len(sizes)), -1 - above.astype(int)]

@@ -24,9 +24,8 @@ ROUNDING = 1e-14  # the least variance, as a share of the signal's own
 
 def jump_variances(differences: Differences, quantile: float = SMALL_JUMP) -> Floats:
     """Return each column's noise variance at unit node weight; 0 where there is no jump."""
-    return _variances(
-        differences.scaled**2, np.count_nonzero(differences.mass, axis=0), 1, quantile
-    )
+    counts = np.count_nonzero(differences.mass, axis=0)
+    return _variances(differences.scaled**2, counts, 1, quantile)
 
 
 def _variances(squares: Floats, counts: Floats | int, freedom: float, quantile: float) -> Floats:
@@ -55,9 +54,8 @@ def noise_variance(problem: Problem, quantile: float = SMALL_JUMP) -> float:
     variance = float(jump_variances(differences, quantile).mean())
     if problem.d > 1:  # columns that mix sparse counts have many tiny jumps, but rows do not
         rows = (differences.scaled**2).sum(axis=1) / np.count_nonzero(differences.mass, axis=1)
-        variance = max(
-            variance, float(_variances(rows[:, None], len(rows), problem.d, quantile)[0])
-        )
+        by_rows = _variances(rows[:, None], len(rows), problem.d, quantile)
+        variance = max(variance, float(by_rows[0]))
     if isinstance(problem.kind, Planes):  # a plane across a boundary makes jumps of its own
         variance = min(variance, noise_variance(without_slopes(problem), quantile))
     whole = 2 * problem.objective(problem.constant(), 0) / problem.values.size
@@ -81,7 +79,7 @@ def _noise_jumps(problem: Problem) -> Differences:
 
 
 def is_noiseless(problem: Problem) -> bool:
-    """Whether nearly every node has exactly the value of more than a third of its neighbours.
+    """Whether nearly every node has exactly the value of about a third of its neighbours, or more.
 
     The other nodes must keep to the values of those, as a noisy patch on a flat ground does not.
     """
