@@ -148,7 +148,10 @@ def test_only_a_cap_that_was_given_binds():
     chosen = pickle.loads(pickle.dumps(gtf.denoise(graph, signal)))
     given = gtf.denoise(graph, signal, chosen.lam, max_clusters=chosen.max_clusters)
     assert chosen.max_clusters < 5
-    free, bound = (np.mean((fit.posterior().mean - truth) ** 2) for fit in (chosen, given))
+    free, bound = (
+        np.median([np.mean((fit.posterior(random_state=s).mean - truth) ** 2) for s in range(3)])
+        for fit in (chosen, given)
+    )
     assert free < 0.9 * bound
 
 

@@ -147,7 +147,7 @@ def test_beta_has_the_greatest_pseudo_likelihood(seed):
     problem = Data.read(graph, np.zeros(64)).problem
     beta = fit_beta(problem, labels, 3)
     costs = [
-        label_cost(graph, labels, 3, None, tried, 0) + tried * problem.typical_weight
+        label_cost(graph, labels, 3, tried) + tried * problem.typical_weight
         for tried in (0.9 * beta, beta, 1.1 * beta)
     ]
     assert np.argmin(costs) == 1
