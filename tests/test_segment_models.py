@@ -163,3 +163,11 @@ def test_exact_planes_can_be_cut_into_any_count():
     options = {"order": 1, "n_regions": 2, "min_size": 2, "node_weight": weights}
     fit = gtf.segment(gtf.Graph.grid(300), np.arange(300), **options)
     assert fit.n_regions == 2 and fit.objective >= 0
+
+
+def test_a_few_merged_cells_do_not_give_a_flat_cloud_slopes():
+    rng = np.random.default_rng(0)
+    points = rng.random((30_000, 3))
+    y = rng.normal(size=(216, 3))[(6 * points).astype(int) @ [36, 6, 1]]
+    fit = gtf.segment(gtf.Graph.knn(points, 8), y + rng.normal(0, 0.5, y.shape))
+    assert fit.order == 0 and fit.n_regions > 160

@@ -102,7 +102,7 @@ def _rising(criterion: Criterion, init: Labels | None, run: Run) -> Iterator[Can
         yield Candidate.of(criterion, labels, lam)
         if is_due:
             criterion, finer = _contracted(criterion, labels, finer)
-            fits = until_flat(criterion.problem, lam * STEP, None, TRIAL, run)
+            fits = until_flat(criterion.problem, lam * STEP, None, TRIAL, run, finer)
 
 
 def _contracted(criterion: Criterion, labels: Labels, finer: Labels) -> tuple[Criterion, Labels]:
@@ -166,7 +166,7 @@ def _climb(solve: Callable[[int], Candidate], most: int) -> list[Candidate]:
 def _from_guide(criterion: Criterion, guide: Problem, run: Run, cap: int) -> Candidate:
     """In a network, cluster the blurred signal, and move nodes at the lam the labels call for."""
     problem, labels = criterion.problem, kmeans(guide, cap, run, 3)
-    low = tuning.NETWORK_LAM * criterion.family.typical_lam()
+    low = tuning.FINEST_LAM * criterion.family.typical_lam()
     moves.descend(problem, labels, cap, low)
     labels = renumber(labels)
     wanted = criterion.summarize(labels).variance * edge_log_odds(problem, labels)

@@ -52,9 +52,9 @@ def _choose(
     best = shortest(fits)
     if not task.n_regions:
         best = shortest([best, *capped(finest if network else best, None, quiet)])
-    if rivals:  # one family's search may have found labels that suit another better
-        plainest, *others = (best.under(criterion) for criterion in criteria)
-        best = shortest([plainest, *(fit for fit in others if fit.uses_its_model)])
+    if rivals:  # a rival's search may have found labels that need nothing of its model
+        plainer = best.under(criteria[0])
+        best = shortest([plainer, best]) if best.uses_its_model else plainer
 
     if task.n_regions or task.order == 1:
         return best, None

@@ -22,8 +22,7 @@ CONTRAST_FLOOR = 0.05  # what is left of an edge's weight across the largest jum
 
 # The candidates.
 TYPICAL_LAM = 7.0  # × variance / degree: about where noise stops paying for a lone node
-FINEST_LAM = 0.2  # share of that at which `segment`'s path starts
-NETWORK_LAM = 0.125  # share of it at which a network's k-means clusters are first tidied
+FINEST_LAM = 0.2  # share of that at which `segment`'s path, or a network's tidying, starts
 MERGE_MARGIN = 1.3  # factor by which a network's lam stays short of merging two clusters
 NODES_PER_REGION = 160  # the fine fit has enough supernodes for regions of this mean size
 MAX_CAP = 16  # the most clusters that regions are made to share, unless more are asked for
