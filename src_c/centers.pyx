@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll
-from delta cimport join_cost, misfit
+from delta cimport join_cost, nearest_center
 from problem cimport row, view, view_rows, weight
 
 include "specialise.pxi"
@@ -20,16 +20,11 @@ cdef struct Job:
 
 
 cdef inline int loop(View p, Job* job) except -1 nogil:
-    cdef Py_ssize_t i, t, label
-    cdef double cost, best
+    cdef Py_ssize_t i
     cdef int64_t work = 0
     for i in range(p.n):
-        label, best = 0, INFINITY
-        for t in range(job.k):
-            cost = misfit(row(&p, i), job.centers + t * p.at.width, p.at)
-            label ^= (label ^ t) & -<Py_ssize_t>(cost < best)  # a branch would be a coin toss
-            best = min(best, cost)
-        job.labels[i], job.costs[i] = <index_t>label, best
+        job.labels[i] = <index_t>nearest_center(
+            row(&p, i), job.centers, job.k, &job.costs[i], p.at)
         poll(&work, job.k * p.at.d)
     return 0
 

@@ -5,6 +5,8 @@
 # its own. The squared loss is written out here, to be inlined. Every other kind of row brings a
 # table of formulas, which a kernel looks up once, before its loops.
 
+from libc.math cimport INFINITY
+
 from base cimport likely
 
 
@@ -115,6 +117,19 @@ cdef inline double misfit(const double* a, const double* center, Layout at) noex
     for c in range(at.d):
         total += a[c] * distance2(a + at.q + c, center + at.q + c, 1)
     return 0.5 * total
+
+
+cdef inline Py_ssize_t nearest_center(const double* a, const double* centers, Py_ssize_t k,
+                                      double* least, Layout at) noexcept nogil:
+    """Which of k centres a's misfit is least to. That misfit goes to `least`."""
+    cdef Py_ssize_t t, label = 0
+    cdef double cost, best = INFINITY
+    for t in range(k):
+        cost = misfit(a, centers + t * at.width, at)
+        label ^= (label ^ t) & -<Py_ssize_t>(cost < best)  # a branch would be a coin toss
+        best = min(best, cost)
+    least[0] = best
+    return label
 
 
 cdef inline void join(double* whole, const double* a, Layout at) noexcept nogil:

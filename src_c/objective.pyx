@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 
 from base cimport bits_of, from_bits, index_t
-from delta cimport extend, join, misfit, same_values
+from delta cimport extend, join, misfit, same_values, share, span
 from problem cimport View, row, view, view_rows, weight
 
 
@@ -58,6 +58,23 @@ def misfits(problem, const index_t[::1] labels, const double[:, ::1] clusters):
     with nogil:
         for i in range(p.n):
             each[i] = misfit(row(&p, i), &clusters[labels[i], 0], p.at)
+    return result
+
+
+def variances(problem, const index_t[::1] labels, const double[:, ::1] clusters):
+    """Return each cluster's variance in each column, about the means in its row."""
+    cdef View p = view_rows(problem)
+    result = np.zeros((clusters.shape[0], p.at.d))
+    cdef double[:, ::1] spreads = result
+    cdef Py_ssize_t i, c, part
+    cdef double part_of, step
+    with nogil:
+        for i in range(p.n):
+            for part in range(p.at.q):
+                part_of = share(row(&p, i)[part], clusters[labels[i], part])
+                for c in range(part, part + span(p.at)):
+                    step = row(&p, i)[p.at.q + c] - clusters[labels[i], p.at.q + c]
+                    spreads[labels[i], c] += part_of * step * step
     return result
 
 

@@ -14,6 +14,7 @@ from delta cimport Change, Formulas, Layout, Misfit, Mix, rest_of, span
 # A direction in which positions vary by less than this share of their variance has no slope.
 cdef double COLLINEAR = 1e-10
 cdef double COINCIDENT = 1e-26  # nor has one with less variance; positions lie within ±1
+FLAT_DIRECTIONS = COLLINEAR, COINCIDENT
 
 cdef enum:
     MOST = 4  # coordinates

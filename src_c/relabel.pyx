@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from libc.string cimport memset
+
 from base cimport index_t, scratch
 from buckets cimport sort_by
 
@@ -72,3 +74,31 @@ def members(const index_t[::1] groups, Py_ssize_t count):
     with nogil:
         sort_by(&groups[0], groups.shape[0], count, &nodes[0], &starts[0])
     return nodes_array, starts_array[:count + 1]
+
+
+def overlay(const index_t[::1] first, const index_t[::1] second, Py_ssize_t n_first,
+            Py_ssize_t n_second):
+    """Return a number for each node's pair of labels, by first appearance."""
+    cdef Py_ssize_t t, i, count = 0, n = first.shape[0]
+    result = np.empty(n, np.int32)
+    cdef index_t[::1] pairs = result
+    cdef list held = []
+    cdef index_t* nodes = <index_t*>scratch(held, n, sizeof(index_t))
+    cdef index_t* starts = <index_t*>scratch(held, n_first + 2, sizeof(index_t))
+    cdef index_t* leaders = <index_t*>scratch(held, n_second, sizeof(index_t))
+    cdef index_t* leader
+    with nogil:
+        memset(leaders, -1, n_second * sizeof(index_t))
+        sort_by(&first[0], n, n_first, nodes, starts)
+        for t in range(n):  # find the earliest node that has each node's pair
+            i = nodes[t]
+            leader = &leaders[second[i]]
+            if leader[0] < 0 or first[leader[0]] != first[i]:
+                leader[0] = <index_t>i
+            pairs[i] = leader[0]
+        for i in range(n):
+            if pairs[i] == i:
+                pairs[i], count = <index_t>count, count + 1
+            else:
+                pairs[i] = pairs[pairs[i]]
+    return result

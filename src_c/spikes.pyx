@@ -17,86 +17,104 @@ cdef struct Flood:
     View p
     Py_ssize_t mass  # where in a row the column's mass is
     Py_ssize_t value  # and its value
-    double area
-    int64_t* marks
-    int64_t stamp
+    double sign  # 1 for peaks, and -1 for pits
+    double area  # in nodes with data
 
 
-cdef double held_level(Flood* f, Py_ssize_t node, double sign) noexcept nogil:
-    """The highest level of sign · value at which the node is connected to `area` of mass.
+cdef inline double height(const Flood* f, Py_ssize_t node) noexcept nogil:
+    """A flood passes freely through a node with no data."""
+    return f.sign * row(&f.p, node)[f.value] if row(&f.p, node)[f.mass] else INFINITY
 
-    Return infinity if the flood cannot tell.
-    """
-    cdef index_t[MAX_STEPS * MAX_EDGES] shore
-    cdef double[MAX_STEPS * MAX_EDGES] heights
-    cdef Py_ssize_t e, j, t, top, _step, count = 0
-    cdef double level = sign * row(&f.p, node)[f.value], mass = 0
-    f.stamp += 1
-    f.marks[node] = f.stamp
-    for _step in range(MAX_STEPS):
-        mass += row(&f.p, node)[f.mass]
-        if mass >= f.area:
-            return level
-        for e in range(f.p.indptr[node], f.p.indptr[node] + min(degree(&f.p, node), MAX_EDGES)):
+
+cdef inline bint is_among(const index_t* nodes, Py_ssize_t count, index_t node) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(count):
+        if nodes[t] == node:
+            return True
+    return False
+
+
+cdef inline bint is_held(const Flood* f, Py_ssize_t node, double level) noexcept nogil:
+    """Whether the node is connected to the area above this level, or the flood cannot tell."""
+    cdef index_t[MAX_STEPS] taken
+    cdef Py_ssize_t e, t = 0, count = 1, area = 1
+    cdef index_t i, j
+    taken[0] = <index_t>node
+    while t < count:
+        i, t = taken[t], t + 1
+        for e in range(f.p.indptr[i], f.p.indptr[i] + min(degree(&f.p, i), MAX_EDGES)):
             j = f.p.indices[e]
-            if f.marks[j] != f.stamp:
-                f.marks[j], shore[count] = f.stamp, <index_t>j
-                heights[count] = sign * row(&f.p, j)[f.value] if row(&f.p, j)[f.mass] else INFINITY
-                count += 1
-        if not count:
-            break
-        top = 0
+            if height(f, j) >= level and not is_among(taken, count, j):
+                taken[count], count, area = j, count + 1, area + (height(f, j) < INFINITY)
+                if area >= f.area or count == MAX_STEPS:
+                    return True
+    return False
+
+
+cdef double held_level(const Flood* f, Py_ssize_t node) noexcept nogil:
+    """The highest level at which the node is connected to the area; infinity if it cannot tell."""
+    cdef index_t[MAX_STEPS] taken
+    cdef Py_ssize_t e, t, count, area = 1
+    cdef index_t i, j
+    cdef double top, level = height(f, node)
+    taken[0] = <index_t>node
+    for count in range(1, MAX_STEPS):
+        top = -INFINITY
         for t in range(count):
-            top = t if heights[t] > heights[top] else top
-        node, level, count = shore[top], min(level, heights[top]), count - 1
-        shore[top], heights[top] = shore[count], heights[count]
+            i = taken[t]
+            for e in range(f.p.indptr[i], f.p.indptr[i] + min(degree(&f.p, i), MAX_EDGES)):
+                j = f.p.indices[e]
+                if height(f, j) > top and not is_among(taken, count, j):
+                    top, taken[count] = height(f, j), j
+        if top == -INFINITY:
+            break
+        level, area = min(level, top), area + (top < INFINITY)
+        if area >= f.area:
+            return level
     return INFINITY
 
 
-cdef inline void cut_down(Flood* f, double* value, Py_ssize_t node, double sign, double margin,
-                          double* known) noexcept nogil:
-    """Bring sign · value to within the margin of a level that is held, and note that level.
+cdef inline bint cut_down(Flood* f, double* value, Py_ssize_t node, double sign,
+                          double margin) noexcept nogil:
+    """Bring sign · value to within the margin of a level that is held, if it was not."""
+    f.sign = sign
+    if is_held(f, node, sign * value[0] - margin):
+        return False
+    cdef double level = held_level(f, node)
+    if level == INFINITY:
+        return False
+    value[0] = sign * (level + margin)
+    return True
 
-    What a neighbour is `known` to hold, the node holds too, and that spares most floods.
+
+def clip(problem, const index_t[::1] nodes, const double[::1] margins, double area):
+    """Bring these nodes' values to within their columns' margins of a level that is held.
+
+    Return all the rows, and whether each of the nodes has changed.
     """
-    cdef double level = -INFINITY
-    cdef Py_ssize_t e
-    for e in range(f.p.indptr[node], f.p.indptr[node + 1]):
-        level = max(level, known[f.p.indices[e]])
-    if level < sign * value[0] - margin:
-        level = held_level(f, node, sign)
-    if level < sign * value[0] - margin:
-        value[0] = sign * (level + margin)
-    if level < INFINITY:
-        known[node] = min(level, sign * value[0])
-
-
-def clip(problem, const double[::1] margins, const double[::1] areas):
-    """Return rows in which each value is within its column's margin of a level that is held."""
-    result = np.array(problem.rows)
+    result, changed_array = np.array(problem.rows), np.zeros(nodes.shape[0], np.uint8)
     cdef double[:, ::1] rows = result
-    cdef int64_t[::1] marks = np.zeros(rows.shape[0], np.int64)
-    cdef Flood f = Flood(view(problem), 0, 0, 0, &marks[0], 0)
+    cdef unsigned char[::1] changed = changed_array
+    cdef Flood f = Flood(view(problem), 0, 0, 1, area)
     f.p.rows = &rows[0, 0]  # or a sound value between two spikes would be taken for a pit
-    cdef double[:, ::1] known = np.full((2 * f.p.at.d, f.p.n), -INFINITY)
     cdef const double* other
-    cdef Py_ssize_t i, c, e
-    cdef double value, high, low, held
+    cdef Py_ssize_t t, i, c, e, above, below
+    cdef double low, high
     cdef int64_t work = 0
     with nogil:
-        for i in range(f.p.n):
+        for t in range(nodes.shape[0]):
+            i = nodes[t]
             poll(&work, (degree(&f.p, i) + 8) * f.p.at.d)
             for c in range(f.p.at.d):
-                f.mass, f.value, f.area = min(c, f.p.at.q - 1), f.p.at.q + c, areas[c]
-                value, held = rows[i, f.value], rows[i, f.mass]
-                if not held:
+                f.mass, f.value, above, below = min(c, f.p.at.q - 1), f.p.at.q + c, 1, 1
+                if not rows[i, f.mass]:
                     continue
-                low, high = value - margins[c], value + margins[c]
+                low, high = rows[i, f.value] - margins[c], rows[i, f.value] + margins[c]
                 for e in range(f.p.indptr[i], f.p.indptr[i + 1]):
                     other = row(&f.p, f.p.indices[e])
-                    held += other[f.mass] * ((low <= other[f.value]) & (other[f.value] <= high))
-                if held < f.area:
-                    cut_down(&f, &rows[i, f.value], i, 1, margins[c], &known[2 * c, 0])
-                if held < f.area and rows[i, f.value] == value:
-                    cut_down(&f, &rows[i, f.value], i, -1, margins[c], &known[2 * c + 1, 0])
-    return result
+                    above += (other[f.mass] > 0) & (other[f.value] >= low)
+                    below += (other[f.mass] > 0) & (other[f.value] <= high)
+                changed[t] |= (
+                    above < area and cut_down(&f, &rows[i, f.value], i, 1, margins[c])
+                    or below < area and cut_down(&f, &rows[i, f.value], i, -1, margins[c]))
+    return result, changed_array.view(bool)

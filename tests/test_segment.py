@@ -249,7 +249,7 @@ def test_spikes_are_clipped_as_by_the_plain_rule(seed):
     graph = twins.random_case(seed, 14, 0.25, chain=seed % 2).graph
     values = np.random.default_rng(seed).standard_cauchy(14)
     problem = Data.read(graph, values).problem
-    rows = spikes.clip(problem, np.array([0.5]), np.array([2.5]))
+    rows = spikes.clip(problem, problem.singletons(), np.array([0.5]), 2.5)[0]
     assert rows[:, 1] == approx(twins.clipped(graph, values, 0.5, 2.5))
 
 

@@ -12,6 +12,7 @@ import gtfcore as gtf
 from gtfcore._core.model import Model
 from gtfcore._input.data import Data
 from gtfcore._stats import code_length, noise, outliers, whitening
+from gtfcore._stats.blind import BlindGroups
 from gtfcore._stats.differences import Differences, nonzero_quantile
 from gtfcore._stats.inflation import Batches, tail_inflation
 
@@ -30,16 +31,23 @@ def plain(graph, signal, weight=None):
     return Data.read(graph, signal, weight).problem
 
 
+def despiked(problem, eager=False):
+    return outliers.despiked(problem, BlindGroups(problem.csr), eager)
+
+
+def batches_of(problem):
+    return Batches.of(problem, BlindGroups(problem.csr))
+
+
 def normal(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape)
 
 
 @meshes
 @pytest.mark.parametrize("d", [1, 4])
-@pytest.mark.parametrize("quantile", [noise.SMALL_JUMP, noise.LARGE_JUMP])
-def test_noise_is_read_past_large_steps(graph, x, d, quantile):
+def test_noise_is_read_past_large_steps(graph, x, d):
     signal = 100 * (3 * x).astype(int)[:, None] + 3 * normal(N, d)
-    assert noise.noise_variance(plain(graph, signal), quantile) == approx(9, rel=0.12)
+    assert noise.noise_variances(plain(graph, signal)) == approx([9, 9], rel=0.12)
 
 
 @meshes
@@ -121,14 +129,14 @@ def test_redundancy_counts_shared_noise_but_not_a_shared_step(graph, x, mixing, 
 def test_inflation_of_autoregressive_noise(phi):
     signal = lfilter([1], [1, -phi], normal(N))
     problem = plain(CHAIN, signal - signal.mean())
-    found = Batches.of(problem).inflation(problem, problem.constant(), signal.var(), 1)
+    found = batches_of(problem).inflation(problem, problem.constant(), signal.var(), 1)
     assert found == approx((1 + phi) / (1 - phi), rel=0.35)
 
 
 def test_degree_growth_tells_chains_meshes_and_networks_apart():
     network = gtf.datasets.block_model([N], p=0.001).graph
     graphs = CHAIN, MESHES["image"][0], network
-    found = [Batches.of(plain(graph, np.zeros(N))).degree_growth for graph in graphs]
+    found = [batches_of(plain(graph, np.zeros(N))).degree_growth for graph in graphs]
     assert found == approx([0, 0.55, 0.95], abs=0.1)
 
 
@@ -143,7 +151,7 @@ def test_tail_inflation_is_a_third_of_the_kurtosis():
 def test_spikes_are_levelled_and_steps_are_left(graph, x, share):
     rng = np.random.default_rng(1)
     clean, spiked = 30 * (x > 0.5) + normal(N), rng.random(N) < share
-    levelled, found = outliers.despiked(plain(graph, clean + spiked * rng.choice([-90, 90], N)))
+    levelled, found = despiked(plain(graph, clean + spiked * rng.choice([-90, 90], N)))
     assert np.mean(found != spiked) < 0.002 + share / 5
     assert np.mean(abs(levelled.values[:, 0] - clean) > 6) < 0.01
 
@@ -152,17 +160,17 @@ def test_spikes_are_levelled_and_steps_are_left(graph, x, share):
 def test_dense_spikes_are_found_where_most_neighbours_are_equal(noise):
     (graph, x), spiked = MESHES["image"], np.random.default_rng(1).random(N) < 0.12
     signal = np.where(spiked, 200, np.round(10 * (x > 0.5) + noise * normal(N)))
-    found = outliers.despiked(plain(graph, signal), eager=True).spikes
+    found = despiked(plain(graph, signal), eager=True).spikes
     assert found[spiked].mean() > 0.9 and found[~spiked].mean() < 0.01
 
 
 @meshes
 def test_a_loud_part_and_rare_events_are_not_spikes(graph, x):
     loud = normal(N) * np.where(x < 0.3, 20, 1)
-    assert outliers.despiked(plain(graph, loud)).spikes.mean() < 0.15
+    assert despiked(plain(graph, loud)).spikes.mean() < 0.15
     events = plain(graph, np.arange(N) % 97 == 50)
-    assert not outliers.despiked(events).spikes.any()
-    assert (outliers.despiked(events, eager=True).spikes == events.values[:, 0]).all()
+    assert not despiked(events).spikes.any()
+    assert (despiked(events, eager=True).spikes == events.values[:, 0]).all()
 
 
 @pytest.mark.parametrize("d", [1, 20])
@@ -175,8 +183,8 @@ def code_of(graph, labels, small_world=False):
     problem, labels = plain(graph, np.zeros(len(labels))), np.asarray(labels, np.int32)
     degree = problem.csr.size / problem.n
     code = code_length.Code(problem.n, 1, 2 / degree, problem.total_weight, degree, small_world)
-    rows = problem.pool(labels)
-    return code.length(code_length.Complexity.of(problem, labels, rows, np.ones(problem.n)))
+    regions, sizes = problem.regions(labels).max() + 1, np.bincount(labels).astype(float)
+    return code.length(code_length.Complexity.of(problem.contract(labels), regions, sizes))
 
 
 def test_the_code_leaves_no_room_for_every_segmentation_to_be_cheap():

@@ -83,7 +83,7 @@ def path(
 def coarse_fits(request: Request, posed: Posed, run: Run) -> list[Fit]:
     """Return fits in steps of √2, from a lam that keeps some noise to one that cuts no edge."""
     problem, cap = posed.problem, request.cap
-    typical = plain_criterion(around_data(problem)[0]).family.typical_lam()
+    typical = plain_criterion(around_data(problem)[0]).family.typical_lam
     first = typical / (4 if cap is None else 16)  # a cap removes much noise by itself
     solutions = sweep.until_flat(problem, first, cap, request.effort, run)
     return [request.finish(posed, labels, lam, cap, run) for lam, labels in solutions]

@@ -146,6 +146,9 @@ def _are_shares(data: Data) -> bool:
     problem = data.problem
     if problem.d == 1 or problem.q > 1:
         return False
+    first = problem.mass[:, 0].argmax()  # one row is enough to rule out most signals
+    if abs(problem.values[first].sum() + data.offset.sum() - 1) >= 1e-6:
+        return False
     rows = problem.values[problem.mass[:, 0] > 0] + data.offset
     return bool(len(rows) and rows.min() >= 0 and (abs(rows.sum(axis=1) - 1) < 1e-6).all())
 

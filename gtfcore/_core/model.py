@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import cycle
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._kernels import jumps, planes
 from .adjacency import Adjacency
 from .kinds import Bells, Planes, Rates
 from .problem import Problem
-from .types import Floats
+from .types import Floats, Labels
 
 Loss: TypeAlias = Literal["squared", "poisson", "categorical", "normal", "robust"]
 
@@ -45,18 +45,31 @@ class Model:
             return replace(plain, rows=rows, kind=Rates(shares=self.loss == "categorical"))
         return plain
 
+    def pooled(self, plain: Problem, groups: Labels, coarse: Problem) -> tuple[Problem, float]:
+        """Return the contraction of this model's problem, given `coarse`, the plain one's.
+
+        Return also how much the fit term within the groups differs from the plain one. This is for
+        slopes and variances, whose rows are slow to pool one by one.
+        """
+        if self.positions is not None:
+            return _pooled_planes(plain, self.positions, self.toll, groups, coarse)
+        assert self.blur is not None
+        variances = plain.variances(groups, coarse.rows)
+        bells = Problem(coarse.csr, np.hstack([coarse.rows, variances + self.blur]), plain.q)
+        inner = coarse.mass * (np.log1p(variances / self.blur) - variances)
+        return replace(bells, kind=Bells(plain.d)), float(inner.sum()) / 2
+
 
 def with_contrast(plain: Problem, contrast: tuple[float, float] | None) -> Problem:
     """Given (s, floor), multiply each edge's weight by floor + exp(−‖its jump‖² / s)."""
     if contrast is None:
         return plain
-    (width, floor), tails, heads = contrast, plain.csr.tails(), plain.indices
-    squares = np.zeros(plain.csr.size)
-    for column, mass in zip(plain.values.T, cycle(plain.mass.T), strict=False):
-        values = np.where(mass > 0, column, np.nan)
-        squares += np.nan_to_num((values.take(tails) - values.take(heads)) ** 2)
-    weights = plain.csr.entry_weights() * (floor + np.exp(-squares / width))
-    return replace(plain, csr=Adjacency(plain.indptr, heads, weights))
+    (width, floor), weights = contrast, jumps.squared_jumps(plain)
+    weights /= -width
+    np.exp(weights, out=weights)
+    weights += floor
+    weights *= plain.weights
+    return replace(plain, csr=Adjacency(plain.indptr, plain.indices, weights))
 
 
 def with_slopes(plain: Problem, positions: Floats, toll: float = 0.0) -> Problem:
@@ -69,9 +82,27 @@ def with_slopes(plain: Problem, positions: Floats, toll: float = 0.0) -> Problem
     return replace(plain, rows=rows, kind=Planes(q * block, toll, p))
 
 
-def without_slopes(planes: Problem) -> Problem:
+def _pooled_planes(
+    plain: Problem, positions: Floats, toll: float, groups: Labels, coarse: Problem
+) -> tuple[Problem, float]:
+    p, lengths = positions.shape[1], extent(positions)
+    blocks = jumps.moments(plain, positions, groups, coarse.rows)
+    blocks[:, :, 0] -= positions[0]
+    blocks /= lengths
+    covariances, crossed = blocks[:, :, 1 : 1 + p], blocks[:, :, 1 + p :]
+    covariances /= lengths[:, None]
+    collinear, coincident = planes.FLAT_DIRECTIONS
+    steadied = covariances + np.eye(p) * (collinear * covariances + coincident)
+    crossed[:] = np.linalg.solve(steadied, crossed.swapaxes(2, 3)).swapaxes(2, 3)
+    rows = np.hstack([coarse.rows, blocks.reshape(coarse.n, -1)])
+    kind = Planes(blocks[0].size, toll, p)
+    gain = np.maximum(0, kind.explained(rows, plain.q) - toll).sum()
+    return replace(coarse, rows=rows, kind=kind), -float(gain)
+
+
+def without_slopes(sloped: Problem) -> Problem:
     """Return the plain problem of the rows' means."""
-    return Problem(planes.csr, np.hstack([planes.mass, planes.values]), planes.q)
+    return Problem(sloped.csr, np.hstack([sloped.mass, sloped.values]), sloped.q)
 
 
 def extent(positions: Floats) -> Floats:

@@ -12,6 +12,9 @@ from .adjacency import Adjacency
 from .kinds import SQUARED, Kind, Planes
 from .types import Floats, Integers, Labels, Mask
 
+# Multiplications in one matrix product. More would wake BLAS's threads, which then hog the cores.
+BLOCK = 100_000
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -87,8 +90,8 @@ class Problem:
     @property
     def typical_weight(self) -> float:
         """The mean edge weight, with the heaviest few cut down so that they cannot rule it."""
-        if not self.csr.size:
-            return 1.0
+        if len(self.weights) == 1 or not self.csr.size:
+            return self.mean_weight
         sample = self.weights[:: 1 + len(self.weights) // 10_000]
         return float(np.minimum(sample, np.quantile(sample, 0.98)).mean())
 
@@ -106,7 +109,12 @@ class Problem:
         if self.q > 1:
             mass = np.stack([mass[:, feeds].min(axis=1) for feeds in _feeds(matrix)], axis=1)
             mass = mass[:, :1] if (mass == mass[:, :1]).all() else mass
-        return Problem(self.csr, np.hstack([mass, self.values @ matrix]), mass.shape[1])
+        q = mass.shape[1]
+        rows = np.empty((self.n, q + matrix.shape[1]))
+        rows[:, :q], step = mass, max(BLOCK // matrix.size, 256)
+        for at in range(0, self.n, step):
+            np.matmul(self.values[at : at + step], matrix, out=rows[at : at + step, q:])
+        return Problem(self.csr, rows, q)
 
     def without(self, nodes: Mask) -> Problem:
         """Return a copy in which these nodes are missing."""
@@ -134,6 +142,10 @@ class Problem:
     def means(self, labels: Labels) -> Floats:
         """Return each cluster's mean values."""
         return self.pool(labels)[:, self.columns]
+
+    def variances(self, labels: Labels, clusters: Floats) -> Floats:
+        """Return the variance of each cluster's values, given the clusters' plain rows."""
+        return objective.variances(self, labels, clusters)
 
     def misfits(self, labels: Labels, clusters: Floats) -> Floats:
         """Return each node's misfit to its cluster, given the clusters' rows."""
@@ -207,11 +219,8 @@ def renumber(labels: Labels) -> Labels:
 
 
 def overlay(first: Labels, second: Labels) -> Labels:
-    """Number the pairs of labels."""
-    pairs = first.astype(np.int64) * count(second) + second
-    if count(first) * count(second) <= min(16 * len(pairs), 2**30):  # a table beats a sort
-        return renumber(pairs.astype(np.int32))
-    return np.unique(pairs, return_inverse=True)[1].astype(np.int32)
+    """Number the pairs of labels by first appearance."""
+    return relabel.overlay(first, second, count(first), count(second))
 
 
 def by_group(values: Labels, groups: Labels, k: int | None = None) -> Labels:

@@ -1,1 +1,2 @@
 PLANES: dict[int, object]
+FLAT_DIRECTIONS: tuple[float, float]

@@ -1,4 +1,4 @@
 from .._core.problem import Problem
-from .._core.types import Floats
+from .._core.types import Floats, Labels, Mask
 
-def clip(problem: Problem, margins: Floats, areas: Floats) -> Floats: ...
+def clip(problem: Problem, nodes: Labels, margins: Floats, area: float) -> tuple[Floats, Mask]: ...

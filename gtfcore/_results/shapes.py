@@ -53,9 +53,7 @@ def find_shapes(
         slopes = judged.kind.slopes(rows, plain.q) / extent(model.positions)
         return Shapes(np.where(sloped[:, None, None], slopes, 0), None), fit
     if model.loss == "normal":
-        squares = plain.residuals(labels).values ** 2
-        variances = replace(plain, rows=np.hstack([plain.mass, squares])).means(labels)
-        return Shapes(None, variances), fit
+        return Shapes(None, plain.variances(labels, plain.pool(labels))), fit
     return Shapes(None, None), fit
 
 

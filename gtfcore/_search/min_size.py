@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.problem import Problem, by_group, count, renumber
+from .._core.partition import Partition
+from .._core.problem import Problem, by_group, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
@@ -22,10 +23,8 @@ def enforce_min_size(
     """Return labels whose regions are all large enough; on a chain with no cap, the best."""
     if sizes.allow(problem.regions(labels)):
         return labels
-    if line := Line.of(problem, sizes):
-        exact = line.solve(lam)
-        if cap is None or count(exact) <= cap:
-            return exact
+    if (exact := _on_chain(problem, lam, cap, sizes)) is not None:
+        return exact
     cap = cap and min(cap, problem.n)
     labels = _absorb(problem, labels, lam, cap, sizes)
     for _ in range(REPAIRS):
@@ -36,6 +35,25 @@ def enforce_min_size(
             break
         labels = trial
     return labels
+
+
+def without_specks(
+    problem: Problem, found: Partition, lam: float, cap: int | None, sizes: Sizes
+) -> Labels:
+    """The same for a size so small that shifting boundaries afterwards would gain nothing."""
+    regions = found if cap is None else Partition.of(problem, problem.regions(found.labels))
+    if sizes.allow(regions.labels):
+        return found.labels
+    if (exact := _on_chain(problem, lam, cap, sizes)) is not None:
+        return exact
+    labels, sizes = by_group(found.labels, regions.labels), sizes.contract(regions.labels)
+    cap = cap and min(cap, len(labels))
+    return spread(_absorb(regions.clusters, labels, lam, cap, sizes), regions.labels)
+
+
+def _on_chain(problem: Problem, lam: float, cap: int | None, sizes: Sizes) -> Labels | None:
+    exact = line.solve(lam) if (line := Line.of(problem, sizes)) else None
+    return exact if exact is None or cap is None or count(exact) <= cap else None
 
 
 def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Sizes) -> Labels:

@@ -29,14 +29,18 @@ SPARE = 32  # clusters over the cap that are merged with care; any more go by k-
 CENTERS = 16
 
 
-def is_tangled(problem: Problem, growth: float = TANGLED) -> bool:
+def is_tangled(problem: Problem) -> bool:
     """Whether small groups say little of regions.
 
     Contracting a mesh or a point cloud removes edges about as fast as nodes. In a network of
     small diameter the edges survive.
     """
     bare = Problem(problem.csr, np.ones((problem.n, 1)))
-    coarse = bare.contract(bare.blind_groups())
+    return keeps_its_edges(bare, bare.contract(bare.blind_groups()), TANGLED)
+
+
+def keeps_its_edges(problem: Problem, coarse: Problem, growth: float) -> bool:
+    """Whether the mean degree grew by this factor in making `coarse` of the problem."""
     entries = coarse.csr.size
     # Its degree has no room to grow. A planar graph's is below 6, however few its nodes.
     nearly_complete = entries > coarse.n * max(coarse.n / 4, 6)

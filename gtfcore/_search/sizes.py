@@ -23,12 +23,12 @@ class Sizes(NamedTuple):
         return cls(np.zeros(problem.n), 0.0)
 
     @classmethod
-    def of(cls, problem: Problem, weights: Floats, least: float) -> Sizes:
+    def of(cls, problem: Problem, weights: Floats, least: float, connected: bool = False) -> Sizes:
         """A component that is too small is made just large enough for one region."""
         if least <= weights.min():
             return cls.free(problem)
         weights, least = np.minimum(weights, least), least * (1 - ROUNDING)
-        components = problem.regions(problem.constant())
+        components = problem.constant() if connected else problem.regions(problem.constant())
         small = np.bincount(components, weights) < least
         if small.any():
             enough = 1.5 * least / np.bincount(components)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,14 @@ from .._search.minimize import minimize
 from .._search.sample import sample_of
 from .._search.sizes import Sizes
 from .._search.tiles import localize
+from .._stats.blind import BlindGroups
 from .._stats.differences import Differences
 from .._stats.gaps import around_data
 from .._stats.noise import ROUNDING, is_noiseless, noise_variance, rounding_variances
 from .._stats.whitening import redundancy
-from .candidates import Candidate, capped, has_turned, shortest
-from .criterion import Criterion, code_for, is_small_world
+from .candidates import Candidate, has_turned, shortest
+from .capped import capped
+from .criterion import Criterion, code_for
 from .family import Family
 from .lams import MAX_STEPS
 from .sweep import STEP
@@ -37,14 +40,14 @@ class Choice(NamedTuple):
 
 def plain_criterion(problem: Problem, has_specks: bool = False) -> Criterion:
     """Return the criterion for independent noise. If `has_specks`, there is known to be some."""
-    noise, small_world = noise_variance(problem), is_small_world(problem)
+    noise = noise_variance(problem)
     family = Family.of(Model(), problem, noise or 1)
     if not noise or (not has_specks and not family.is_of_counts and is_noiseless(problem)):
-        family = family._replace(noise=0, floor=ROUNDING * family.floor)
+        family = replace(family, noise=0, floor=ROUNDING * family.floor)
     elif problem.kind == SQUARED:
         rounding = float(rounding_variances(Differences.of(problem)).mean())
-        family = family._replace(rounding=rounding, redundancy=redundancy(problem))
-    return Criterion.plain(family, code_for(problem, small_world))
+        family = replace(family, rounding=rounding, redundancy=redundancy(problem))
+    return Criterion.plain(family, code_for(problem, BlindGroups(problem.csr)))
 
 
 def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> Choice:
@@ -87,7 +90,7 @@ def _choose(whole: Problem, cap: int | None, specks: bool, run: Run) -> Choice:
     fits = _around_best(criterion, run.quiet())
     run.report(0.5)
     best = _central(fits)
-    lam = min(best.lam / STEP, criterion.family.typical_lam())  # a cap removes noise too
+    lam = min(best.lam / STEP, criterion.family.typical_lam)  # a cap removes noise too
     finer = min(fits, key=lambda fit: abs(np.log(fit.lam / lam)))
     shared = [_tidied(fit) for fit in capped(finer, cap, run.quiet())]
     one = Candidate.of(criterion, problem.constant(), 2 * fits[-1].lam, 1)
@@ -112,7 +115,7 @@ def _around_best(criterion: Criterion, run: Run) -> list[Candidate]:
         labels = minimize(criterion.problem, lam, None, TRIAL, run, init, warm=True)
         return Candidate.of(criterion, renumber(labels), lam)
 
-    typical = criterion.family.typical_lam()
+    typical = criterion.family.typical_lam
     fits = [fit(typical / 2)]
     while len(fits) < MAX_STEPS and fits[-1].summary.complexity.cut:
         if fits[-1].lam > typical and has_turned(fits):

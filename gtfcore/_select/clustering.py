@@ -62,11 +62,10 @@ def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:
     guide, whole = problem, _variance(problem, problem.constant())
     if not problem.kind.extra and whole:
         guide = _blended(problem, min(1, family.noise / whole))
-    own = renumber(kmeans(problem, k, run, KMEANS_STARTS))
-    if count(own) < k:
-        raise Infeasible(proven=False)
-    labels = own if guide is problem else renumber(kmeans(guide, k, run, KMEANS_STARTS))
-    return guide, labels if count(labels) == k else own
+    for values in dict.fromkeys([guide, problem]):  # blending may make too many values equal
+        if count(labels := renumber(kmeans(values, k, run, KMEANS_STARTS))) == k:
+            return guide, labels
+    raise Infeasible(proven=False)
 
 
 def _variance(problem: Problem, labels: Labels) -> float:

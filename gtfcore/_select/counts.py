@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import scipy
@@ -11,14 +12,16 @@ import scipy
 from .._core.model import Model
 from .._core.problem import Problem
 from .._core.types import Floats
+from .._stats.blind import Sample
 from .._stats.noise import are_counts, noise_variance, with_values
 from .family import Family
 from .task import Task
 
+POISSON, CATEGORICAL = Model("poisson"), Model("categorical")
 
-def count_family(model: Model, plain: Problem, offset: Floats | float) -> Family:
-    rates = model.problem(plain, offset)
-    return Family.of(model, rates, noise_variance(rates) or 1)
+
+def count_family(model: Model, rates: Problem, sample: Sample) -> Family:
+    return Family.of(model, rates, noise_variance(sample.of(rates)) or 1)
 
 
 def count_families(task: Task, whitening: Floats) -> list[Family]:
@@ -26,27 +29,35 @@ def count_families(task: Task, whitening: Floats) -> list[Family]:
 
     They have no robust loss, so there must be no bursts that add more variance than the noise.
     """
-    plain, offset = task.plain, task.offset
-    if not are_counts(Model("poisson").problem(plain, offset)):
+    plain, offset, sample = task.plain, task.offset, task.blind.sample
+    some = POISSON.problem(sample.of(plain), offset)
+    if not are_counts(some):
         return []
-    poisson = count_family(Model("poisson"), plain, offset)
-    rates, levels = poisson.problem, task.levelled.problem.values
+    kinds = [some, _as_shares(some)] if plain.d > 1 and plain.q == 1 else [some]
+    noises = [noise_variance(kind) or 1 for kind in kinds]
+    if not any(fitting := [1 / 3 < noise < 3 for noise in noises]):
+        return []
+    rates, levels = POISSON.problem(plain, offset), task.levelled.problem.values
     bursts = (plain.mass * (plain.values - levels)) ** 2 / (1 + plain.mass * (levels + offset))
-    if poisson.noise < bursts.mean():
+    if noises[0] < bursts.mean() or not are_counts(rates):
         return []
     constant = _saturated(rates) - _gaussian_constant(plain, whitening)
-    found = [poisson._replace(constant=constant)]
-    if plain.d > 1 and plain.q == 1:
+    found = [replace(Family.of(POISSON, rates, noises[0]), constant=constant)]
+    if len(kinds) > 1:
         # The multinomial takes each row's sum as given, and so must describe the sums apart.
         sums = with_values(rates, rates.values.sum(axis=1, keepdims=True))
         n, fit = np.count_nonzero(sums.mass), sums.objective(sums.constant(), 0)
         dispersion = max(1, 2 * fit / n)
         constant += fit / dispersion + n * math.log(dispersion) / 2
-        shares = rates.values / np.where(sums.values, sums.values, 1)
-        rows = np.hstack([sums.mass * sums.values, shares])
-        multinomial = count_family(Model("categorical"), replace(plain, rows=rows), 0)
-        found.append(multinomial._replace(constant=constant))
-    return [family for family in found if 1 / 3 < family.noise < 3]
+        multinomial = Family.of(CATEGORICAL, _as_shares(rates), noises[1])
+        found.append(replace(multinomial, constant=constant))
+    return list(compress(found, fitting))
+
+
+def _as_shares(rates: Problem) -> Problem:
+    sums = rates.values.sum(axis=1, keepdims=True)
+    rows = np.hstack([rates.mass * sums, rates.values / np.where(sums, sums, 1)])
+    return CATEGORICAL.problem(replace(rates, rows=rows))
 
 
 def _saturated(rates: Problem) -> float:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.kinds import Bells, Planes
+from .._core.partition import Partition
 from .._core.problem import Problem, count, spread
 from .._core.types import Floats, Labels
-from .._search.networks import is_tangled
+from .._search.networks import keeps_its_edges
+from .._stats.blind import BlindGroups
 from .._stats.code_length import Code, Complexity
 from .._stats.inflation import Batches, tail_inflation
 from . import tuning
@@ -28,20 +30,17 @@ class Summary(NamedTuple):
     complexity: Complexity
 
 
-def is_small_world(problem: Problem) -> bool:
+def is_small_world(blind: BlindGroups) -> bool:
     """Whether the graph is more like a network than a mesh, even one in three dimensions."""
-    return is_tangled(problem, tuning.SMALL_WORLD_GROWTH)
+    return keeps_its_edges(blind.graphs[0], blind.threes, tuning.SMALL_WORLD_GROWTH)
 
 
-def code_for(problem: Problem, small_world: bool) -> Code:
+def code_for(problem: Problem, blind: BlindGroups) -> Code:
     n = max(1, int(np.count_nonzero(problem.mass)) / problem.q)
     per_node = tuning.BOUNDARY_COST * noisy_columns(problem) ** tuning.COLUMN_POWER
-    components, mean_degree = (
-        count(problem.regions(problem.constant())),
-        problem.csr.size / problem.n,
-    )
-    per_cut = per_node / typical_degree(problem)
-    return Code(n, components, per_cut, problem.total_weight, mean_degree, small_world)
+    per_cut, mean_degree = per_node / typical_degree(problem), problem.csr.size / problem.n
+    small_world = is_small_world(blind)
+    return Code(n, blind.components, per_cut, problem.total_weight, mean_degree, small_world)
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,7 @@ class Criterion:
         one = self.summarize(self.problem.constant())
         inflation = one.inflation
         if family.whitening is not None:
-            centred = family.problem.residuals(family.problem.constant())
-            inflation = max(inflation, tail_inflation(centred))
+            inflation = max(inflation, tail_inflation(family.signal))
         self = replace(self, signal_inflation=inflation)
         return replace(self, baseline=self._total(one, 1))
 
@@ -87,22 +85,21 @@ class Criterion:
         `inflation` is what the best flat fit leaves. Slopes always fit such correlated residuals
         better, and so must win by a margin.
         """
-        if isinstance(kind := family.problem.kind, Planes):
-            nats = self.temperature(1) * code.numbers_length(kind.p, kind.p * family.problem.d)
-            family = family._replace(problem=family.problem.with_toll(family.floor * nats))
-            correlation = (inflation - 1) / batches.wanted_size  # between the nodes of a batch
-            margin = tuning.SLOPE_MARGIN * correlation**0.5 * code.n * self._columns / 2
-            baseline = self.baseline - margin - math.log(code.n)
-            rival = replace(Criterion.plain(family, code), batches=batches, baseline=baseline)
-            return replace(rival, signal_inflation=self.signal_inflation).contracted(
-                self.supernodes
-            )
-        rival = Criterion.tempered(family, code, self.supernodes, batches)
+        model = family.model
         if family.whitening is None:  # counts have a likelihood of their own
+            rival = Criterion.tempered(family, code, self.supernodes, batches)
             return replace(rival, baseline=self.baseline - family.constant)
-        # The normal loss is measured from its own single cluster, which it shares with this one.
-        rival = replace(rival, signal_inflation=self.signal_inflation)
-        return replace(rival, baseline=rival._total(rival.summarize(rival.problem.constant()), 1))
+        if model.positions is not None:
+            p = model.positions.shape[1]
+            nats = self.temperature(1) * code.numbers_length(p, p * self.problem.d)
+            family = replace(family, model=replace(model, toll=family.floor * nats))
+        problem, change = family.model.pooled(family.signal, self.supernodes, self.problem)
+        rival = replace(self, family=family, problem=problem, inner_fit=self.inner_fit + change)
+        if not model.order:  # the normal loss is measured from its own single cluster
+            return replace(rival, baseline=rival._total(rival.summarize(problem.constant()), 1))
+        correlation = (inflation - 1) / batches.wanted_size  # between the nodes of a batch
+        margin = tuning.SLOPE_MARGIN * correlation**0.5 * code.n * self._columns / 2
+        return replace(rival, baseline=self.baseline - margin - math.log(code.n))
 
     def contracted(self, groups: Labels) -> Criterion:
         problem, fit = self.problem.contract_and_fit(groups)
@@ -117,10 +114,14 @@ class Criterion:
 
     def summarize(self, labels: Labels) -> Summary:
         """The labels must be numbered from 0 with no gaps."""
+        regions = count(self.problem.regions(labels))
+        return self.summary(Partition.of(self.problem, labels), regions)
+
+    def summary(self, found: Partition, regions: int) -> Summary:
+        """The same of a partition that is known to have so many regions."""
         problem, kind, family = self.problem, self.problem.kind, self.family
-        rows, fit = problem.summarize(labels)
-        complexity = Complexity.of(problem, labels, rows, self.sizes)
-        fit += self.inner_fit
+        labels, rows, fit = found.labels, found.clusters.rows, found.fit + self.inner_fit
+        complexity = Complexity.of(found.clusters, regions, np.bincount(labels, self.sizes))
         if isinstance(kind, Planes):
             fit -= kind.toll * (complexity.slopes // kind.p)
         used = int(np.count_nonzero(rows[:, : problem.q].any(axis=1))) + complexity.slopes
@@ -166,7 +167,7 @@ class Criterion:
         return self.batches.degree_growth if self.batches else 0
 
     def _total(self, summary: Summary, doubt: float) -> float:
-        k = len(summary.complexity.sizes)
+        k = summary.complexity.clusters
         if summary.complexity.regions > k**2 and not summary.complexity.slopes:
             # Rounding a smooth signal to k levels leaves about 1 / k² of it, and of its inflation.
             doubt = min(doubt, k**2 * summary.inflation / self.signal_inflation)

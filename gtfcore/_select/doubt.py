@@ -16,6 +16,7 @@ from .._methods.smoothing import smooth
 from .._search.effort import TRIAL, Effort
 from .._search.minimize import minimize
 from .._search.networks import is_tangled
+from .._stats.blind import BlindGroups
 from .._stats.inflation import Batches
 from .._stats.whitening import whitening
 from . import tuning
@@ -37,7 +38,7 @@ def posterior(
 ) -> Moments:
     """Return the moments in the problem's own units. If `free`, the cap is only a guess."""
     labels = _sound(problem, labels, cap, run.quiet())
-    units, batches = noise_units(problem, labels), Batches.of(problem)
+    units, batches = noise_units(problem, labels), Batches.of(problem, BlindGroups(problem.csr))
     white = in_units(problem, units)
     seen = np.count_nonzero(white.mass) / white.q - count(labels)
     variance = 2 * white.objective(labels, 0) / white.d / max(1, seen) or 1
@@ -75,7 +76,7 @@ def _sound(problem: Problem, labels: Labels, cap: int | None, run: Run) -> Label
     family, own = criterion.family, criterion.summarize(labels)
     if not family.noise or own.variance >= family.noise:
         return labels
-    other = renumber(minimize(family.problem, family.typical_lam(), cap, TRIAL, run))
+    other = renumber(minimize(family.problem, family.typical_lam, cap, TRIAL, run))
     is_shorter = criterion.length(criterion.summarize(other)) < criterion.length(own)
     return other if is_shorter else labels
 

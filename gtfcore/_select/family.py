@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from .._core.kinds import Bells, Rates
 from .._core.model import Model
@@ -13,9 +14,10 @@ from . import tuning
 from .lams import noisy_columns, typical_degree, typical_lam
 
 
-class Family(NamedTuple):
+@dataclass(frozen=True)
+class Family:
     model: Model
-    problem: Problem  # what the search is given
+    signal: Problem  # whose rows lack only what the model adds to a mean: slopes or variances
     noise: float  # the variance, or the counts' dispersion, that the jumps across edges show
     floor: float  # the least variance that a fit is credited with
     is_of_counts: bool = False  # whether its values, times their weights, are whole counts
@@ -32,8 +34,13 @@ class Family(NamedTuple):
         is_fixed = isinstance(problem.kind, Bells)
         return cls(model, problem, noise, noise if is_fixed else tuning.NOISE_FLOOR * noise)
 
+    @cached_property
+    def problem(self) -> Problem:
+        """What the search is given. A family that loses never needs it."""
+        return self.model.problem(self.signal)
+
+    @cached_property
     def typical_lam(self) -> float:
         variance = max(self.noise + self.rounding, self.floor) * self.redundancy
-        return typical_lam(
-            variance, noisy_columns(self.problem) / self.redundancy, typical_degree(self.problem)
-        )
+        columns = noisy_columns(self.signal) / self.redundancy
+        return typical_lam(variance, columns, typical_degree(self.signal))

@@ -37,19 +37,23 @@ def mixture_size(criterion: Criterion, rival: Candidate, run: Run) -> int | None
     sample = problem.loose(rows[rows[:, : problem.q].any(axis=1)])
     weight, size = n * _roughness(edges), None
     best = max(math.log(n), -rival.length / rival.criterion.credit)
-    if weight * math.log(tuning.MAX_CAP) <= best:
-        return None
     whole = sample.objective(sample.constant(), 0)
+    least = tuning.NOISE_FLOOR * criterion.family.noise * sample.values.size / 2
+    hope = problem.d / 2 * math.log(whole / least + 1e-12)  # no levels explain the noise
     for cap in caps(tuning.MAX_CAP):
+        if weight * hope <= best:
+            break
         labels = renumber(kmeans(sample, cap, run, KMEANS_STARTS))
         (centers, fit), k = sample.summarize(labels), count(labels)
-        apart = -problem.d / 2 * math.log(fit / (whole or 1) + 1e-12)
-        apart -= entropy(np.bincount(labels).astype(float))
+        naming = entropy(np.bincount(labels).astype(float))
+        apart = -problem.d / 2 * math.log(fit / (whole or 1) + 1e-12) - naming
         apart -= criterion.temperature(1) * k * problem.d / n
         shared = mutual_information(assign(edges, centers)[0].reshape(2, -1))
         shared -= 2 * k**2 / min(edges.n, problem.csr.size)
         if (gain := weight * min(apart, shared)) > best:
             best, size = gain, k
+        # Neighbours foretell no larger a share of a finer label.
+        hope = min(hope, math.log(tuning.MAX_CAP) * shared / (naming or 1))
     return size
 
 

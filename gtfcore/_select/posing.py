@@ -10,9 +10,10 @@ import numpy as np
 from .._core.model import Loss, Model
 from .._core.problem import Problem
 from .._core.types import Floats, Mask
+from .._stats.blind import BlindGroups
 from .._stats.differences import Differences, nonzero_quantile
 from .._stats.gaps import around_data
-from .._stats.noise import LARGE_JUMP, jump_variances, noise_variance
+from .._stats.noise import jump_variances, noise_variances
 from .._stats.outliers import despiked, outlier_price
 from .lams import typical_degree
 
@@ -40,9 +41,10 @@ def pose(plain: Problem, offset: Floats, loss: Loss, positions: Floats | None) -
     if loss != "robust":
         return Posed(model, model.problem(plain, offset))
     judged, groups, _ = around_data(plain)
-    spikes = despiked(judged, eager=True).spikes[groups] & plain.mass.any(axis=1)
+    spikes = despiked(judged, BlindGroups(judged.csr), eager=True).spikes[groups]
+    spikes &= plain.mass.any(axis=1)
     problem = model.problem(plain.without(spikes))
-    price = outlier_price(noise_variance(around_data(problem)[0], LARGE_JUMP) or 1, plain.d)
+    price = outlier_price(noise_variances(around_data(problem)[0])[1] or 1, plain.d)
     return Posed(replace(model, price=price), problem, spikes)
 
 

@@ -12,8 +12,8 @@ from .._core.model import Model
 from .._core.problem import count, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
-from .._search.min_size import enforce_min_size
-from .._search.minimize import minimize
+from .._search.min_size import enforce_min_size, without_specks
+from .._search.minimize import solve
 from .._stats.outliers import outlier_price
 from . import tuning
 from .candidates import Candidate
@@ -39,7 +39,7 @@ def refine(
 ) -> Segmentation:
     """Solve on the whole graph under the winner's family, at its lam or to the count asked for."""
     family, summary, start = best.criterion.family, best.summary, best.node_labels
-    model = replace(family.model, toll=family.problem.kind.toll)
+    model = family.model
     if _is_robust(task, family, start):
         price = outlier_price(summary.variance * summary.inflation, family.problem.d)
         model = replace(model, loss="robust", price=price)
@@ -54,7 +54,7 @@ def refine(
         labels = _solve(task, family, lam, cap, start, run)
         if family.model.is_plain:
             least = tuning.MIN_SHARPNESS * min(1, task.scale)
-            labels = without_gradual(family.problem, labels, least)
+            labels = without_gradual(family.problem, labels, least, task.blind)
 
     outliers = _outliers(task, family, labels, model.price) if model.price else None
     return Segmentation(labels, lam, cap, model, family.whitening, outliers)
@@ -78,24 +78,28 @@ def _solve(
 ) -> Labels:
     if count(start) == 1 and task.scale >= 1:
         return start
-    labels = minimize(family.problem, lam, cap, task.effort, run, start, warm=task.scale >= 1)
-    labels = enforce_min_size(family.problem, labels, lam, cap, task.least_sizes, run.quiet())
-    return renumber(labels)
+    problem = family.problem
+    found = solve(problem, lam, cap, task.effort, run, start, warm=task.scale >= 1)
+    if task.sizes:
+        return renumber(enforce_min_size(problem, found.labels, lam, cap, task.sizes, run.quiet()))
+    return renumber(without_specks(problem, found, lam, cap, task.least_sizes))
 
 
 def _is_robust(task: Task, family: Family, labels: Labels) -> bool:
     """Whether the robust loss was asked for, or spikes add more misfit than all the rest have."""
     if task.loss or family.whitening is None or family.model.loss != "squared":
         return task.loss == "robust"
-    excess = (task.plain.values - task.levelled.problem.values) @ family.whitening
-    return bool((family.problem.mass * excess**2).sum() / 2 > family.problem.objective(labels, 0))
+    levelled, at = task.levelled.problem, np.flatnonzero(task.levelled.spikes)
+    excess = (task.plain.values[at] - levelled.values[at]) @ family.whitening
+    added = (family.problem.mass[at] * excess**2).sum() / 2
+    return bool(added and added > family.problem.summarize(labels)[1])
 
 
 def _outliers(task: Task, family: Family, labels: Labels, price: float) -> Mask:
     """Mark the nodes whose misfit exceeds the price, unless they are all of their cluster."""
     assert family.whitening is not None
     whole = family.model.problem(task.plain.transformed(family.whitening))
-    whole, outliers = whole.with_toll(family.problem.kind.toll), np.zeros(whole.n, bool)
+    outliers = np.zeros(whole.n, bool)
     for _ in range(3):  # each round's centres are less swayed by what was not levelled
         far = whole.misfits(labels, family.problem.without(outliers).pool(labels)) > price
         outliers = far & (np.bincount(labels, ~far & (whole.mass.sum(axis=1) > 0)) > 0)[labels]

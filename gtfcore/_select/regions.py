@@ -23,7 +23,7 @@ def in_regions(
 
     With the count fixed, lam has only to smooth the boundaries, so it is that of a much finer fit.
     """
-    problem, low = family.problem, tuning.FINEST_LAM**2 * family.typical_lam()
+    problem, low = family.problem, tuning.FINEST_LAM**2 * family.typical_lam
     fine, pieces = Partition.of(problem, supernodes), tuning.PIECES_PER_REGION * k
     lam = task.scale * coarser_cells(fine, low, pieces, run.quiet())[1]
 

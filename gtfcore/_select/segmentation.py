@@ -6,7 +6,9 @@ from .._core.problem import overlay
 from .._core.run import Run
 from .._core.types import Labels
 from . import tuning
-from .candidates import Candidate, capped, few_levels, lam_path, shortest
+from .ascent import base_of, lam_path
+from .candidates import Candidate, shortest
+from .capped import better, capped, few_levels
 from .criterion import Criterion, code_for
 from .family import Family
 from .grain import fine_cells
@@ -23,7 +25,7 @@ def segmentation(task: Task, run: Run) -> Segmentation:
     fine = task.plain.singletons()
     if task.n_regions or not task.is_small_world:  # a network's small groups mix its communities
         fewest = max(task.n_regions or 1, task.plain.n // tuning.NODES_PER_REGION)
-        fine = fine_cells(first.problem, fewest, first.typical_lam(), preparing)
+        fine = fine_cells(first.problem, fewest, first.typical_lam, preparing)
     supernodes = overlay(fine, task.batches.labels)
 
     best, n_clusters = _choose(task, first, rivals, supernodes, choosing)
@@ -35,30 +37,31 @@ def _choose(
 ) -> tuple[Candidate, int | None]:
     """Return the shortest candidate, and any number of clusters that should be fitted afresh."""
     quiet, network = run.quiet(), task.is_small_world
-    code = code_for(first.problem, network)
+    code = code_for(first.signal, task.blind)
     path = lam_path(Criterion.tempered(first, code, supernodes, task.batches), quiet)
-    one_cluster, finest, flat, fits = path[0], path[1], shortest(path), list(path)
+    one_cluster, finest, flat = path[0], path[1], shortest(path)
 
-    # Rivals go on from the best flat fit's contraction. In a network, contractions lose too much.
-    base = finest if network else flat
-    criteria = [base.criterion]
+    base = base_of(flat, path)
+    criteria, fits = [base], [flat.under(base)]
     for family, part in zip(rivals, run.parts(len(rivals)), strict=True):
-        code = code_for(family.problem, network)
-        criteria.append(base.criterion.rival(family, code, task.batches, flat.summary.inflation))
-        fits += lam_path(criteria[-1], quiet, base.labels)
+        own = code if family.signal is first.signal else code_for(family.signal, task.blind)
+        criteria.append(base.rival(family, own, task.batches, flat.summary.inflation))
+        fits += lam_path(criteria[-1], quiet, flat)
         part.report(1)
     if task.order == 1:
         criteria, fits = criteria[1:], [fit for fit in fits if fit.criterion.family.model.order]
     best = shortest(fits)
     if not task.n_regions:
-        best = shortest([best, *capped(finest if network else best, None, quiet)])
-    if rivals:  # a rival's search may have found labels that need nothing of its model
-        plainer = best.under(criteria[0])
-        best = shortest([plainer, best]) if best.uses_its_model else plainer
+        best = better(best, capped(finest if network else best, None, quiet), quiet)
+    if rivals:
+        # One family's search may have found labels that suit another better. Not so with slopes:
+        # a few would win by covering for merged regions, and their own search then merges more.
+        flats = [best.under(other) for other in criteria if not other.family.model.order]
+        best = shortest([*flats, best] if best.uses_its_model or not flats else flats)
 
     if task.n_regions or task.order == 1:
         return best, None
-    best = shortest([best, *few_levels(path, quiet)])
+    best = better(best, few_levels(path, quiet), quiet)
     if size := mixture_size(flat.criterion, best, quiet):
         return one_cluster, size
     return best, best.cap if network and best.cap != 1 else None

@@ -12,6 +12,7 @@ from .._core.problem import Problem
 from .._core.types import Floats, Labels
 from .._search.effort import Effort
 from .._search.sizes import Sizes
+from .._stats.blind import BlindGroups
 from .._stats.inflation import Batches
 from .._stats.outliers import Levelled, despiked, speck_size
 from .criterion import is_small_world
@@ -46,16 +47,20 @@ class Task:
         )
 
     @cached_property
+    def blind(self) -> BlindGroups:
+        return BlindGroups(self.plain.csr)
+
+    @cached_property
     def batches(self) -> Batches:
-        return Batches.of(self.plain)
+        return Batches.of(self.plain, self.blind)
 
     @cached_property
     def levelled(self) -> Levelled:
-        return despiked(self.plain, eager=self.loss == "robust")
+        return despiked(self.plain, self.blind, eager=self.loss == "robust")
 
     @cached_property
     def is_small_world(self) -> bool:
-        return is_small_world(self.plain)
+        return is_small_world(self.blind)
 
     @property
     def is_mesh(self) -> bool:
@@ -69,4 +74,4 @@ class Task:
         if self.sizes or self.is_small_world:
             return self.sizes or Sizes.free(self.plain)
         least = speck_size(self.plain) * float(np.median(self.node_weight))
-        return Sizes.of(self.plain, self.node_weight, least)
+        return Sizes.of(self.plain, self.node_weight, least, self.blind.components == 1)

@@ -13,7 +13,7 @@ SLOPE_MARGIN = 0.5  # what slopes must gain per value, over the root of the resi
 VARIANCE_CREDIT = 0.3  # share of the normal loss's gain that counts
 PERSISTENCE_RATIO = 9.0  # true steps outlast so many times their lam
 STAIRCASE_LOSS = 0.25  # share of its boundary that a staircase loses by then, at the least
-MIN_ROUGHNESS = 0.05  # 1 less the neighbours' correlation, below which no mixture is credited
+MIN_ROUGHNESS = 0.1  # 1 less the neighbours' correlation, below which no mixture is credited
 SMALL_WORLD_GROWTH = 1.8  # of the mean degree in one contraction; a cubic lattice shows 1.7
 
 # The prepared signal.

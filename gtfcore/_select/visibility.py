@@ -6,15 +6,15 @@ import numpy as np
 
 from .._core.problem import Problem, by_group, overlay, renumber, spread
 from .._core.types import Floats, Labels
-from .._stats.inflation import blind_groups
+from .._stats.blind import BlindGroups
 
 
-def without_gradual(problem: Problem, labels: Labels, least: float) -> Labels:
+def without_gradual(problem: Problem, labels: Labels, least: float, blind: BlindGroups) -> Labels:
     """Give a region its larger neighbour's cluster where their boundary is less sharp than `least`.
 
     The least sharp go first, and the rest are then measured again.
     """
-    pieces = overlay(blind_groups(problem, problem.n ** (1 / 3)), problem.regions(labels))
+    pieces = overlay(blind.near(problem.n ** (1 / 3)), problem.regions(labels))
     coarse, labels = problem.contract(pieces), by_group(labels, pieces)
     while True:
         regions = coarse.regions(labels)

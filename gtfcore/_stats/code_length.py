@@ -10,7 +10,6 @@ import numpy as np
 from .._core.kinds import Planes, Rates
 from .._core.problem import Problem, count
 from .._core.types import Floats, Labels
-from .._kernels.objective import cut_weight
 
 
 class Complexity(NamedTuple):
@@ -18,23 +17,23 @@ class Complexity(NamedTuple):
 
     cut: float  # the weight of the cut edges
     regions: int
+    clusters: int
     sizes: Floats  # of the clusters, in nodes
+    alike: float  # the chance that two nodes taken at random share a cluster
     slopes: int  # per column
     parameters: int  # all the fitted numbers
 
     @classmethod
-    def of(cls, problem: Problem, labels: Labels, rows: Floats, sizes: Floats) -> Complexity:
-        """Take the clusters' rows, and how many nodes each of the problem's own stands for."""
-        kind, slopes = problem.kind, 0
+    def of(cls, clusters: Problem, regions: int, sizes: Floats) -> Complexity:
+        """Take the problem that has a node for each cluster."""
+        rows, kind, slopes = clusters.rows, clusters.kind, 0
         if isinstance(kind, Planes):
-            slopes = kind.p * int(kind.is_sloped(rows, problem.q).sum())
-        parameters = len(rows) * kind.parameters(problem.d) + slopes * problem.d
+            slopes = kind.p * int(kind.is_sloped(rows, clusters.q).sum())
+        parameters = len(rows) * kind.parameters(clusters.d) + slopes * clusters.d
         if isinstance(kind, Rates):  # a rate of 0 takes no digits
-            parameters = min(parameters, int(np.count_nonzero(rows[:, problem.columns])))
-        sizes = np.bincount(labels, sizes).astype(float)
-        return cls(
-            cut_weight(problem, labels), count(problem.regions(labels)), sizes, slopes, parameters
-        )
+            parameters = min(parameters, int(np.count_nonzero(rows[:, clusters.columns])))
+        alike = float(np.square(sizes).sum() / sizes.sum() ** 2)
+        return cls(clusters.total_weight, regions, len(rows), sizes, alike, slopes, parameters)
 
 
 class Code(NamedTuple):
@@ -52,7 +51,7 @@ class Code(NamedTuple):
 
         Those nodes' edges count as one too, and are `temperature ** degree_growth` times as many.
         """
-        k, edges = len(fit.sizes), temperature ** (1 - degree_growth)
+        k, edges = fit.clusters, temperature ** (1 - degree_growth)
         numbers = temperature * self.numbers_length(fit.slopes, fit.parameters)
         placed = fit.regions - self.components
         order = math.lgamma(1 + placed)  # in which the regions are listed says nothing
@@ -61,24 +60,20 @@ class Code(NamedTuple):
         regions = placed * math.log(self.n)
         regions += (fit.regions - k) * math.log(k - 1 + self.components / fit.regions)
         # A boundary that is nearly as long as one drawn at random has no shape to go by.
-        boundary = self.per_cut * fit.cut * max(1, 3 * self._cut_over_chance(fit))
+        by_chance = self.total_weight * (1 - fit.alike) or 1
+        boundary = self.per_cut * fit.cut * max(1, 3 * fit.cut / by_chance)
         return numbers + edges * boundary + temperature * regions - order
 
     def numbers_length(self, slopes: int, parameters: int) -> float:
         """A fitted number takes 1, as in Akaike's criterion. A slope takes Schwarz's price too."""
         return parameters + slopes * math.log(self.n) / 2
 
-    def _cut_over_chance(self, fit: Complexity) -> float:
-        unlike = 1 - float(fit.sizes @ fit.sizes) / float(fit.sizes.sum()) ** 2
-        return fit.cut / (self.total_weight * unlike or 1)
-
     def _labels_length(self, fit: Complexity) -> float:
         """Name each node's cluster in turn, since a network's boundaries have no shape to trace.
 
         One neighbour's label leaves some share of the doubt, and each further one counts half.
         """
-        shares, cut = fit.sizes / fit.sizes.sum(), fit.cut / (self.total_weight or 1)
-        alike, left = float(shares @ shares), 1.0
+        cut, alike, left = fit.cut / (self.total_weight or 1), fit.alike, 1.0
         if cut < 1 - alike:
             left = entropy(np.array([cut, 1 - cut])) + cut * math.log(1 / alike - 1)
             left = max(0, left) / -math.log(alike)
@@ -88,7 +83,7 @@ class Code(NamedTuple):
 def entropy(counts: Floats) -> float:
     """Return the cost per node of naming labels one at a time, given how common each is."""
     shares = counts[counts > 0] / counts.sum()
-    return float(-shares @ np.log(shares))
+    return -float((shares * np.log(shares)).sum())
 
 
 def mutual_information(pairs: Labels) -> float:

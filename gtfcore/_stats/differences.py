@@ -8,8 +8,10 @@ import numpy as np
 
 from .._core.problem import Problem
 from .._core.types import Floats, Labels, Mask
+from .._kernels import jumps
 
-SAMPLE_SIZE = 200_000  # numbers compared; a quantile of so many is known to about 1%
+SAMPLE_SIZE = 50_000  # numbers compared; a quantile of so many is known to about 2%
+FEWEST_NODES = 450  # in a sample, however many columns they have
 
 
 class Differences(NamedTuple):
@@ -23,9 +25,7 @@ class Differences(NamedTuple):
     def of(cls, problem: Problem) -> Differences:
         """Take all the edges of a sample of the nodes."""
         wanted = SAMPLE_SIZE // problem.d * problem.n // max(1, problem.csr.size)
-        nodes = sample_nodes(problem, wanted)
-        tails, entries = problem.csr.entries_of(nodes)
-        return cls.between(problem, np.array([nodes[tails], problem.indices[entries]]))
+        return cls.between(problem, jumps.edges_of(problem, sample_nodes(problem, wanted)))
 
     @classmethod
     def at_random(cls, problem: Problem) -> Differences:
@@ -36,14 +36,7 @@ class Differences(NamedTuple):
 
     @classmethod
     def between(cls, problem: Problem, ends: Labels) -> Differences:
-        q = problem.q
-        a, b = problem.rows.take(ends, axis=0)
-        both = a[:, :q] + b[:, :q]
-        mass = a[:, :q] * (b[:, :q] / np.where(both > 0, both, 1))
-        seen = (mass > 0).any(axis=1)
-        mass = np.broadcast_to(mass, (len(a), problem.d))[seen]
-        jumps = a[seen, problem.columns] - b[seen, problem.columns]
-        return cls(ends[:, seen], mass, np.where(mass > 0, jumps, 0))
+        return cls(*jumps.between(problem, ends))
 
     @property
     def scaled(self) -> Floats:
@@ -55,20 +48,24 @@ class Differences(NamedTuple):
 
 
 def sample_nodes(problem: Problem, size: int) -> Labels:
-    """Return `size` nodes in order, but no fewer than √SAMPLE_SIZE, or all if there are no more."""
-    size = max(size, int(SAMPLE_SIZE**0.5))
+    """Return `size` nodes in order, but no fewer than FEWEST_NODES, or all if there are no more."""
+    size = max(size, FEWEST_NODES)
     if size >= problem.n:
         return problem.singletons()
     drawn = np.random.default_rng(0).choice(problem.n, size, replace=False)
     return np.sort(drawn).astype(np.int32)
 
 
-def nonzero_quantile(values: Floats, share: float) -> Floats:
-    """Return a quantile of each column's sizes, zeros apart; 0 for a column that is all zeros."""
+def nonzero_quantile(values: Floats, share: Floats | float) -> Floats:
+    """Return a quantile of each column's sizes, zeros apart; 0 for a column that is all zeros.
+
+    A column of several shares gives a row for each.
+    """
     if not len(values):
-        return np.zeros(values.shape[1])
-    sizes = np.sort(abs(values.T))
-    nonzero = np.count_nonzero(sizes, axis=1)
+        return np.zeros(values.shape[1]) * share
+    sizes = abs(values.T)
+    sizes.sort()
+    nonzero = (sizes > 0).sum(axis=1)
     # One more is passed over, so that in a short signal a single step cannot be the quantile.
-    above = np.minimum((1 - share) * nonzero + 1, nonzero - 1).clip(0)
+    above = np.maximum(0, np.minimum((1 - share) * nonzero + 1, nonzero - 1))
     return sizes[np.arange(len(sizes)), -1 - above.astype(int)]

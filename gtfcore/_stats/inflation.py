@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.problem import Problem, by_group, count, overlay, spread
+from .._core.problem import Problem, by_group, count, overlay
 from .._core.types import Labels
-from .._search.refine import STALLED
+from .._kernels.objective import cut_weight
+from .blind import BlindGroups
 
 
 class Batches(NamedTuple):
@@ -25,13 +26,13 @@ class Batches(NamedTuple):
     degree_growth: float
 
     @classmethod
-    def of(cls, problem: Problem) -> Batches:
-        bare, wanted = Problem(problem.csr, np.ones((problem.n, 1))), problem.n**0.5
-        labels = blind_groups(bare, wanted)
-        size, crossing = problem.n / count(labels), bare.contract(labels).total_weight
+    def of(cls, problem: Problem, blind: BlindGroups) -> Batches:
+        wanted = problem.n**0.5
+        labels = blind.near(wanted)
+        size, crossing = problem.n / count(labels), cut_weight(problem, labels)
         growth = 0.0
         if crossing and size > 1:
-            growth = np.log(size * crossing / bare.total_weight) / np.log(size)
+            growth = np.log(size * crossing / problem.total_weight) / np.log(size)
         return cls(labels, size, min(wanted, 2 * size), max(0.0, float(growth)))
 
     @property
@@ -59,27 +60,13 @@ class Batches(NamedTuple):
         return float(self.wanted_size ** min(1, np.log(ratio) / np.log(self.size)))
 
 
-def tail_inflation(residuals: Problem) -> float:
-    """Return the kurtosis of the rows' lengths, over that of Gaussian noise.
+def tail_inflation(problem: Problem) -> float:
+    """Return the kurtosis of the rows' distances from their mean, over that of Gaussian noise.
 
     Heavy tails let a fit gain by chance, as correlation does, although they leave means alone.
     """
-    squares = (residuals.mass * residuals.values**2).sum(axis=1)[residuals.mass.any(axis=1)]
-    if not squares.any():
+    squares = problem.misfits(problem.constant(), problem.pool(problem.constant()))
+    if not (total := squares.sum()):
         return 1.0
-    return float(np.mean((squares / squares.mean()) ** 2)) / (1 + 2 / residuals.d)
-
-
-def blind_groups(problem: Problem, size: float) -> Labels:
-    """Group the nodes in about threes, again and again, until the groups are nearest this size."""
-    coarse, levels = Problem(problem.csr.unweighted(), np.ones((problem.n, 1))), []
-    while True:
-        groups = coarse.blind_groups()
-        if count(groups) > STALLED * coarse.n or count(groups) * coarse.n < (problem.n / size) ** 2:
-            break
-        levels.append(groups)
-        coarse = coarse.contract(groups)
-    labels = coarse.singletons()
-    while levels:
-        labels = spread(labels, levels.pop())
-    return labels
+    seen = np.count_nonzero(problem.mass.any(axis=1))
+    return float(seen * np.sum((squares / total) ** 2)) / (1 + 2 / problem.d)

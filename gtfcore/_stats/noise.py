@@ -11,24 +11,25 @@ from .._core.kinds import SQUARED, Bells, Planes, Rates
 from .._core.model import without_slopes
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
+from .blind import BlindGroups
 from .differences import Differences, nonzero_quantile
-from .inflation import blind_groups
 
 SMALL_JUMP = 0.3  # a quantile of the jumps that is still noise when half the edges cross boundaries
 LARGE_JUMP = 0.85  # one that the loud parts and the tails of the noise count in
-PATCH_SIZE = 30  # nodes, to which a plane or a rate is fitted so that its residuals show the noise
 MAX_STRAYS = 0.03  # share of the nodes that may be unlike their neighbours in a noiseless signal
 MAX_QUIET = 0.05  # a quiet column's noise variance, as a share of the loudest one's
 ROUNDING = 1e-14  # the least variance, as a share of the signal's own
 
 
-def jump_variances(differences: Differences, quantile: float = SMALL_JUMP) -> Floats:
+def jump_variances(differences: Differences, quantile: Floats | float = SMALL_JUMP) -> Floats:
     """Return each column's noise variance at unit node weight; 0 where there is no jump."""
-    counts = np.count_nonzero(differences.mass, axis=0)
-    return _variances(differences.scaled**2, counts, 1, quantile)
+    counts = (differences.mass > 0).sum(axis=0)
+    return _variances(differences.mass * differences.jumps**2, counts, 1, quantile)
 
 
-def _variances(squares: Floats, counts: Floats | int, freedom: float, quantile: float) -> Floats:
+def _variances(
+    squares: Floats, counts: Floats | int, freedom: float, quantile: Floats | float
+) -> Floats:
     """Return the scale of each column of chi-squared draws, a minority of which are too large.
 
     Two estimates can each only be too high, so the lower is taken. The mean is inflated by
@@ -46,20 +47,25 @@ def rounding_variances(differences: Differences) -> Floats:
     return mass * nonzero_quantile(differences.jumps, 0) ** 2 / 12
 
 
-def noise_variance(problem: Problem, quantile: float = SMALL_JUMP) -> float:
+def noise_variance(problem: Problem) -> float:
     """Return the noise of any kind of row, as the mean over columns, in the units of its loss."""
+    return noise_variances(problem)[0]
+
+
+def noise_variances(problem: Problem) -> list[float]:
+    """Return that, and the same as the large jumps show it."""
     if isinstance(problem.kind, Bells):  # a node counts as often as its weight, and so its noise
-        return float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0
-    differences = _noise_jumps(problem)
-    variance = float(jump_variances(differences, quantile).mean())
+        return [float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0] * 2
+    differences, quantiles = _noise_jumps(problem), np.array([[SMALL_JUMP], [LARGE_JUMP]])
+    variances = jump_variances(differences, quantiles).mean(axis=1)
     if problem.d > 1:  # columns that mix sparse counts have many tiny jumps, but rows do not
-        rows = (differences.scaled**2).sum(axis=1) / np.count_nonzero(differences.mass, axis=1)
-        by_rows = _variances(rows[:, None], len(rows), problem.d, quantile)
-        variance = max(variance, float(by_rows[0]))
+        rows = (differences.scaled**2).sum(axis=1) / (differences.mass > 0).sum(axis=1)
+        by_rows = _variances(rows[:, None], len(rows), problem.d, quantiles)
+        variances = np.maximum(variances, by_rows[:, 0])
     if isinstance(problem.kind, Planes):  # a plane across a boundary makes jumps of its own
-        variance = min(variance, noise_variance(without_slopes(problem), quantile))
-    whole = 2 * problem.objective(problem.constant(), 0) / problem.values.size
-    return max(variance or whole, ROUNDING * whole)
+        variances = np.minimum(variances, noise_variances(without_slopes(problem)))
+    whole = 2 * problem.summarize(problem.constant())[1] / problem.values.size
+    return [max(variance or whole, ROUNDING * whole) for variance in variances.tolist()]
 
 
 def _noise_jumps(problem: Problem) -> Differences:
@@ -67,7 +73,7 @@ def _noise_jumps(problem: Problem) -> Differences:
     differences = Differences.of(problem)
     if problem.kind == SQUARED:
         return differences
-    patches = blind_groups(problem, PATCH_SIZE)
+    patches = BlindGroups(problem.csr).patches
     differences = differences.only(np.equal(*patches[differences.ends]))
     rows = problem.pool(patches)
     residuals = problem.with_toll(0).residuals(patches, rows)

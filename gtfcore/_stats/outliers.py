@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from functools import cache
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._core.problem import Problem
-from .._core.types import Floats, Mask
+from .._core.problem import Problem, count
+from .._core.types import Floats, Labels, Mask
 from .._kernels import spikes
+from .blind import BlindGroups
 from .differences import Differences, nonzero_quantile
-from .inflation import blind_groups
-from .noise import LARGE_JUMP, PATCH_SIZE, with_values
+from .noise import LARGE_JUMP
 
 MAX_SPECK = 8  # nodes that are always enough to be a region
 
@@ -28,7 +28,7 @@ def speck_size(problem: Problem) -> float:
     return min(MAX_SPECK, 1 + round(problem.csr.size / problem.n), problem.n**0.5 / 2) - 0.5
 
 
-def despiked(problem: Problem, eager: bool = False) -> Levelled:
+def despiked(problem: Problem, blind: BlindGroups, eager: bool = False) -> Levelled:
     """Bring each spike of a plain problem to the level of its surroundings.
 
     A spike is a peak or pit, no larger than a speck, that stands out by two large jumps, which is
@@ -38,34 +38,41 @@ def despiked(problem: Problem, eager: bool = False) -> Levelled:
     Unless `eager`, jumps of 0 are left out too, and a spike must exceed the smallest jump. Else
     rare events, and the values of a signal that is mostly 0, would be spikes.
     """
-    differences = Differences.of(problem)
+    differences, marks = Differences.of(blind.sample.of(problem)), np.zeros(problem.n, bool)
     if not differences.jumps.any() or problem.n <= 3:
-        return Levelled(problem, np.zeros(problem.n, bool))
-    present = Problem(problem.csr, np.hstack([problem.mass > 0, problem.values]), problem.q)
-    areas = np.full(problem.d, max(speck_size(problem), 3 / 2))
-    patches = cache(lambda: blind_groups(problem, PATCH_SIZE))
-
-    def excess(margins: Floats) -> Floats:
-        return problem.values - spikes.clip(present, margins, areas)[:, problem.columns]
-
-    def scattered(marks: Mask) -> Mask:
-        """Where a third of a patch is marked, that is a loud part of the signal."""
-        rows = Problem.without_edges(np.hstack([np.ones((problem.n, 1)), marks]))
-        return marks & (rows.means(patches()) < 1 / 3)[patches()] if marks.any() else marks
-
+        return Levelled(problem, marks)
     sizes, seen = abs(differences.jumps), differences.mass > 0
-    median = _quantile(sizes, seen, 1 / 2)
-    suspects = scattered(excess(2 * median * _deviate(LARGE_JUMP) / _deviate(1 / 2)) != 0)
-    sound = seen & ~suspects[differences.ends].any(axis=0)
+    margins = 2 * _quantile(sizes, seen, 1 / 2) * _deviate(LARGE_JUMP) / _deviate(1 / 2)
+    sample = blind.sample.nodes
+    _, at, excess = _clipped(problem, sample, margins)
+    suspects = np.zeros((len(sample), problem.d), bool)
+    suspects[at] = _scattered(blind.patches, sample[at], excess != 0)
+
+    sound = seen & ~suspects.take(differences.ends, axis=0).any(axis=0)
     large = _quantile(sizes, sound & (eager | (sizes > 0)), LARGE_JUMP)
     margins = 2 * large / (1 + 3 * suspects.mean(axis=0))
     if not eager:
         margins = np.maximum(margins, nonzero_quantile(sizes, 0))
-    cut = excess(margins)
+    rows, at, excess = _clipped(problem, problem.singletons(), margins)
     if not large.all():  # on a flat ground, all of a noisy patch stands out
-        cut *= (large > 0) | scattered(cut != 0)
-    values = problem.values - cut - np.sign(cut) * margins
-    return Levelled(with_values(problem, values), np.count_nonzero(cut, axis=1) > 0)
+        excess *= (large > 0) | _scattered(blind.patches, at, excess != 0)
+    rows[at, problem.columns] = problem.values[at] - excess - np.sign(excess) * margins
+    marks[at] = excess.any(axis=1)
+    return Levelled(replace(problem, rows=rows), marks)
+
+
+def _clipped(problem: Problem, nodes: Labels, margins: Floats) -> tuple[Floats, Labels, Floats]:
+    """Return rows with these nodes' peaks and pits cut down, which were, and by how much."""
+    rows, changed = spikes.clip(problem, nodes, margins, max(speck_size(problem), 3 / 2))
+    at = np.flatnonzero(changed).astype(np.int32)
+    return rows, at, problem.values[nodes[at]] - rows[nodes[at], problem.columns]
+
+
+def _scattered(patches: Labels, nodes: Labels, marks: Mask) -> Mask:
+    """Clear these nodes' marks where a third of a patch has them: that is a loud part."""
+    totals = np.zeros((count(patches), marks.shape[1]))
+    np.add.at(totals, patches[nodes], marks)
+    return marks & (3 * totals < np.bincount(patches)[:, None])[patches[nodes]]
 
 
 def _quantile(sizes: Floats, chosen: Mask, share: float) -> Floats:

@@ -1,0 +1,6 @@
+from .._core.problem import Problem
+from .._core.types import Floats
+
+def fit_centers(
+    problem: Problem, k: int, tries: int, steps: int, settled: float, seed: int
+) -> Floats: ...

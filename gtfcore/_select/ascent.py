@@ -1,0 +1,114 @@
+"""Uncapped candidates at rising lams, each sketched from the one before."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect
+from collections.abc import Iterator
+
+from .._core.partition import Partition
+from .._core.problem import Problem, by_group, count, overlay, spread
+from .._core.run import Run
+from .._core.types import Labels
+from .._search.bottom_up import grow_cells
+from .._search.chains import solve_exactly
+from .._search.effort import TRIAL
+from .._search.refine import move_regions, settle
+from .._stats.blind import BlindGroups
+from . import tuning
+from .candidates import Candidate
+from .criterion import Criterion
+from .lams import MAX_STEPS, would_merge
+from .sweep import STEP, until_flat
+
+MIN_SUPERNODES = 200  # a smaller contraction is no quicker to search
+LARGE = 8000  # numbers in the rows, past which a path is slow enough to contract at once
+
+
+def lam_path(criterion: Criterion, run: Run, flat: Candidate | None = None) -> list[Candidate]:
+    """Return one cluster, and then uncapped fits from fine to coarse.
+
+    `flat` is the best fit of the plainest family, if the criterion is of a rival one.
+    """
+    rise = criterion.temperature(1) ** (1 - criterion.degree_growth)
+    lam = tuning.FINEST_LAM * rise * criterion.family.typical_lam
+    if criterion.code.is_small_world:  # whole clusters come and go at once, so each is solved anew
+        fits = until_flat(criterion.problem, lam, None, TRIAL, run)
+        path = [Candidate.of(criterion, labels, lam) for lam, labels in fits]
+    else:
+        path = list(_rising(criterion, lam, flat, run))
+    lams, cuts = [fit.lam for fit in path], [fit.summary.complexity.cut for fit in path]
+    for at, fit in enumerate(path):
+        # A staircase loses steps steadily as lam rises. True steps outlast a much higher lam.
+        later = cuts[bisect(lams, tuning.PERSISTENCE_RATIO * fit.lam) - 1]
+        kept = later / (cuts[at] or 1) * (1 - 1 / fit.summary.complexity.clusters)
+        path[at] = fit._replace(doubt=min(1, (1 - kept) / tuning.STAIRCASE_LOSS))
+    last, cap = path[-1].criterion, 1 if criterion.code.components > 1 else None
+    return [Candidate.of(last, last.problem.constant(), lams[-1], cap), *path]
+
+
+def _rising(
+    criterion: Criterion, lam: float, flat: Candidate | None, run: Run
+) -> Iterator[Candidate]:
+    """As the fits grow coarse, go on with the contraction that a much finer one makes."""
+    most, bar = criterion.problem.n, math.inf
+    if flat:
+        # Supernodes that were made for another family show no residuals if each stands alone.
+        most = max(criterion.code.components, most // (1 + (most < len(criterion.supernodes))))
+        bar = flat.length / 2  # while it is that far from winning, lam rises twice as fast
+    found, finer = sketch(criterion.problem, lam, None, run), None
+    for _ in range(MAX_STEPS):
+        if finer is None:  # on a large mesh, even the first fit may leave most supernodes idle
+            finer, grain = found.labels, criterion.problem.n * (criterion.problem.rows.size > LARGE)
+        if grain > max(MIN_SUPERNODES, 3 * found.clusters.n):
+            coarse, finer = _contracted(criterion, found.labels, finer)
+            fit = found.fit + criterion.inner_fit - coarse.inner_fit
+            criterion, found = coarse, Partition(finer, (found.clusters, fit))
+        grain = count(finer)
+        is_near = False
+        if found.clusters.n <= most:
+            yield (candidate := Candidate.of_regions(criterion, found, lam))
+            is_near = not flat or candidate.length < bar
+        if not found.clusters.csr.size:
+            return
+        lam *= STEP if is_near else STEP**2
+        while lam < 1e200 and not would_merge(found.clusters, lam):
+            lam *= STEP
+        found = sketch(criterion.problem, lam, found, run)
+
+
+def base_of(fit: Candidate, path: list[Candidate]) -> Criterion:
+    """Return the contraction on which other families go on from the best fit of a flat path."""
+    criterion = fit.criterion
+    if criterion.code.is_small_world:  # there, contractions lose too much
+        return criterion
+    finer = next(other for other in path[1:] if other.criterion is criterion).labels
+    blind = BlindGroups(criterion.problem.csr).near(criterion.problem.n / MIN_SUPERNODES / 2)
+    return _contracted(criterion, fit.labels, overlay(finer, blind))[0]
+
+
+def _contracted(criterion: Criterion, labels: Labels, finer: Labels) -> tuple[Criterion, Labels]:
+    """Contract what both fits and the batches keep whole, and restrict the labels to that."""
+    assert criterion.batches
+    groups = overlay(overlay(finer, labels), criterion.batches.labels)
+    return criterion.contracted(groups), by_group(labels, groups)
+
+
+def sketch(problem: Problem, lam: float, finer: Partition | None, run: Run) -> Partition:
+    """Return regions that are near enough the best to choose by, with no V-cycle or second start.
+
+    They are merged from `finer` ones, or else grown. On a chain, only flat rows are cheap enough
+    to solve for exactly.
+    """
+    run.check()
+    if not problem.kind.extra and (exact := solve_exactly(problem, lam)):
+        return exact
+    if finer is None:
+        labels = grow_cells(problem, lam, run).labels
+    else:
+        merged = move_regions(finer.clusters, finer.clusters.singletons(), lam, None)
+        labels = spread(merged.labels, finer.labels)
+    settle(problem, labels, lam, None, TRIAL.band, run)
+    if finer is None:
+        return move_regions(problem, labels, lam, None)
+    return Partition.of(problem, problem.regions(labels))
