@@ -141,17 +141,16 @@ def test_a_noiseless_signal_is_certain(shape, cap):
 
 @QUIET
 def test_only_a_cap_that_was_given_binds():
-    values = np.linspace(-2, 2, 5)
-    graph, signal, truth, _ = gtf.datasets.block_model(
-        [300] * 5, 0.025, 0.002, values=values, d=2, noise=1.3
-    )
-    chosen = pickle.loads(pickle.dumps(gtf.denoise(graph, signal)))
-    given = gtf.denoise(graph, signal, chosen.lam, max_clusters=chosen.max_clusters)
-    assert chosen.max_clusters < 5
-    free, bound = (
-        np.median([np.mean((fit.posterior(random_state=s).mean - truth) ** 2) for s in range(3)])
-        for fit in (chosen, given)
-    )
+    values, errors = np.linspace(-2, 2, 5), []
+    for seed in range(3):
+        graph, signal, truth, _ = gtf.datasets.block_model(
+            [300] * 5, 0.025, 0.002, values=values, d=2, noise=1.3, random_state=seed
+        )
+        chosen = pickle.loads(pickle.dumps(gtf.denoise(graph, signal)))
+        given = gtf.denoise(graph, signal, chosen.lam, max_clusters=chosen.max_clusters)
+        assert chosen.max_clusters < 5
+        errors.append([np.mean((fit.posterior().mean - truth) ** 2) for fit in (chosen, given)])
+    free, bound = np.mean(errors, axis=0)
     assert free < 0.9 * bound
 
 

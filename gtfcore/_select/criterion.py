@@ -121,7 +121,8 @@ class Criterion:
         """The same of a partition that is known to have so many regions."""
         problem, kind, family = self.problem, self.problem.kind, self.family
         labels, rows, fit = found.labels, found.clusters.rows, found.fit + self.inner_fit
-        complexity = Complexity.of(found.clusters, regions, np.bincount(labels, self.sizes))
+        sizes = np.asarray(np.bincount(labels, self.sizes), float)
+        complexity = Complexity.of(found.clusters, regions, sizes)
         if isinstance(kind, Planes):
             fit -= kind.toll * (complexity.slopes // kind.p)
         used = int(np.count_nonzero(rows[:, : problem.q].any(axis=1))) + complexity.slopes
