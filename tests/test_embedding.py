@@ -17,6 +17,7 @@ import pytest
 
 import gtfcore as gtf
 from gtfcore._core.run import Run
+from gtfcore._input.cores import cpu_quota
 from gtfcore._input.data import Data
 from gtfcore._input.options import read_threads
 from gtfcore._kernels import heatbath
@@ -140,6 +141,38 @@ def test_read_only_memory_mapped_input(tmp_path):
 def test_thread_count_honours_omp_num_threads(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert (read_threads(None, 10**9), read_threads(3, 10**9), read_threads(3, 10)) == (1, 3, 1)
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, None),
+        ("0::/pod/job", {"pod/cpu.max": "300000 100000", "pod/job/cpu.max": "max 100000"}, 3),
+        ("0::/pod/job", {"pod/cpu.max": "300000 100000", "pod/job/cpu.max": "5000 100000"}, 1),
+        (
+            "3:cpu,cpuacct:/docker/a",
+            {"cpu/cpu.cfs_quota_us": "40", "cpu/cpu.cfs_period_us": "10"},
+            4,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, None),
+        ("0::/", {"cpu.max": "1 0"}, None),
+        ("garbled", {}, None),
+    ],
+)
+def test_a_containers_cpu_quota_is_read(tmp_path, groups, files, cores):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quota(tmp_path) == cores
+
+
+def test_thread_count_honours_the_quota(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
+    monkeypatch.setattr("gtfcore._input.cores.cpu_quota", lambda root: 5)
+    assert (read_threads(None, 10**9), read_threads(8, 10**9)) == (5, 8)
 
 
 def test_an_error_on_a_helper_thread_reaches_the_caller():

@@ -94,7 +94,7 @@ def denoise(
     random_state : int, NumPy generator or None
         One seed gives one result, at any number of threads.
     n_threads : int, optional
-        By default the usable cores, or OMP_NUM_THREADS if that is less.
+        By default the usable cores, or a container's CPU quota or OMP_NUM_THREADS if that is less.
     progress : bool or function
         True shows a tqdm bar. A function is called now and then, on the calling thread, with the
         share of the work done; if it raises, the call ends.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ import numpy as np
 
 from .._core.run import Run
 from .basics import MAX_LAM
+from .cores import usable_cores
 
 Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
 Progress: TypeAlias = "bool | Callable[[float], object]"
@@ -77,14 +77,7 @@ def read_seed(random_state: Seed) -> np.random.Generator:
 
 
 def read_threads(n_threads: int | None, work: int) -> int:
-    if n_threads is not None:
-        wanted = read_count(n_threads, "n_threads")
-    else:
-        affinity = getattr(os, "sched_getaffinity", None)
-        wanted = len(affinity(0)) if affinity else os.cpu_count() or 1
-        limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-        if limit.isdecimal() and int(limit):
-            wanted = min(wanted, int(limit))
+    wanted = usable_cores() if n_threads is None else read_count(n_threads, "n_threads")
     return max(1, min(wanted, work // WORK_PER_THREAD))
 
 
