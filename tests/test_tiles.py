@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from pytest import approx
+from scipy import ndimage
 
 import gtfcore as gtf
 from gtfcore._core.partition import Partition
@@ -68,7 +69,7 @@ def test_sewn_tiles_are_the_contraction_of_the_whole(problem, seed):
         return Partition.of(tile, renumber(run.rng.integers(9, size=tile.n, dtype=np.int32)))
 
     tiles, run = Tiles.of_size(problem, 200, 1, seed), Run(np.random.default_rng(0), 2)
-    found = patchwork.solve_apart(tiles, solve, run)
+    found = patchwork.solve_apart(tiles, solve, 0.1, run)
     assert_is_contraction(found, problem)
     assert_is_contraction(found.merged(found.clusters.singletons() % 5).renumbered(), problem)
 
@@ -160,3 +161,26 @@ def test_rings_against_a_plain_twin(whole, most, enough):
     problem = Data.read(graph, np.zeros(400)).problem
     nodes, sources = tiling.rings(problem, labels, seeds, whole, most, enough)
     assert list(zip(nodes, sources, strict=True)) == list(found.items())
+
+
+def test_a_part_of_a_tile_keeps_every_edge_of_its_nodes(problem):
+    tile = Tiles.of_size(problem, 200, 1)[2]
+    part = tile.part(np.arange(0, tile.problem.n, 3, dtype=np.int32))
+    inside = part.problem.csr.to_scipy().tocoo()
+    edges = np.zeros((part.problem.n, problem.n))
+    edges[inside.row, part.nodes[inside.col]] = inside.data
+    edges[part.seam.tails, part.seam.heads] = part.seam.weights
+    assert edges == approx(problem.csr.to_scipy()[part.nodes].toarray())
+    assert np.array_equal(part.problem.rows, problem.rows[part.nodes])
+    assert (np.diff(part.seam.tails) >= 0).all()
+
+
+@pytest.mark.parametrize("effort", ["fast", "balanced"])
+def test_unrelated_images_have_no_boundary_in_the_same_row(effort):
+    shares = []
+    for rng in np.random.default_rng(0).spawn(8):
+        hills = ndimage.zoom(ndimage.gaussian_filter(rng.normal(size=(50, 50)), 5), 10)
+        image = hills / hills.std() + rng.normal(0, 0.1, hills.shape)
+        regions = gtf.denoise(gtf.Graph.grid(image.shape), image, 1, effort=effort).region_map
+        shares.append([(np.diff(side) != 0).mean(axis=0) for side in (regions, regions.T)])
+    assert np.mean(shares, axis=0).max() < 4 * np.mean(shares)

@@ -1,9 +1,7 @@
 """Solving the band of nodes along a seam afresh, in one task that sees both sides.
 
-Where the signal hardly cares where a boundary lies, blocks that work apart leave it on their seam,
-and no small move takes it off again. So each block gives the regions along a seam to a *host*,
-as does the block on the other side, and takes back new ones. A band ends at the boundaries of
-regions where it can, as a straight end would be a seam too.
+Each block gives the regions along a seam to a *host*, as does the block on the other side, and
+takes back new ones. `_search/seams.py` has the step itself.
 """
 
 from __future__ import annotations
@@ -13,23 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from .._core.problem import Problem, by_group, renumber, spread
-from .._core.run import Run
+from .._core.problem import by_group, renumber, spread
 from .._core.types import Ids, Labels
-from .._kernels import tiling
-from .._search.bottom_up import grow_cells
 from .._search.refine import Refiner
-from .._search.setting import LENIENCE
+from .._search.seams import afresh, band_around
 from .._search.tiles import Seam, Tiles
 from .job import Job
 from .pinned import Surrounded
 from .room import with_room
 from .shards import Block, Tags
 from .stages import Held
-
-# A band has so many whole rings of nodes. It then goes on only within the regions that it has
-# entered, up to a number of rings or a share of its block. Wider leaves less trace, and is slower.
-WHOLE_RINGS, MOST_RINGS, SHARE = 4, 40, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +51,9 @@ class Reply(Held):
 
 def by_host(block: Block, labels: Labels, hosts: Ids) -> dict[int, Labels]:
     """Return the nodes of the block's bands. Each goes to the host of its nearest seam."""
-    order, enough = np.argsort(hosts, kind="stable"), int(SHARE * block.problem.n)
-    seeds, hosts = block.border.tails[order], hosts[order]
-    nodes, sources = tiling.rings(block.problem, labels, seeds, WHOLE_RINGS, MOST_RINGS, enough)
+    order = np.argsort(hosts, kind="stable")
+    nodes, sources = band_around(block.problem, labels, block.border.tails[order])
+    hosts = hosts[order]
     names, starts = np.unique(hosts, return_index=True)
     places = np.searchsorted(starts, sources, "right") - 1
     bands = {name: np.sort(nodes[places == at]) for at, name in enumerate(names.tolist())}
@@ -76,20 +67,12 @@ def host(job: Job, index: int, offered: list[dict[int, Piece]]) -> dict[int, Rep
     if not pieces:
         return {}
     band, refiner = _surrounded(pieces), Refiner(job.lam, None, job.effort.plans["seam"])
-    labels = band.improved(Tiles.whole(band.problem), partial(_afresh, refiner), job.run(index))
+    labels = band.improved(Tiles.whole(band.problem), partial(afresh, refiner), job.run(index))
     parts = np.split(labels, np.cumsum([len(piece.labels) for piece in pieces])[:-1])
     return {
         piece.source: Reply(index, *band.tagged(part, index, in_band=True))
         for piece, part in zip(pieces, parts, strict=True)
     }
-
-
-def _afresh(refiner: Refiner, problem: Problem, labels: Labels, run: Run) -> Labels:
-    """Start again from single nodes. Only if that ends higher, refine the labels that there are."""
-    fresh = refiner.judge(problem, grow_cells(problem, LENIENCE * refiner.lam, run).labels, run)
-    if fresh.objective <= problem.objective(labels, refiner.lam):
-        return fresh.labels
-    return refiner.round(problem, labels, run)
 
 
 def _surrounded(pieces: list[Piece]) -> Surrounded:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.adjacency import Adjacency
 from .._core.partition import Partition
-from .._core.problem import Problem, by_group, renumber, spread
+from .._core.problem import Problem, by_group, renumber
 from .._core.run import Run
 from .._core.types import Labels, Mask
 from .._kernels import relabel
@@ -32,9 +32,7 @@ class Surrounded(NamedTuple):
         improved = np.empty(problem.n, np.int32)
         for index in range(len(tiles)):
             tile = _widened(tiles[index], outward, is_open)
-            labels, clusters = improve_tile(tile, found, False, improver, run)
-            new = k + by_group(tile.nodes, labels, len(clusters))  # each is named after a node
-            labels = spread(np.where(clusters < 0, new, clusters), labels)
+            labels = improve_tile(tile, found, False, improver, run)
             relabel.scatter(improved, tile.nodes, labels, 0)
         return improved
 

@@ -79,7 +79,7 @@ def _grow(job: Job, index: int, read: Reader, stored: Any) -> tree.Climbed:
         return grow_cells(tile, LENIENCE * job.lam, run, tile.n * TILE_CELLS // TILE)
 
     block = job.block(read(stored))
-    found = solve_apart(_tiles(block.problem), grow, job.run(index))
+    found = solve_apart(_tiles(block.problem), grow, job.lam, job.run(index))
     # Cells are solved leniently because their boundaries are ragged, and a seam is not.
     block = replace(block, border=block.border._replace(weights=block.border.weights / LENIENCE))
     return tree.climb(found.labels, block.merged(found), rules.cells, job.step(0), index)

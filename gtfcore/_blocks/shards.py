@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.adjacency import Adjacency
 from .._core.partition import Partition
 from .._core.problem import Problem, by_group, spread
 from .._core.types import Floats, Ids, Integers, Labels, Mask
-from .._kernels import tiling
 from .._search.patchwork import with_seam
 from .._search.sample import together
-from .._search.tiles import Seam
+from .._search.tiles import Seam, carve_out
 from .stages import Held
 
 NODE_BITS = 32  # an id is the number of a shard, and below that, of a node in it
@@ -109,16 +107,9 @@ class Block(Held):
 
     def part(self, nodes: Labels) -> tuple[Block, Seam]:
         """Return some nodes as a block, and their edges to the rest."""
-        places = self.problem.singletons() + np.int32(len(nodes))  # the rest come after them
-        places[nodes] = np.arange(len(nodes))
-        indptr, indices, weights, rows = tiling.gather(self.problem, nodes, places)
-        inside, (tails, heads, weights) = tiling.split(indptr, indices, weights, 0)
+        inside, inward, places = carve_out(self.problem, nodes)
         border = self.border._replace(tails=spread(places, self.border.tails))
-        part = Block(
-            self.problem.on(Adjacency(*inside).trimmed(), rows),
-            border.at(border.tails < len(nodes)),
-        )
-        return part, Seam(tails, heads - np.int32(len(nodes)), weights)
+        return Block(inside, border.at(border.tails < len(nodes))), inward
 
     def merged(self, found: Partition) -> Shard:
         """Make each cluster a node."""

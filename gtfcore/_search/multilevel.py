@@ -7,9 +7,11 @@ from dataclasses import replace
 from .._core.partition import Partition
 from .._core.run import Run
 from .._core.types import Labels
-from . import patchwork, starts
+from . import starts
 from .finish import finish
+from .patchwork import improve
 from .refine import move_regions
+from .seams import mended
 from .setting import Setting
 from .tiles import Tiles
 
@@ -39,13 +41,16 @@ def start(setting: Setting, run: Run) -> Partition:
 def refine(setting: Setting, found: Partition, run: Run) -> Partition:
     """Each round improves the boundaries, tile by tile if there are tiles, then moves regions."""
     problem, lam, cap, refiner = setting.problem, setting.lam, setting.cap, setting.refiner
+    seams = None
     for done, part in enumerate(run.parts(refiner.plan.rounds)):
         if setting.tiles:
             tiles = (done and Tiles.of(problem, run.seed())) or setting.tiles
             within = replace(refiner, cap=cap and found.clusters.n)  # or two might spend one label
-            parts, labels = patchwork.improve(tiles, found, cap is not None, within.round, part)
+            parts, labels, seams = improve(tiles, found, cap is not None, within.round, part)
             found = parts.then(move_regions(parts.clusters, labels, lam, cap))
         else:
             found = move_regions(problem, refiner.round(problem, found.labels, part), lam, cap)
         part.report(1)
-    return found
+    if seams is None or not refiner.plan.cycles:  # moves of single nodes take no boundary that far
+        return found
+    return mended(setting, found, seams, run.quiet())

@@ -4,55 +4,82 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.adjacency import Adjacency
 from .._core.partition import Partition
-from .._core.problem import Problem, by_group, renumber, spread
+from .._core.problem import Problem, by_group, count, spread
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import relabel, tiling
+from .._kernels import coarsen, relabel, tiling
+from .refine import SEAM_WEIGHT
 from .tiles import Seam, Tile, Tiles, stack_indptr
 
 Improver = Callable[[Problem, Labels, Run], Labels]
 
 
-def solve_apart(tiles: Tiles, solve: Callable[[Problem, Run], Partition], run: Run) -> Partition:
-    """Label each tile as if it were the whole graph. Tiles share no labels."""
-    return _sew(tiles, lambda index, tile, run: solve(tile.problem, run), run)
+def solve_apart(
+    tiles: Tiles, solve: Callable[[Problem, Run], Partition], lam: float, run: Run
+) -> Partition:
+    """Label each tile as if it were the whole graph, and pair clusters off across the seams."""
+    found, seam = _sew(tiles, lambda index, tile, run: solve(tile.problem, run), run)
+    cells = found.clusters
+    indptr = np.searchsorted(seam.tails, np.arange(cells.n + 1)).astype(np.int32)
+    across = cells.on(Adjacency(indptr, seam.heads, seam.weights), cells.rows)
+    pairs = coarsen.small_groups(across.contract(across.singletons()), None, SEAM_WEIGHT * lam)[0]
+    return found.merged(pairs)
+
+
+class Improved(NamedTuple):
+    parts: Partition  # the connected parts of the clusters within each tile
+    owners: Labels  # the cluster of each part
+    seams: Labels  # (2, m): the ends of the edges between tiles
 
 
 def improve(
-    tiles: Tiles, found: Partition, capped: bool, improver: Improver, run: Run
-) -> tuple[Partition, Labels]:
-    """Improve each tile's labels while the rest of the graph is held still.
-
-    Return the connected parts of the clusters within each tile, and the cluster of each part.
-    """
-    owners: dict[int, Labels] = {}
+    tiles: Tiles,
+    found: Partition,
+    capped: bool,
+    improver: Improver,
+    run: Run,
+    where: Callable[[Tile], Labels] | None = None,
+) -> Improved:
+    """Improve each tile, or the nodes that `where` picks in it, with the rest held still."""
+    owners, seams = {}, {}
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
-        labels, clusters = improve_tile(tile, found, capped, improver, run)
+        ends = np.array([spread(tile.nodes, tile.seam.tails), tile.seam.heads])
+        seams[index] = ends[:, ends[0] < ends[1]]
+        if where is None:
+            labels = improve_tile(tile, found, capped, improver, run)
+        else:
+            labels, nodes = spread(found.labels, tile.nodes), where(tile)
+            if len(nodes):
+                labels[nodes] = improve_tile(tile.part(nodes), found, capped, improver, run)
         parts = tile.problem.regions(labels)
-        owners[index] = spread(clusters, by_group(labels, parts))
+        owners[index] = by_group(labels, parts)
         return Partition.of(tile.problem, parts)
 
-    parts = _sew(tiles, task, run)
-    owner = np.concatenate([owners[index] for index in range(len(tiles))])
-    fresh = parts.clusters.singletons() + np.int32(found.clusters.n)
-    return parts, renumber(np.where(owner < 0, fresh, owner))
+    parts = _sew(tiles, task, run)[0]
+    names = np.concatenate([owners[index] for index in range(len(tiles))])
+    owner = np.unique(names, return_inverse=True)[1].astype(np.int32)
+    return Improved(parts, owner, np.hstack([*seams.values()]))
 
 
 def improve_tile(
     tile: Tile, found: Partition, capped: bool, improver: Improver, run: Run
-) -> tuple[Labels, Labels]:
-    """Return a tile's new labels, and the cluster of each label that other tiles see, or -1."""
+) -> Labels:
+    """Return a tile's new labels.
+
+    A cluster that no other tile sees is named after one of its nodes, past the labels there are.
+    """
     problem, labels, pinned = _pin(tile, found, capped)
     labels, n = improver(problem, labels, run), tile.problem.n
-    clusters = np.full(problem.n, -1, np.int32)
-    clusters[labels[n:]] = pinned
-    return labels[:n], clusters
+    names = by_group(tile.nodes, labels[:n], count(labels)) + np.int32(found.clusters.n)
+    names[labels[n:]] = pinned
+    return spread(names, labels[:n])
 
 
 def _pin(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, Labels, Labels]:
@@ -73,8 +100,10 @@ def _pin(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, Labels, L
     return replace(problem, n_pinned=len(pinned)), labels, pinned
 
 
-def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -> Partition:
-    """Put the tiles' clusters side by side, and join them by the edges of the seams."""
+def _sew(
+    tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run
+) -> tuple[Partition, Seam]:
+    """Put the tiles' clusters side by side, and join them by the seams, which are returned too."""
     labels = np.empty(tiles.problem.n, np.int32)
     # Until all tiles have counted their clusters, each numbers them from its place among the nodes.
     places = np.cumsum([0, *tiles.sizes], dtype=np.int32)
@@ -92,10 +121,11 @@ def _sew(tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run) -
     relabel.close_gaps(labels, places, firsts)
     csr = side_by_side(csrs, weighted=True)
     del csrs  # where cells are many, these copies are the peak of memory
-    csr = with_seam(csr, _all_seams(seams, firsts, labels), 0)
-    sewn = tiles.problem.on(csr, np.concatenate(rows))
+    seam = _all_seams(seams, firsts, labels)
+    sewn = tiles.problem.on(csr := with_seam(csr, seam, 0), np.concatenate(rows))
     del rows, seams
-    return Partition(labels, (sewn.contract(sewn.singletons()), sum(fits)))  # sums repeated edges
+    summed = sewn.contract(sewn.singletons())  # adds up repeated edges
+    return Partition(labels, (summed, sum(fits))), seam
 
 
 def _all_seams(seams: Sequence[Seam], firsts: Labels, labels: Labels) -> Seam:

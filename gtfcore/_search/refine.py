@@ -20,6 +20,9 @@ from .effort import Plan
 NOISE = 3.0  # randomness in grouping; more gives unlike cycles, less gives more natural groups
 STALLED = 0.8  # grouping that leaves this share of the nodes or edges gives way to whole regions
 HOT, COLD = 0.8, 0.15  # the noisy sweeps' first and last temperature, in units of lam
+# A seam is straighter than the boundaries between groups of nodes, and would draw boundaries to
+# itself. So between groups, its edges count so many times.
+SEAM_WEIGHT = 2
 ALL_PAIRS = 20_000  # nodes × clusters up to which every node is offered to every cluster
 
 
@@ -111,7 +114,10 @@ def coarser(
             continue
         coarse_labels = by_group(labels, groups, size)
         cells = coarse_labels if cells is labels else by_group(cells, groups, size)
+        is_first = entries == np.inf
         entries, problem, labels = problem.csr.size, problem.contract(groups, size), coarse_labels
+        if is_first and problem.n_pinned:
+            problem.weights[problem.indices >= size - problem.n_pinned] *= SEAM_WEIGHT
         yield Level(problem, labels, groups)
 
 

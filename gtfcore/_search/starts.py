@@ -25,7 +25,9 @@ def in_tiles(setting: Setting, tiles: Tiles, run: Run) -> Partition:
     """Grow cells in each tile, as if it were the whole graph."""
     fewest = max(TILE_CELLS, CELLS_PER_LABEL * (setting.cap or 0) // len(tiles))
     lam = LENIENCE * setting.lam
-    return patchwork.solve_apart(tiles, lambda tile, run: grow_cells(tile, lam, run, fewest), run)
+    return patchwork.solve_apart(
+        tiles, lambda tile, run: grow_cells(tile, lam, run, fewest), setting.lam, run
+    )
 
 
 def whole(setting: Setting, run: Run) -> Partition:

@@ -41,6 +41,28 @@ class Tile(NamedTuple):
     problem: Problem  # with the edges inside the tile
     seam: Seam
 
+    def part(self, nodes: Labels) -> Tile:
+        """Return some of its nodes, given by their numbers in it, as a tile of the same graph."""
+        inside, inward, places = carve_out(self.problem, nodes)
+        tails = np.r_[inward.tails, spread(places, self.seam.tails)]
+        heads = np.r_[spread(self.nodes, inward.heads), self.seam.heads]
+        order = np.argsort(tails, kind="stable")[: np.count_nonzero(tails < len(nodes))]
+        seam = Seam(tails[order], heads[order], np.r_[inward.weights, self.seam.weights][order])
+        return Tile(spread(self.nodes, nodes), inside, seam)
+
+
+def carve_out(problem: Problem, nodes: Labels) -> tuple[Problem, Seam, Labels]:
+    """Return these nodes' problem, their edges to the rest, and every node's place among them.
+
+    The places of the rest come after theirs.
+    """
+    places = problem.singletons() + np.int32(len(nodes))
+    places[nodes] = np.arange(len(nodes))
+    indptr, indices, weights, rows = tiling.gather(problem, nodes, places)
+    inside, (tails, heads, weights) = tiling.split(indptr, indices, weights, 0)
+    seam = Seam(tails, heads - np.int32(len(nodes)), weights)
+    return problem.on(Adjacency(*inside).trimmed(), rows), seam, places
+
 
 class Tiles(ABC):
     """Each tile is made when it is asked for, to spare memory."""

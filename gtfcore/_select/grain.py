@@ -51,4 +51,4 @@ def _grow(problem: Problem, lam: float, wanted: int, run: Run) -> Partition:
         cells = Partition.of(tile, tile.regions(grow_cells(tile, lam, run, share).labels))
         return cells.merged(thin_out(cells.clusters, lam, RISE, (share, 0), run)[0])
 
-    return solve_apart(tiles, grow, run)
+    return solve_apart(tiles, grow, lam, run)
