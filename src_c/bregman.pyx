@@ -90,59 +90,102 @@ cdef inline double pair_cost(Entry x, Entry y, Entry both, double mx, double my,
         return total
 
 
-cdef double change(const Entry* row, const double* b, double sign, Layout at) noexcept nogil:
+cdef inline bint skips(const double* a, const double* b, Py_ssize_t count,
+                       double* skipped) noexcept nogil:
+    """Whether a's next eight rates are all zeros. If so, b's are added to `skipped`.
+
+    Costs there are in proportion to b, so all such columns count as one. Most are, among many
+    classes or words.
+    """
+    cdef uint64_t bits = 0
+    cdef Py_ssize_t c
+    if count < 8:
+        return False
+    for c in range(8):
+        bits |= bits_of(a[c])
+    if not bits:
+        skipped[0] += ((b[0] + b[4]) + (b[2] + b[6])) + ((b[1] + b[5]) + (b[3] + b[7]))
+    return not bits
+
+
+cdef inline double column_change(Entry x, Entry y, double mx, double my, double t, bint joins,
+                                 double* ratios) noexcept nogil:
+    if joins:
+        return pair_cost(x, y, pooled(x, y, t), mx, my, ratios)
+    return pair_cost(x, pooled(x, y, t), y, mx, my, ratios)
+
+
+cdef inline double change_by(const Entry* row, const double* b, bint joins,
+                             Layout at) noexcept nogil:
     cdef const double* a = <const double*>row
     cdef Entry x, y
     cdef double[2] ratios = [1, 1]
-    cdef double mass, t, total = 0
-    cdef Py_ssize_t part, c
+    cdef double mass, t, skipped, total = 0
+    cdef Py_ssize_t part, first, c, end
     for part in range(at.q):
-        mass = b[part] if sign > 0 else rest_of(b[part], a[part])
+        mass = b[part] if joins else rest_of(b[part], a[part])
         if a[part] == 0 or mass == 0:
             continue
-        if sign > 0:
-            t = a[part] / (a[part] + mass)
-            for c in range(part, part + span(at)):
+        t = a[part] / (a[part] + mass) if joins else -a[part] / mass
+        skipped, end = 0, part + span(at)
+        for first in range(part, end, 8):
+            if Entry is Rate and skips(a + at.q + first, b + at.q + first, end - first, &skipped):
+                continue
+            for c in range(first, min(first + 8, end)):
                 read(&x, a, c, at)
                 read(&y, b, c, at)
-                total += pair_cost(x, y, pooled(x, y, t), a[part], mass, ratios)
-        else:
-            t = -a[part] / mass
-            for c in range(part, part + span(at)):
-                read(&x, a, c, at)
-                read(&y, b, c, at)
-                total += pair_cost(x, pooled(x, y, t), y, a[part], mass, ratios)
+                total += column_change(x, y, a[part], mass, t, joins, ratios)
+        if Entry is Rate and skipped:
+            x.mean, y.mean = 0, skipped
+            total += column_change(x, y, a[part], mass, t, joins, ratios)
         total += a[part] * settle(ratios, 1) + mass * settle(ratios + 1, 1)
     return total
 
 
+cdef double change(const Entry* row, const double* b, double sign, Layout at) noexcept nogil:
+    if sign < 0:
+        return change_by(row, b, False, at)
+    if (<const double*>row)[0] > b[0]:  # the lighter row has more zeros
+        row, b = <const Entry*>b, <const double*>row
+    return change_by(row, b, True, at)
+
+
 cdef double pearson(const double* a, const double* b, double sign, Layout at) noexcept nogil:
     """Pearson's χ² of two rates needs no log. It is no less than their cost, and about twice it."""
-    cdef double t, mass, step, squares, total = 0
-    cdef Py_ssize_t part, c
+    cdef double t, mass, step, squares, skipped, total = 0
+    cdef Py_ssize_t part, first, c, end
     for part in range(at.q):
-        t, squares = share(a[part], a[part] + b[part]) if sign > 0 else 0, 0
+        t = share(a[part], a[part] + b[part]) if sign > 0 else 0
         mass = 0.5 * t * b[part] if sign > 0 else a[part] * share(b[part], b[part] - a[part])
-        for c in range(at.q + part, at.q + part + span(at)):
-            step = a[c] - b[c]
-            squares += step * step / (t * a[c] + (1 - t) * b[c] + 1e-100)
-        total += mass * squares
+        squares, skipped, end = 0, 0, at.q + part + span(at)
+        for first in range(at.q + part, end, 8):
+            if skips(a + first, b + first, end - first, &skipped):
+                continue
+            for c in range(first, min(first + 8, end)):
+                step = a[c] - b[c]
+                squares += step * step / (t * a[c] + (1 - t) * b[c] + 1e-100)
+        total += mass * (squares + share(skipped, 1 - t) if skipped else squares)
     return total
 
 
 cdef double misfit(const Entry* row, const double* center, Layout at) noexcept nogil:
     cdef const double* a = <const double*>row
     cdef Entry x, y
-    cdef double ratio = 1, total = 0
-    cdef Py_ssize_t part, c
+    cdef double ratio = 1, own, total = 0
+    cdef Py_ssize_t part, first, c, end
     for part in range(at.q):
         # A bell with no data has no variance yet, and takes any value.
-        if a[part] > 0 and (Entry is not Bell or center[part] > 0):
-            for c in range(part, part + span(at)):
+        if not (a[part] > 0 and (Entry is not Bell or center[part] > 0)):
+            continue
+        own, end = 0, part + span(at)
+        for first in range(part, end, 8):
+            if Entry is Rate and skips(a + at.q + first, center + at.q + first, end - first, &own):
+                continue
+            for c in range(first, min(first + 8, end)):
                 read(&x, a, c, at)
                 read(&y, center, c, at)
-                total += a[part] * (divergence(x, y, &ratio) + settle(&ratio, HUGE))
-            total += a[part] * settle(&ratio, 1)
+                own += divergence(x, y, &ratio) + settle(&ratio, HUGE)
+        total += a[part] * (own + settle(&ratio, 1))
     return total
 
 

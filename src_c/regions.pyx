@@ -3,9 +3,9 @@
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
-from base cimport index_t, poll
+from base cimport index_t, poll, scratch, zeros
 from delta cimport join_cost
 from forest cimport number_trees, root, unite
 from partition cimport State, cost_to_join, gain_to_leave, move, open_state, tally
@@ -168,6 +168,80 @@ def shift(problem, labels, Py_ssize_t k, double lam, const double[::1] sizes, do
                 moved += 1
                 for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
                     due[s.p.indices[e]] = True
+
+
+cdef struct Relay:
+    index_t* queue
+    int64_t* reached  # the last search that reached each node
+    int64_t* entered  # and each region
+    index_t* given  # the node that each region would hand on
+    index_t* taker  # and the region that it would go to
+    int64_t search
+    double* total
+    const double* sizes
+    double least
+
+
+cdef Py_ssize_t find_donor(const State* s, Relay* r, Walk* walk, Py_ssize_t start,
+                           int64_t* work) noexcept nogil:
+    """Search outwards from a node's region for one that can spare a node. Return it, or -1."""
+    cdef Py_ssize_t e, i, j, own, other, done = 0, size = 1
+    cdef double left
+    r.search += 1
+    r.queue[0], r.given[s.labels[start]] = <index_t>start, -1
+    r.reached[start] = r.entered[s.labels[start]] = r.search
+    while done < size:
+        i, done = r.queue[done], done + 1
+        own, work[0] = s.labels[i], work[0] + degree(&s.p, i)
+        left = INFINITY if r.given[own] < 0 else r.total[own] - r.sizes[r.given[own]]
+        for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
+            j = s.p.indices[e]
+            other = s.labels[j]
+            if r.reached[j] >= r.search:
+                continue
+            if other != own:
+                if (r.entered[other] >= r.search or i == r.given[own] or not r.sizes[j] > 0
+                        or left + r.sizes[j] < r.least or not can_leave(s, walk, j, work)):
+                    continue
+                r.entered[other], r.given[other] = r.search, <index_t>j
+                r.taker[other] = <index_t>own
+                if r.total[other] - r.sizes[j] >= r.least:
+                    return other
+            r.reached[j], r.queue[size] = r.search, <index_t>j
+            size += 1
+    for done in range(size):  # no later search would find one here
+        r.reached[r.queue[done]] = r.entered[s.labels[r.queue[done]]] = INT64_MAX
+    return -1
+
+
+def top_up(problem, labels, Py_ssize_t k, const double[::1] sizes, double least):
+    """Hand nodes on from region to region, from those that can spare one to those too small."""
+    cdef State s
+    held = open_state(&s, problem, labels, k)
+    cdef double[::1] total = np.bincount(labels, sizes, k)
+    cdef Walk walk = Walk(<index_t*>scratch(held, s.p.n, sizeof(index_t)),
+                          <int64_t*>zeros(held, s.p.n, sizeof(int64_t)), 0)
+    cdef Relay r = Relay(
+        <index_t*>scratch(held, s.p.n, sizeof(index_t)),
+        <int64_t*>zeros(held, s.p.n, sizeof(int64_t)),
+        <int64_t*>zeros(held, k, sizeof(int64_t)),
+        <index_t*>scratch(held, k, sizeof(index_t)),
+        <index_t*>scratch(held, k, sizeof(index_t)),
+        0, &total[0], &sizes[0], least,
+    )
+    cdef Py_ssize_t i, own, giver
+    cdef int64_t work = 0
+    with nogil:
+        for i in range(s.p.n):
+            own = s.labels[i]
+            while total[own] < least and r.entered[own] < INT64_MAX:
+                giver = find_donor(&s, &r, &walk, i, &work)
+                poll(&work, 0)
+                while giver >= 0 and giver != own:
+                    total[giver] -= sizes[r.given[giver]]
+                    total[r.taker[giver]] += sizes[r.given[giver]]
+                    move(&s, r.given[giver], r.taker[giver])
+                    giver = r.taker[giver]
 
 
 def carve(problem, const double[::1] sizes, double least, uint64_t seed):

@@ -19,7 +19,6 @@ from .._core.run import Run
 from .._core.types import Floats
 from .linear import ConjugateGradients
 
-TOGETHER = 10_000  # nodes up to which all columns go together; past it, each alone stays in cache
 REFRESH = 50  # Frank-Wolfe steps between exact gradients, which clear the rounding drift
 CG_PASSES = 3  # each tighter than the last, should clipping to the simplex widen the gap
 
@@ -94,18 +93,12 @@ def frank_wolfe(problem: Absorption, target: float, max_iter: int, run: Run) -> 
 
 def by_linear_solve(problem: Absorption, target: float, max_iter: int, run: Run) -> Solution:
     """Solve AX = B by conjugate gradients, until the same gap is below `target`."""
-    n, k = problem.rhs.shape
-    groups = np.array_split(np.arange(k), 1 if n <= TOGETHER else k)
     solver = ConjugateGradients(problem.matrix)
     solution = Solution(problem.start, np.inf, False)
     target = enough = problem.attainable(target)
-
-    def solve(columns: np.ndarray, run: Run) -> Floats:
-        rhs, start = problem.rhs.take(columns, axis=1), solution.x.take(columns, axis=1)
-        return solver.solve(rhs, start, enough / len(groups), max_iter, run)
-
     for _ in range(CG_PASSES):
-        solution = _finish(problem, np.hstack(run.map(solve, groups)), target)
+        x = solver.solve(problem.rhs, solution.x, enough, max_iter, run)
+        solution = _finish(problem, x, target)
         if solution.converged:
             break
         enough /= 10

@@ -90,7 +90,8 @@ class _Edges(NamedTuple):
     def sweep(self, c: int, rivals: Integers, turns: Integers, k: int) -> Floats:
         """Return the strain at each shift, if each node leaves its rival for c at its turn."""
         size, weights = len(SHIFTS) + 1, self.weights
-        first, last = np.sort([turns[self.tails], turns[self.heads]], axis=0)
+        ends = turns[self.tails], turns[self.heads]
+        first, last = np.minimum(*ends), np.maximum(*ends)
         unlike = rivals[self.tails] != rivals[self.heads]
         changes = np.bincount(first, weights * ~unlike, size) - np.bincount(last, weights, size)
         turning = np.bincount(turns * k + rivals, self.volumes, size * k).reshape(size, k)

@@ -11,10 +11,10 @@ import scipy
 from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats, Mask
+from .._kernels.gradients import WIDTH, iterate
 
 FEW_CYCLES = 3000  # a tree with this many more edges still factorises at once
 KRYLOV_COST = 200  # of one number in one step across the graph, against one in factorising
-CHECK_EVERY = 4  # steps of conjugate gradients between looks at the residual
 HUB = 100  # neighbours past which, and past √n, a node slows the search for a good order
 
 
@@ -83,29 +83,23 @@ class ConjugateGradients:
         values = matrix.data / root[matrix.indices] / np.repeat(root, np.diff(matrix.indptr))
         self.scaled = scipy.sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
         self.root = root[:, None]
+        self.arrays = (
+            matrix.indptr.astype(np.int32, copy=False),
+            matrix.indices.astype(np.int32, copy=False),
+            values,
+        )
 
     def solve(self, rhs: Floats, start: Floats, enough: float, max_iter: int, run: Run) -> Floats:
-        """Solve for all columns at once, until the residuals' absolute values sum to `enough`."""
-        x = start * self.root
-        residual = rhs / self.root - self.scaled @ x
-        direction, size = residual.copy(), _column_dots(residual, residual)
-        for done in range(max_iter):
-            if done % CHECK_EVERY == 0 and np.sum(self.root * abs(residual)) <= enough:
-                break
-            run.check()
-            image = self.scaled @ direction
-            length = _ratios(size, _column_dots(direction, image))
-            residual -= np.multiply(image, length, out=image)
-            x += np.multiply(direction, length, out=image)
-            previous, size = size, _column_dots(residual, residual)
-            direction *= _ratios(size, previous)
-            direction += residual
-        return x / self.root
+        """Solve for every column, until the residuals' absolute values sum to `enough`."""
+        (n, k), steps = rhs.shape, min(max_iter, 2**62)
 
+        def some(first: int, run: Run) -> Floats:
+            columns, width = slice(first, first + WIDTH), min(WIDTH, k - first)
+            x, residual = np.zeros((2, n, WIDTH))
+            x[:, :width] = start[:, columns] * self.root
+            residual[:, :width] = rhs[:, columns] / self.root
+            residual -= self.scaled @ x
+            iterate(*self.arrays, x, residual, self.root[:, 0], enough * width / k, steps)
+            return x[:, :width] / self.root
 
-def _column_dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ij,ij->j", a, b)
-
-
-def _ratios(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+        return np.hstack(run.quiet().map(some, range(0, k, WIDTH)))

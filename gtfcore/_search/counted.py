@@ -152,7 +152,9 @@ class _Counted:
         for pressure in PRESSURES * (unit or 1) / self.n_regions:
             regions.shift(problem, labels, self.n_regions, self.lam, weights, aim, pressure)
             if self.sizes.allow(labels):
-                break
+                return labels
+        # No pressure passes through several regions in a row that have nothing to spare.
+        regions.top_up(problem, labels, self.n_regions, weights, least)
         return labels
 
     def carve(self, run: Run) -> Labels:

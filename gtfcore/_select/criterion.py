@@ -126,7 +126,8 @@ class Criterion:
         if isinstance(kind, Planes):
             fit -= kind.toll * (complexity.slopes // kind.p)
         used = int(np.count_nonzero(rows[:, : problem.q].any(axis=1))) + complexity.slopes
-        freedom = self._columns * max(1, self.code.n - used)
+        fitted = min(self._columns * used, complexity.parameters)
+        freedom = max(self._columns, self._columns * self.code.n - fitted)
         variance = family.floor  # the normal loss has its variances in the fit term
         if not isinstance(kind, Bells):
             variance = max(2 * fit / freedom + family.rounding, family.floor)

@@ -29,7 +29,9 @@ def families(task: Task) -> list[Family]:
     # In a network so many edges cross boundaries that decorrelating their jumps would shrink the
     # signal. There, columns that share their noise are counted for less instead.
     levelled = task.levelled.problem
-    matrix = whitening(levelled, tuning.WHITENING_SHARE, not task.is_small_world)
+    matrix = whitening(
+        levelled, tuning.WHITENING_SHARE, not task.is_small_world, tuning.MAX_COLUMNS
+    )
     white = levelled.transformed(matrix)
     some = sample.of(white)
     noise, loud = noise_variances(some)
@@ -61,7 +63,8 @@ def families(task: Task) -> list[Family]:
         # The normal loss counts a node as often as its weight, where the others divide its noise.
         if len(masses := white.mass[white.mass > 0]) and not np.ptp(masses):
             found.append(with_variances())
-        found += count_families(task, matrix)
+        if plain.d <= tuning.MAX_COLUMNS:  # a likelihood of components says nothing of counts
+            found += count_families(task, matrix)
     return found
 
 

@@ -35,6 +35,9 @@ def in_regions(
                 raise
         return solve(problem, Sizes.free(problem), run.quiet())  # so many regions need specks
 
+    least = task.least_sizes
+    if not task.sizes and 2 * k * least.least > least.weights.sum():
+        least = Sizes.free(problem)
     trials, regions = [problem], problem.regions(start)
     if price and count(regions) > k:
         # Patches of clutter would use up the count, so also try the largest regions' data alone.
@@ -43,7 +46,7 @@ def in_regions(
 
     found = []
     for trial, part in zip(trials, run.parts(len(trials)), strict=True):
-        labels = renumber(solve(trial, task.least_sizes, part))
+        labels = renumber(solve(trial, least, part))
         misfit = np.minimum(problem.misfits(labels, trial.pool(labels)), price).sum()
         found.append((misfit, labels))
     return min(found, key=lambda pair: pair[0])[1], lam

@@ -46,7 +46,8 @@ def _choose(
     for family, part in zip(rivals, run.parts(len(rivals)), strict=True):
         own = code if family.signal is first.signal else code_for(family.signal, task.blind)
         criteria.append(base.rival(family, own, task.batches, flat.summary.inflation))
-        fits += lam_path(criteria[-1], quiet, flat)
+        if family.model.order or not network:  # there a path is slow, and no contraction helps
+            fits += lam_path(criteria[-1], quiet, flat)
         part.report(1)
     if task.order == 1:
         criteria, fits = criteria[1:], [fit for fit in fits if fit.criterion.family.model.order]

@@ -18,6 +18,7 @@ SMALL_WORLD_GROWTH = 1.8  # of the mean degree in one contraction; a cubic latti
 
 # The prepared signal.
 WHITENING_SHARE = 0.02  # of the signal's own covariance, which is added to the noise's
+MAX_COLUMNS = 128  # more are replaced by a third as many principal components
 CONTRAST_FLOOR = 0.05  # what is left of an edge's weight across the largest jump
 
 # The candidates.

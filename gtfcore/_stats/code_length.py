@@ -22,6 +22,7 @@ class Complexity(NamedTuple):
     alike: float  # the chance that two nodes taken at random share a cluster
     slopes: int  # per column
     parameters: int  # all the fitted numbers
+    naming: float = 0.0  # nats to say which those are, if the rest are 0
 
     @classmethod
     def of(cls, clusters: Problem, regions: int, sizes: Floats) -> Complexity:
@@ -30,10 +31,15 @@ class Complexity(NamedTuple):
         if isinstance(kind, Planes):
             slopes = kind.p * int(kind.is_sloped(rows, clusters.q).sum())
         parameters = len(rows) * kind.parameters(clusters.d) + slopes * clusters.d
-        if isinstance(kind, Rates):  # a rate of 0 takes no digits
-            parameters = min(parameters, int(np.count_nonzero(rows[:, clusters.columns])))
+        naming = 0.0
+        if isinstance(kind, Rates):  # among many classes or words, most rates are 0
+            used = np.count_nonzero(rows[:, clusters.columns], axis=1)
+            which = float(np.sum(used * np.log(clusters.d / np.maximum(1, used))))
+            parameters, naming = min((parameters, 0.0), (int(used.sum()), which), key=sum)
         alike = float(np.square(sizes).sum() / sizes.sum() ** 2)
-        return cls(clusters.total_weight, regions, len(rows), sizes, alike, slopes, parameters)
+        return cls(
+            clusters.total_weight, regions, len(rows), sizes, alike, slopes, parameters, naming
+        )
 
 
 class Code(NamedTuple):
@@ -52,7 +58,7 @@ class Code(NamedTuple):
         Those nodes' edges count as one too, and are `temperature ** degree_growth` times as many.
         """
         k, edges = fit.clusters, temperature ** (1 - degree_growth)
-        numbers = temperature * self.numbers_length(fit.slopes, fit.parameters)
+        numbers = temperature * self.numbers_length(fit.slopes, fit.parameters) + fit.naming
         placed = fit.regions - self.components
         order = math.lgamma(1 + placed)  # in which the regions are listed says nothing
         if self.is_small_world:  # no neighbour foretells the label of a region's first node

@@ -7,19 +7,20 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.types import Floats
 from .differences import SAMPLE_SIZE, Differences, nonzero_quantile, sample_nodes
-from .noise import jump_variances
+from .noise import jump_variances, rounding_variances
 
 JUMP_LIMIT = 5  # standard deviations of the noise, past which a jump is taken for a boundary
 MAX_LOST_ROWS = 0.05  # share of the rows that may be lost to gaps, so that columns can be mixed
 RIDGE = 1e-6  # added to the correlations, so that a column may repeat another
 
 
-def whitening(problem: Problem, share: float, may_mix: bool = True) -> Floats:
+def whitening(problem: Problem, share: float, may_mix: bool = True, most: float = np.inf) -> Floats:
     """Return a (d, d') matrix that gives the noise about unit covariance, less what never varies.
 
     The noise is read from the jumps across edges. To that is added a `share` of the signal's own
     covariance, or a smooth column, which has next to no jumps, would drown the rest. Unless
-    `may_mix`, the columns are only scaled.
+    `may_mix`, the columns are only scaled. If they are more than `most`, they are first replaced
+    by a third as many principal components.
     """
     seen = np.broadcast_to(problem.mass > 0, problem.values.shape)
     columns = zip(problem.values.T, seen.T, strict=True)
@@ -33,11 +34,19 @@ def whitening(problem: Problem, share: float, may_mix: bool = True) -> Floats:
     draws = draws[:, varies] / spans[varies]
     deviations = np.sqrt((draws**2).sum(axis=0))
     deviations[deviations == 0] = 1
-    matrix = np.eye(problem.d)[:, varies] / spans[varies] / deviations
+    scales = np.zeros(problem.d)
+    scales[varies] = 1 / spans[varies] / deviations
 
     observed = problem.mass > 0
     complete = int(np.count_nonzero(observed.all(axis=1)))
-    if not may_mix or complete < (1 - MAX_LOST_ROWS) * np.count_nonzero(observed.any(axis=1)):
+    has_gaps = complete < (1 - MAX_LOST_ROWS) * np.count_nonzero(observed.any(axis=1))
+    if len(deviations) > most and not has_gaps:
+        # A rare word has so little variance that, in units of it, one node would make a component.
+        scales /= np.sqrt(1 + scales**2 * rounding_variances(Differences.of(problem)))
+        matrix = _principal_axes(problem, mean, scales, int(most) // 3)
+        return matrix @ whitening(problem.transformed(matrix), share, may_mix)
+    matrix = np.diag(scales)[:, varies]
+    if not may_mix or has_gaps:
         return matrix
     if (shared := correlations(draws / deviations, complete)) is None:
         return matrix
@@ -46,6 +55,21 @@ def whitening(problem: Problem, share: float, may_mix: bool = True) -> Floats:
     varies = np.linalg.norm(draws / deviations @ axes, axis=0) > RIDGE
     scaled = matrix @ (axes / np.sqrt(variances))
     return scaled @ axes.T if varies.all() else scaled[:, varies]
+
+
+def _principal_axes(problem: Problem, mean: Floats, scales: Floats, count: int) -> Floats:
+    """Return a matrix that scales the columns, and takes their leading principal components.
+
+    They are found by subspace iteration on a sample of the rows. The edges play no part, so noise
+    gains no false structure.
+    """
+    rows = problem.rows[sample_nodes(problem, 3 * problem.d)]
+    scaled = (rows[:, problem.columns] - mean) * scales * np.sqrt(rows[:, : problem.q])
+    axes = np.random.default_rng(0).normal(size=(problem.d, 2 * count))
+    for _ in range(3):
+        axes = np.linalg.qr(scaled.T @ (scaled @ axes))[0]
+    _, lengths, turns = np.linalg.svd(scaled @ axes, full_matrices=False)
+    return scales[:, None] * (axes @ turns[lengths > RIDGE * lengths[0]][:count].T)
 
 
 def correlations(draws: Floats, rows: float) -> Floats | None:
@@ -70,7 +94,8 @@ def redundancy(problem: Problem) -> float:
     if not 1 < problem.d < problem.n or not (draws := _noise_draws(problem)).any():
         return 1.0
     differences = Differences.of(problem)
-    axes = np.linalg.svd(draws / abs(draws).max(), full_matrices=False)[2]
+    draws /= abs(draws).max()
+    axes = np.linalg.eigh(draws.T @ draws)[1].T
     complete = np.repeat(differences.mass.min(axis=1, keepdims=True), len(axes), axis=1)
     variances = jump_variances(Differences(differences.ends, complete, differences.jumps @ axes.T))
     if not variances.any():

@@ -1,0 +1,14 @@
+from .._core.types import Floats, Labels
+
+WIDTH: int
+
+def iterate(
+    indptr: Labels,
+    indices: Labels,
+    entries: Floats,
+    x: Floats,
+    residual: Floats,
+    scales: Floats,
+    enough: float,
+    most: int,
+) -> None: ...
