@@ -32,6 +32,7 @@ from problem cimport View, degree, row, view, weight
 cdef enum:
     AWAKE = 8  # candidates left awake; up to twice as many gather before more are put to sleep
     MAX_BLOCKS = 128  # from one block down to the next the count above grows by 4/3 or more
+    GRACE = 50000  # nodes' worth of patience that a sweep starts with
 
 # A box's reach, as a share of the price. Less keeps boxes tight; more lets them serve for longer.
 cdef double REACH = 0.1
@@ -74,6 +75,7 @@ cdef struct Search:
     double* work  # two rows to work in
     Py_ssize_t n_blocks
     Best lead  # of those awake, on the nodes taken in
+    int64_t woken  # candidates, in all
 
 
 cdef void split_at(Candidate* items, Py_ssize_t low, Py_ssize_t high,
@@ -146,6 +148,7 @@ cdef void wake_top(Search* s) noexcept nogil:
             s.segments + s.candidates[c].start * s.at.width, tail, s.at)
         if s.candidates[c].value < s.lead.value:
             s.lead = Best(s.candidates[c].value, s.candidates[c].start)
+    s.woken += s.first_awake - block.first
     s.first_awake = block.first
 
 
@@ -298,14 +301,14 @@ def windows(problem, const index_t[::1] order, const index_t[::1] latest):
 
 
 def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] slack=None,
-          double gap=0):
+          double gap=0, double patience=INFINITY):
     """Fill in the best last segment for each position, where a cut after t costs prices[t].
 
     `line` is a Line (gtfcore/_search/chains.py). With no `slack`, this writes the least values to
     its `best`. With it, a segment may start only at first + i, at slack[i] above what `best` makes
     that start cost; the values go to `behind`, as the excess over `best`, and any that is past
     `gap` may be overstated. Either way `starts` gets the segments' starts. Return the position
-    at which no candidate was left.
+    at which no candidate was left, or at which more than `patience` a node had been woken.
     """
     cdef View p = view(line.problem)
     cdef const index_t[::1] order = line.order, latest = line.latest
@@ -320,14 +323,14 @@ def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] 
     cdef Block[MAX_BLOCKS] blocks
     cdef Search s = Search(p.at, p.at.plain and p.at.d == 1, <Candidate*>&candidates[0, 0],
                            0, 0, &rows[0, 0], &blocks[0], &spare[0, 0], &spare[MAX_BLOCKS, 0],
-                           &spare[3 * MAX_BLOCKS, 0], 0, Best(INFINITY, 0))
+                           &spare[3 * MAX_BLOCKS, 0], 0, Best(INFINITY, 0), 0)
     cdef bint layered = slack is not None, sized = window is not None
     cdef Py_ssize_t t = first, taken = first, last = first + slack.shape[0] if layered else p.n
     cdef double entry, bar
     cdef Best found
-    cdef int64_t work = 0
+    cdef int64_t work = 0, counted = 0
     with nogil:
-        while t < p.n and (s.count or taken < last):
+        while t < p.n and (s.count or taken < last) and s.woken <= patience * (t + GRACE):
             while taken <= (latest[t] if sized else t):
                 bar = entry = 0 if opens[taken] else best[taken - 1] + prices[taken - 1]
                 if layered:
@@ -346,7 +349,8 @@ def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] 
             else:
                 found = best_of_all(&s, &window[t, 0])
                 found.value += window_fit[t]
-            starts[t] = found.start
+            poll(&work, (s.woken - counted) * (p.at.d + 8))
+            starts[t], counted = found.start, s.woken
             if layered:
                 behind[t] = found.value - best[t] if found.value < INFINITY else INFINITY
             else:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, poll, scratch, zeros
 from delta cimport join_cost
@@ -21,6 +21,8 @@ cdef Py_ssize_t MAX_SWEEPS = 60
 # Among more nodes than this, one is looked at again only if a neighbour has moved. A region's mean
 # then changes too little with each move to matter.
 cdef Py_ssize_t RESTLESS = 20000
+# Searches of the whole graph for a node to spare that may fail, before the rest are given up.
+cdef int64_t FAILURES = 3
 
 
 def partners(problem, double lam, const double[::1] sizes, double least, Py_ssize_t spare):
@@ -177,6 +179,7 @@ cdef struct Relay:
     index_t* given  # the node that each region would hand on
     index_t* taker  # and the region that it would go to
     int64_t search
+    int64_t wasted  # nodes reached by the searches that failed
     double* total
     const double* sizes
     double least
@@ -197,10 +200,10 @@ cdef Py_ssize_t find_donor(const State* s, Relay* r, Walk* walk, Py_ssize_t star
         for e in range(s.p.indptr[i], s.p.indptr[i + 1]):
             j = s.p.indices[e]
             other = s.labels[j]
-            if r.reached[j] >= r.search:
+            if r.reached[j] == r.search:
                 continue
             if other != own:
-                if (r.entered[other] >= r.search or i == r.given[own] or not r.sizes[j] > 0
+                if (r.entered[other] == r.search or i == r.given[own] or not r.sizes[j] > 0
                         or left + r.sizes[j] < r.least or not can_leave(s, walk, j, work)):
                     continue
                 r.entered[other], r.given[other] = r.search, <index_t>j
@@ -209,8 +212,7 @@ cdef Py_ssize_t find_donor(const State* s, Relay* r, Walk* walk, Py_ssize_t star
                     return other
             r.reached[j], r.queue[size] = r.search, <index_t>j
             size += 1
-    for done in range(size):  # no later search would find one here
-        r.reached[r.queue[done]] = r.entered[s.labels[r.queue[done]]] = INT64_MAX
+    r.wasted += size
     return -1
 
 
@@ -219,6 +221,7 @@ def top_up(problem, labels, Py_ssize_t k, const double[::1] sizes, double least)
     cdef State s
     held = open_state(&s, problem, labels, k)
     cdef double[::1] total = np.bincount(labels, sizes, k)
+    cdef unsigned char[::1] tried = np.zeros(k, np.uint8)
     cdef Walk walk = Walk(<index_t*>scratch(held, s.p.n, sizeof(index_t)),
                           <int64_t*>zeros(held, s.p.n, sizeof(int64_t)), 0)
     cdef Relay r = Relay(
@@ -227,16 +230,17 @@ def top_up(problem, labels, Py_ssize_t k, const double[::1] sizes, double least)
         <int64_t*>zeros(held, k, sizeof(int64_t)),
         <index_t*>scratch(held, k, sizeof(index_t)),
         <index_t*>scratch(held, k, sizeof(index_t)),
-        0, &total[0], &sizes[0], least,
+        0, 0, &total[0], &sizes[0], least,
     )
     cdef Py_ssize_t i, own, giver
     cdef int64_t work = 0
     with nogil:
         for i in range(s.p.n):
             own = s.labels[i]
-            while total[own] < least and r.entered[own] < INT64_MAX:
+            while total[own] < least and not tried[own] and r.wasted < FAILURES * s.p.n:
                 giver = find_donor(&s, &r, &walk, i, &work)
                 poll(&work, 0)
+                tried[own] = giver < 0
                 while giver >= 0 and giver != own:
                     total[giver] -= sizes[r.given[giver]]
                     total[r.taker[giver]] += sizes[r.given[giver]]

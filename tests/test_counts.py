@@ -170,6 +170,17 @@ def test_impossible_requests_say_why(solver, graph, options, message):
         solver(graph, np.arange(9), **options)
 
 
+@pytest.mark.parametrize(("k", "least", "uneven"), [(290, 5, 0), (500, 3, 0), (150, 9, 0.5)])
+def test_many_districts_near_their_least_size(k, least, uneven):
+    rng = np.random.default_rng(k)
+    points, people = rng.random((1500, 2)), rng.lognormal(0, uneven, 1500)
+    people /= people.mean()
+    graph = gtf.Graph.knn(points, 6)
+    fit = gtf.denoise(graph, points, 0, n_regions=k, min_size=least, node_weight=people)
+    sizes = np.bincount(fit.regions, people)
+    assert len(sizes) == k and sizes.min() >= least
+
+
 def test_a_cap_below_the_count_is_refused():
     with pytest.raises(ValueError, match="max_clusters=2 forbids"):
         gtf.denoise(STAR, np.arange(9), n_regions=3, max_clusters=2)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from loss_twins import EXACT, MODELS, LossCase
 from pytest import approx
+from scipy.special import kl_div
 from twins import random_labels
 
 import gtfcore as gtf
@@ -154,3 +155,34 @@ def test_a_steep_trend_does_not_drown_the_noise_around_it():
     level, steep = (gtf.denoise(gtf.Graph.grid(3000), y + s * t, 12, order=1) for s in (0, 1e6))
     assert steep.breakpoints.tolist() == level.breakpoints.tolist() == [1000]
     assert steep.objective == approx(level.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("least", [1, 300])
+def test_a_chain_solved_on_pieces_comes_near_the_optimum(least):
+    t, lam = np.arange(3000.0), 15
+    y = 3 * np.sin(t / 400) + np.random.default_rng(0).normal(size=len(t))
+    plain = Problem(gtf.Graph.grid(len(t))._csr, np.c_[np.ones(len(t)), y])
+    problem = Model("squared", t[:, None], 3).problem(plain)
+    line = Line.of(problem, Sizes.of(problem, np.ones(len(t)), least))
+    assert chain.sweep(line, lam * line.weights, patience=1e-3) < len(t)
+    near, exact = line.solve(lam, patience=1e-3), line.solve(lam)
+    assert np.bincount(near).min() >= least
+    assert 0 <= problem.objective(near, lam) - problem.objective(exact, lam) < 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rates_that_are_mostly_zero_cost_what_the_formula_says(seed):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(2, (12, 43)) * (rng.random((12, 43)) < 0.08)
+    problem = Model("poisson").problem(Problem.without_edges(np.c_[np.ones(12), counts]))
+
+    def deviance(labels):
+        means = np.array([counts[labels == label].mean(axis=0) for label in labels])
+        return kl_div(counts, means).sum()
+
+    labels = renumber(random_labels(seed, 12, 3))
+    assert problem.objective(labels, 0) == approx(deviance(labels))
+    assert problem.contract_and_fit(labels)[1] == approx(deviance(labels))
+    moved = [np.r_[target, labels[1:]] for target in range(4)]
+    expected = [deviance(after) - deviance(labels) for after in moved]
+    assert moves.move_costs(problem, labels, 4, 0, 0) == approx(expected)

@@ -85,6 +85,24 @@ def test_noise_that_columns_share_is_no_structure(solve):
     assert solve(grid(300), signal).n_regions == 1
 
 
+def test_a_thousand_words_of_which_each_node_has_a_few():
+    graph, _, _, topics = block_model([200] * 4, 0.02, 0.001)
+    usage = rng().dirichlet(np.full(1000, 0.3), 4) + 1 / 1000
+    words = (rng(1).random((800, 1000)) < 10 * usage[topics]).astype(float)
+    fit = gtf.segment(graph, words, n_clusters=4)
+    assert agreement(fit.labels, topics) > 0.85
+    assert fit.centers.shape == (4, 1000)
+    assert gtf.objective(graph, words, fit) == approx(fit.objective)
+
+
+@pytest.mark.parametrize("solve", [gtf.segment, gtf.denoise])
+def test_a_hundred_classes_in_small_patches(solve):
+    truth = np.arange(100).reshape(10, 10).repeat(7, axis=0).repeat(7, axis=1)
+    seen = np.where(rng().random(truth.shape) < 0.2, rng(1).integers(100, size=truth.shape), truth)
+    fit = solve(gtf.Graph.grid(truth.shape), seen, loss="categorical")
+    assert agreement(fit.labels.ravel(), truth.ravel()) > 0.85
+
+
 def test_hundreds_of_bands():
     truth = (np.indices((24, 24))[1] // 8).ravel()
     spectra = lfilter([1], [1, -0.9], rng().normal(size=(3, 250)))

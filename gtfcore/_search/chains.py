@@ -5,17 +5,19 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._core.adjacency import Adjacency, Lattice
 from .._core.partition import Partition
 from .._core.problem import Problem, count, renumber, spread
 from .._core.run import Run
-from .._core.types import Floats, Labels
+from .._core.types import Floats, Labels, Mask
 from .._kernels import chain, relabel, series
 from .merging import merge_down
 from .sizes import Sizes
 
 ROUNDING = 1e-11  # of F; smaller differences are ties
+PIECE = 8  # nodes that stay together, where the exact solution would take too long
 
 
 class Line:
@@ -48,20 +50,44 @@ class Line:
         """Return the position at which each position's path starts."""
         return np.maximum.accumulate(self.problem.singletons() * self.opens)
 
-    def solve(self, lam: float, toll: float = 0) -> Labels:
-        """Return the regions of least F, where each cut costs `toll` besides."""
-        chain.sweep(self, lam * self.weights + toll)
-        return renumber(chain.trace(self.order, self.starts))
+    def solve(self, lam: float, toll: float = 0, patience: float = np.inf) -> Labels:
+        """Return the regions of least F, where each cut costs `toll` besides.
+
+        On a smooth curve, thousands of starts stay nearly tied. If that takes more than `patience`
+        steps a node, solve on short pieces instead, and then shift each cut a little.
+        """
+        problem = self.problem
+        if chain.sweep(self, lam * self.weights + toll, patience=patience) == problem.n:
+            return renumber(chain.trace(self.order, self.starts))
+        starts = self.opens.astype(bool)
+        starts[::PIECE] = True
+        if self.latest is not None:  # so that the pieces allow as many regions as the nodes do
+            starts |= self._starts_of(_finest(self))
+        if starts.all():
+            return self.solve(lam, toll)
+        starts = self._starts_of(self._cut_only_at(starts, lam, toll, patience))
+        near = scipy.ndimage.maximum_filter1d(starts, PIECE**2)
+        return self._cut_only_at(near, lam, toll, np.inf)
+
+    def _starts_of(self, labels: Labels) -> Mask:
+        return np.diff(labels[self.order], prepend=-1) != 0
+
+    def _cut_only_at(self, starts: Mask, lam: float, toll: float, patience: float) -> Labels:
+        pieces = np.empty_like(self.order)
+        pieces[self.order] = np.cumsum(starts) - 1
+        line = Line.of(self.problem.contract(pieces), self.sizes and self.sizes.contract(pieces))
+        assert line
+        return renumber(spread(line.solve(lam, toll, patience), pieces))
 
 
-def solve_exactly(problem: Problem, lam: float) -> Partition | None:
-    """Return the regions of least F, if every component is a path."""
+def solve_chains(problem: Problem, lam: float, patience: float) -> Partition | None:
+    """Return the regions of least F, if every component is a path. See `Line.solve`."""
     if problem.csr.size >= 2 * problem.n:
         return None
     if found := _solve_series(problem, lam):
         return found
     line = Line.of(problem)
-    return Partition.of(problem, line.solve(lam)) if line else None
+    return Partition.of(problem, line.solve(lam, 0, patience)) if line else None
 
 
 def _solve_series(problem: Problem, lam: float) -> Partition | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal, NamedTuple, TypeAlias
 
 # What a search runs on. A mesh is any graph that is neither tiny, tangled nor large enough for
@@ -40,6 +41,7 @@ class Effort(NamedTuple):
     ascents: int  # steps towards a higher lower bound
     runs: int  # of the posterior's heat bath
     draws: int  # sweeps in each, on a large graph
+    patience: float = math.inf  # steps a node on a chain, before a near solution will do
 
 
 # fmt: off
@@ -81,6 +83,7 @@ EFFORTS = {
 }
 # fmt: on
 
-# For the quick fits that choices are read from. They are "fast", but always grow their regions.
+# For the quick fits that choices are read from. They are "fast", but always grow their regions, and
+# need not be exact on chains.
 _fast = EFFORTS["fast"]
-TRIAL = _fast._replace(plans=_fast.plans | {"plain mesh": _fast.plans["mesh"]})
+TRIAL = _fast._replace(plans=_fast.plans | {"plain mesh": _fast.plans["mesh"]}, patience=20)

@@ -18,12 +18,18 @@ BAND = 2
 
 
 def enforce_min_size(
-    problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Sizes, run: Run
+    problem: Problem,
+    labels: Labels,
+    lam: float,
+    cap: int | None,
+    sizes: Sizes,
+    run: Run,
+    patience: float = np.inf,
 ) -> Labels:
     """Return labels whose regions are all large enough; on a chain with no cap, the best."""
     if sizes.allow(problem.regions(labels)):
         return labels
-    if (exact := _on_chain(problem, lam, cap, sizes)) is not None:
+    if (exact := _on_chain(problem, lam, cap, sizes, patience)) is not None:
         return exact
     cap = cap and min(cap, problem.n)
     labels = _absorb(problem, labels, lam, cap, sizes)
@@ -38,21 +44,23 @@ def enforce_min_size(
 
 
 def without_specks(
-    problem: Problem, found: Partition, lam: float, cap: int | None, sizes: Sizes
+    problem: Problem, found: Partition, lam: float, cap: int | None, sizes: Sizes, patience: float
 ) -> Labels:
     """The same for a size so small that shifting boundaries afterwards would gain nothing."""
     regions = found if cap is None else Partition.of(problem, problem.regions(found.labels))
     if sizes.allow(regions.labels):
         return found.labels
-    if (exact := _on_chain(problem, lam, cap, sizes)) is not None:
+    if (exact := _on_chain(problem, lam, cap, sizes, patience)) is not None:
         return exact
     labels, sizes = by_group(found.labels, regions.labels), sizes.contract(regions.labels)
     cap = cap and min(cap, len(labels))
     return spread(_absorb(regions.clusters, labels, lam, cap, sizes), regions.labels)
 
 
-def _on_chain(problem: Problem, lam: float, cap: int | None, sizes: Sizes) -> Labels | None:
-    exact = line.solve(lam) if (line := Line.of(problem, sizes)) else None
+def _on_chain(
+    problem: Problem, lam: float, cap: int | None, sizes: Sizes, patience: float
+) -> Labels | None:
+    exact = line.solve(lam, 0, patience) if (line := Line.of(problem, sizes)) else None
     return exact if exact is None or cap is None or count(exact) <= cap else None
 
 

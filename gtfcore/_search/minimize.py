@@ -37,7 +37,7 @@ def solve(
     if lam == 0 or not problem.csr.size:
         exact: Partition | None = Partition(problem.singletons(), (problem, 0.0))
     else:
-        exact = chains.solve_exactly(problem, lam)
+        exact = chains.solve_chains(problem, lam, effort.patience)
     if exact is not None and (cap is None or exact.clusters.n <= cap):
         return exact
     if cap is not None and cap > LOOSE_CAP:

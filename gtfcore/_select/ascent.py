@@ -11,7 +11,7 @@ from .._core.problem import Problem, by_group, count, overlay, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._search.bottom_up import grow_cells
-from .._search.chains import solve_exactly
+from .._search.chains import solve_chains
 from .._search.effort import TRIAL
 from .._search.refine import move_regions, settle
 from .._stats.blind import BlindGroups
@@ -101,7 +101,7 @@ def sketch(problem: Problem, lam: float, finer: Partition | None, run: Run) -> P
     to solve for exactly.
     """
     run.check()
-    if not problem.kind.extra and (exact := solve_exactly(problem, lam)):
+    if not problem.kind.extra and (exact := solve_chains(problem, lam, TRIAL.patience)):
         return exact
     if finer is None:
         labels = grow_cells(problem, lam, run).labels

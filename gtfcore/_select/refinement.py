@@ -12,6 +12,7 @@ from .._core.model import Model
 from .._core.problem import count, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
+from .._search.effort import TRIAL
 from .._search.min_size import enforce_min_size, without_specks
 from .._search.minimize import solve
 from .._stats.outliers import outlier_price
@@ -78,11 +79,13 @@ def _solve(
 ) -> Labels:
     if count(start) == 1 and task.scale >= 1:
         return start
-    problem = family.problem
-    found = solve(problem, lam, cap, task.effort, run, start, warm=task.scale >= 1)
-    if task.sizes:
-        return renumber(enforce_min_size(problem, found.labels, lam, cap, task.sizes, run.quiet()))
-    return renumber(without_specks(problem, found, lam, cap, task.least_sizes))
+    problem, effort = family.problem, task.effort._replace(patience=TRIAL.patience)
+    found = solve(problem, lam, cap, effort, run, start, warm=task.scale >= 1)
+    if sizes := task.sizes:
+        labels = enforce_min_size(problem, found.labels, lam, cap, sizes, run, effort.patience)
+    else:
+        labels = without_specks(problem, found, lam, cap, task.least_sizes, effort.patience)
+    return renumber(labels)
 
 
 def _is_robust(task: Task, family: Family, labels: Labels) -> bool:
