@@ -145,7 +145,7 @@ def _in_regions(
         lam = COUNTED * typical
     elif lam > COUNTED * typical and walk(problem) is None:
         starts.append(minimize(problem, lam, None, request.effort, run.part(0, 0.4)))
-    cells = fine_cells(problem, k, typical, run)
+    cells = fine_cells(problem, k, typical, run)[0]
     with request.explaining():
         labels = into_regions(
             problem, lam, k, sizes, cells, request.effort, run.part(0.4, 1), starts

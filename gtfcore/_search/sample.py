@@ -12,14 +12,16 @@ from .tiles import GOLDEN, Tiles
 
 PATCH = 3200  # nodes; a patch cuts the regions at its rim, so larger ones mislead less
 PATCHES = 16  # and more of them see more of the graph
+FEWEST = 80_000  # nodes in a graph that is sampled
 RIM = 0.35  # share of the edges that they may cut
 
 
 def sample_of(problem: Problem) -> Problem | None:
     """Return patches from all over the graph, unless it is small or tangled."""
-    if problem.n < 2 * PATCH * PATCHES or not (patches := Tiles.of_size(problem, PATCH, RIM)):
+    if problem.n < FEWEST or not (patches := Tiles.of_size(problem, PATCH, RIM)):
         return None
-    chosen = np.unique((np.arange(0.5, PATCHES) * GOLDEN % 1 * len(patches)).astype(int))
+    wanted = min(PATCHES, len(patches) // 3)
+    chosen = np.unique((np.arange(0.5, wanted) * GOLDEN % 1 * len(patches)).astype(int))
     return together([patches[index].problem for index in chosen])
 
 

@@ -6,6 +6,8 @@ import math
 from bisect import bisect
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._core.partition import Partition
 from .._core.problem import Problem, by_group, count, overlay, spread
 from .._core.run import Run
@@ -25,24 +27,30 @@ MIN_SUPERNODES = 200  # a smaller contraction is no quicker to search
 LARGE = 8000  # numbers in the rows, past which a path is slow enough to contract at once
 
 
-def lam_path(criterion: Criterion, run: Run, flat: Candidate | None = None) -> list[Candidate]:
+def lam_path(
+    criterion: Criterion, run: Run, flat: Candidate | None = None, least: float = 0
+) -> list[Candidate]:
     """Return one cluster, and then uncapped fits from fine to coarse.
 
-    `flat` is the best fit of the plainest family, if the criterion is of a rival one.
+    `flat` is the best fit of the plainest family, if the criterion is of a rival one. Below the
+    `least` lam, the supernodes would only stand alone.
     """
     rise = criterion.temperature(1) ** (1 - criterion.degree_growth)
-    lam = tuning.FINEST_LAM * rise * criterion.family.typical_lam
+    lam = max(least, tuning.FINEST_LAM * rise * criterion.family.typical_lam)
     if criterion.code.is_small_world:  # whole clusters come and go at once, so each is solved anew
         fits = until_flat(criterion.problem, lam, None, TRIAL, run)
         path = [Candidate.of(criterion, labels, lam) for lam, labels in fits]
     else:
         path = list(_rising(criterion, lam, flat, run))
     lams, cuts = [fit.lam for fit in path], [fit.summary.complexity.cut for fit in path]
+    doubts = np.ones(len(path))
     for at, fit in enumerate(path):
-        # A staircase loses steps steadily as lam rises. True steps outlast a much higher lam.
-        later = cuts[bisect(lams, tuning.PERSISTENCE_RATIO * fit.lam) - 1]
-        kept = later / (cuts[at] or 1) * (1 - 1 / fit.summary.complexity.clusters)
-        path[at] = fit._replace(doubt=min(1, (1 - kept) / tuning.STAIRCASE_LOSS))
+        # A staircase loses steps steadily as lam rises. True steps outlast a much higher lam, and
+        # the fits on the way there are no more in doubt.
+        end = bisect(lams, tuning.PERSISTENCE_RATIO * fit.lam)
+        kept = cuts[end - 1] / (cuts[at] or 1) * (1 - 1 / fit.summary.complexity.clusters)
+        doubts[at:end] = np.minimum(doubts[at:end], (1 - kept) / tuning.STAIRCASE_LOSS)
+        path[at] = fit._replace(doubt=float(doubts[at]))
     last, cap = path[-1].criterion, 1 if criterion.code.components > 1 else None
     return [Candidate.of(last, last.problem.constant(), lams[-1], cap), *path]
 
@@ -51,11 +59,11 @@ def _rising(
     criterion: Criterion, lam: float, flat: Candidate | None, run: Run
 ) -> Iterator[Candidate]:
     """As the fits grow coarse, go on with the contraction that a much finer one makes."""
-    most, bar = criterion.problem.n, math.inf
+    # While a fit is longer than the bar, it is far from winning, and lam rises twice as fast.
+    most, bar = criterion.problem.n, flat.length / 2 if flat else math.inf
     if flat:
         # Supernodes that were made for another family show no residuals if each stands alone.
         most = max(criterion.code.components, most // (1 + (most < len(criterion.supernodes))))
-        bar = flat.length / 2  # while it is that far from winning, lam rises twice as fast
     found, finer = sketch(criterion.problem, lam, None, run), None
     for _ in range(MAX_STEPS):
         if finer is None:  # on a large mesh, even the first fit may leave most supernodes idle
@@ -68,7 +76,7 @@ def _rising(
         is_near = False
         if found.clusters.n <= most:
             yield (candidate := Candidate.of_regions(criterion, found, lam))
-            is_near = not flat or candidate.length < bar
+            is_near = candidate.length < bar
         if not found.clusters.csr.size:
             return
         lam *= STEP if is_near else STEP**2

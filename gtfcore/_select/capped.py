@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 
-from .._core.problem import Problem, count, renumber, spread
+from .._core.problem import Problem, by_group, count, overlay, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
@@ -28,19 +29,23 @@ def capped(fit: Candidate, most: int | None, run: Run) -> list[Candidate]:
     problem = criterion.problem
     if criterion.code.is_small_world:
         guide = blurred(problem, criterion.family.typical_lam, run)
-        found = _climb(partial(_from_guide, criterion, guide, run), min(most, problem.n))
+        counts, solve = list(caps(min(most, problem.n))), partial(_from_guide, criterion, guide)
+        pairs = (run.map(solve, counts[at : at + 2]) for at in range(0, len(counts), 2))
+        found = _climb(chain.from_iterable(pairs))
         # Where the edges say more than the values, the search finds communities that k-means mixes.
         lam = criterion.family.typical_lam / 2
         labels = renumber(minimize(problem, lam, None, TRIAL, run))
-        return found + _sharing(Candidate.of(criterion, labels, lam), most, run)
+        if 2 * count(labels) < problem.n:
+            found += _sharing(Candidate.of(criterion, labels, lam), most, run)
+        return found
 
     found = _sharing(fit, most, run)
     # A cap rules out most specks, so lam may fall to the criterion's own price of a boundary. With
     # many columns, no uncapped fit at all lies between single nodes and one region.
     lam = criterion.boundary_price(fit.summary)
     if criterion.batches and lam < fit.lam:
-        solve = partial(_under_cap, fit._replace(lam=lam), problem, problem.singletons(), run)
-        found += _climb(solve, min(most, problem.n))
+        sketch = partial(_under_cap, fit._replace(lam=lam), problem, problem.singletons(), run)
+        found += _climb(map(sketch, caps(min(most, problem.n))))
     return found
 
 
@@ -65,9 +70,16 @@ def better(best: Candidate, sketches: list[Candidate], run: Run) -> Candidate:
 
 
 def _sharing(fit: Candidate, most: int, run: Run) -> list[Candidate]:
-    """Cluster the fit's regions whole."""
-    regions = fit.criterion.problem.contract(fit.labels)
-    return _climb(partial(_under_cap, fit, regions, fit.labels, run), min(most, regions.n - 1))
+    """Cluster the fit's regions whole. The least contraction that can score them does so."""
+    criterion, batches = fit.criterion, fit.criterion.batches
+    groups = overlay(fit.labels, batches.labels) if batches else fit.labels
+    coarse = fit._replace(
+        criterion=criterion.contracted(groups), labels=by_group(fit.labels, groups)
+    )
+    regions = coarse.criterion.problem.contract(coarse.labels)
+    sketch = partial(_under_cap, coarse, regions, coarse.labels, run)
+    found = _climb(map(sketch, caps(min(most, regions.n - 1))))
+    return [x._replace(criterion=criterion, labels=spread(x.labels, groups)) for x in found]
 
 
 def _under_cap(fit: Candidate, parts: Problem, groups: Labels, run: Run, cap: int) -> Candidate:
@@ -77,17 +89,17 @@ def _under_cap(fit: Candidate, parts: Problem, groups: Labels, run: Run, cap: in
     return Candidate.of(fit.criterion, labels, fit.lam, count(labels))._replace(doubt=fit.doubt)
 
 
-def _climb(solve: Callable[[int], Candidate], most: int) -> list[Candidate]:
-    """Allow more and more clusters, until that has twice in a row not paid."""
+def _climb(fits: Iterable[Candidate]) -> list[Candidate]:
+    """Take fits of more and more clusters, until that has twice in a row not paid."""
     found: list[Candidate] = []
-    for cap in caps(most):
-        found.append(solve(cap))
+    for fit in fits:
+        found.append(fit)
         if has_turned(found):
             break
     return found
 
 
-def _from_guide(criterion: Criterion, guide: Problem, run: Run, cap: int) -> Candidate:
+def _from_guide(criterion: Criterion, guide: Problem, cap: int, run: Run) -> Candidate:
     """In a network, cluster the blurred signal, and move nodes at the lam the labels call for."""
     problem, labels = criterion.problem, kmeans(guide, cap, run, 3)
     low = tuning.FINEST_LAM * criterion.family.typical_lam

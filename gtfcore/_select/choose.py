@@ -27,7 +27,7 @@ from .candidates import Candidate, has_turned, shortest
 from .capped import capped
 from .criterion import Criterion, code_for
 from .family import Family
-from .lams import MAX_STEPS
+from .lams import MAX_STEPS, short_of_merging
 from .sweep import STEP
 
 
@@ -92,12 +92,16 @@ def _choose(whole: Problem, cap: int | None, specks: bool, run: Run) -> Choice:
     best = _central(fits)
     lam = min(best.lam / STEP, criterion.family.typical_lam)  # a cap removes noise too
     finer = min(fits, key=lambda fit: abs(np.log(fit.lam / lam)))
-    shared = [_tidied(fit) for fit in capped(finer, cap, run.quiet())]
+    shared = sorted(capped(finer, cap, run.quiet()), key=lambda fit: fit.length)
+    shared[:3] = map(_tidied, shared[:3])
     one = Candidate.of(criterion, problem.constant(), 2 * fits[-1].lam, 1)
     allowed = [fit for fit in fits if count(fit.labels) <= (cap or problem.n)]
     best = _central([one, *shared, *allowed])
     cap = best.cap or (cap and count(best.labels))
-    return Choice(best.lam, cap, whole, spread(best.labels, spread(rank, groups)))
+    lam = best.lam
+    if best.cap:  # or the full search might find a lower F, and a worse fit, by uniting clusters
+        lam = short_of_merging(problem.contract(best.labels), lam)
+    return Choice(lam, cap, whole, spread(best.labels, spread(rank, groups)))
 
 
 def _tidied(fit: Candidate) -> Candidate:

@@ -13,6 +13,7 @@ from .._search.effort import TRIAL
 from .._search.kmeans import kmeans
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
+from .._stats.code_length import entropy
 from .._stats.noise import with_values
 from . import tuning
 from .family import Family
@@ -40,11 +41,11 @@ def into_clusters(
     for effort, part in zip((TRIAL, task.effort), run.parts(2), strict=True):
         variance = family.noise if isinstance(problem.kind, Bells) else _variance(guide, labels)
         wanted = factor * variance * edge_log_odds(problem, labels)
-        for trial in (wanted, wanted / 3, wanted / 3**2):  # too high a lam leaves a cluster empty
+        for trial in (wanted, wanted / 3, wanted / 3**2):  # too high a lam drains some clusters
             starts = [labels, *rivals]
             start = starts[int(np.argmin([guide.objective(x, trial) for x in starts]))]
             found = renumber(minimize(guide, trial, k, effort, part.quiet(), start))
-            if count(found) == k:
+            if keeps_clusters(found, labels):
                 labels, lam = found, trial
                 break
         part.report(1)
@@ -66,6 +67,12 @@ def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:
         if count(labels := renumber(kmeans(values, k, run, KMEANS_STARTS))) == k:
             return guide, labels
     raise Infeasible(proven=False)
+
+
+def keeps_clusters(found: Labels, start: Labels) -> bool:
+    """Whether they are as many as at the start, and not merely because islands hold the labels."""
+    after, before = (entropy(np.bincount(labels).astype(float)) for labels in (found, start))
+    return count(found) == count(start) and 2 * after >= before
 
 
 def _variance(problem: Problem, labels: Labels) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.kinds import Bells, Planes
 from .._core.partition import Partition
-from .._core.problem import Problem, count, spread
+from .._core.problem import Problem, count, overlay, spread
 from .._core.types import Floats, Labels
 from .._search.networks import keeps_its_edges
 from .._stats.blind import BlindGroups
@@ -143,6 +143,17 @@ class Criterion:
     def length(self, summary: Summary, doubt: float = 1) -> float:
         """Return the criterion less the baseline, so that a gain is negative."""
         return self.credit * (self._total(summary, doubt) - self.baseline)
+
+    def best_case(self, labels: Labels) -> float:
+        """Return about the least length of any flat fit that is no finer than labels and batches.
+
+        It lets each of their pieces have its own values, and charges only for one cluster.
+        """
+        assert self.batches
+        fine = self.summarize(overlay(labels, self.batches.labels))
+        by_chance = (fine.complexity.parameters - self._columns * fine.complexity.clusters) / 2
+        one = self.summarize(self.problem.constant())
+        return self.length(one._replace(misfit=fine.misfit + by_chance, inflation=1), 0)
 
     def temperature(self, inflation: float, doubt: float = 1) -> float:
         """Return how many nodes count as one independent observation.

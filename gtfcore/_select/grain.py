@@ -19,8 +19,8 @@ SPARE = 5  # times its share of the cells that a tile keeps, as it may be busier
 ENOUGH_CELLS = 4000  # so many are searched about as quickly as fewer
 
 
-def fine_cells(problem: Problem, n_regions: int, typical: float, run: Run) -> Labels:
-    """Return cells to build so many regions from.
+def fine_cells(problem: Problem, n_regions: int, typical: float, run: Run) -> tuple[Labels, float]:
+    """Return cells to build so many regions from, and the lam at which they were made.
 
     `typical` is the lam at which noise no longer pays for a boundary.
     """
@@ -30,8 +30,8 @@ def fine_cells(problem: Problem, n_regions: int, typical: float, run: Run) -> La
         for trial in (lam, lam / 4):
             cells = _grow(problem, trial, wanted, run.quiet())
             if cells.clusters.n >= 3 * n_regions:
-                return coarser_cells(cells, trial, wanted, run)[0]
-    return problem.singletons()
+                return coarser_cells(cells, trial, wanted, run)
+    return problem.singletons(), 0.0
 
 
 def coarser_cells(cells: Partition, lam: float, fewest: float, run: Run) -> tuple[Labels, float]:

@@ -18,7 +18,7 @@ from .._search.minimize import solve
 from .._stats.outliers import outlier_price
 from . import tuning
 from .candidates import Candidate
-from .clustering import into_clusters
+from .clustering import into_clusters, keeps_clusters
 from .family import Family
 from .lams import edge_log_odds
 from .regions import in_regions
@@ -69,7 +69,7 @@ def _in_clusters(task: Task, best: Candidate, k: int, run: Run) -> tuple[Labels,
         is_close = edge_log_odds(family.problem, start) > 1
     if count(start) == k and is_close:
         labels = _solve(task, family, lam, k, start, run.quiet())
-        if count(labels) == k:
+        if keeps_clusters(labels, start):
             return labels, lam
     return into_clusters(task, family, k, start, run)
 

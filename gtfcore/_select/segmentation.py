@@ -22,32 +22,36 @@ def segmentation(task: Task, run: Run) -> Segmentation:
     preparing, choosing, refining = run.parts(3)
     first, *rivals = families(task)
 
-    fine = task.plain.singletons()
+    fine, finest = task.plain.singletons(), 0.0
     if task.n_regions or not task.is_small_world:  # a network's small groups mix its communities
         fewest = max(task.n_regions or 1, task.plain.n // tuning.NODES_PER_REGION)
-        fine = fine_cells(first.problem, fewest, first.typical_lam, preparing)
+        fine, finest = fine_cells(first.problem, fewest, first.typical_lam, preparing)
     supernodes = overlay(fine, task.batches.labels)
 
-    best, n_clusters = _choose(task, first, rivals, supernodes, choosing)
+    best, n_clusters = _choose(task, first, rivals, supernodes, finest, choosing)
     return refine(task, best, task.n_clusters or n_clusters, supernodes, refining)
 
 
 def _choose(
-    task: Task, first: Family, rivals: list[Family], supernodes: Labels, run: Run
+    task: Task, first: Family, rivals: list[Family], supernodes: Labels, lam: float, run: Run
 ) -> tuple[Candidate, int | None]:
-    """Return the shortest candidate, and any number of clusters that should be fitted afresh."""
+    """Return the shortest candidate, and any number of clusters that should be fitted afresh.
+
+    `lam` is that at which the supernodes were made.
+    """
     quiet, network = run.quiet(), task.is_small_world
     code = code_for(first.signal, task.blind)
-    path = lam_path(Criterion.tempered(first, code, supernodes, task.batches), quiet)
+    path = lam_path(Criterion.tempered(first, code, supernodes, task.batches), quiet, least=lam)
     one_cluster, finest, flat = path[0], path[1], shortest(path)
 
     base = base_of(flat, path)
     criteria, fits = [base], [flat.under(base)]
     for family, part in zip(rivals, run.parts(len(rivals)), strict=True):
         own = code if family.signal is first.signal else code_for(family.signal, task.blind)
-        criteria.append(base.rival(family, own, task.batches, flat.summary.inflation))
-        if family.model.order or not network:  # there a path is slow, and no contraction helps
-            fits += lam_path(criteria[-1], quiet, flat)
+        criteria.append(rival := base.rival(family, own, task.batches, flat.summary.inflation))
+        # In a network a path is slow, since no contraction helps.
+        if family.model.order or (not network and rival.best_case(fits[0].labels) < flat.length):
+            fits += lam_path(rival, quiet, flat)
         part.report(1)
     if task.order == 1:
         criteria, fits = criteria[1:], [fit for fit in fits if fit.criterion.family.model.order]
