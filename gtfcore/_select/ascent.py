@@ -25,6 +25,7 @@ from .sweep import STEP, until_flat
 
 MIN_SUPERNODES = 200  # a smaller contraction is no quicker to search
 LARGE = 8000  # numbers in the rows, past which a path is slow enough to contract at once
+WORTH_CUTTING = 8  # supernodes a region, with fewer of which a minimum cut gains little
 
 
 def lam_path(
@@ -50,7 +51,9 @@ def lam_path(
         end = bisect(lams, tuning.PERSISTENCE_RATIO * fit.lam)
         kept = cuts[end - 1] / (cuts[at] or 1) * (1 - 1 / fit.summary.complexity.clusters)
         doubts[at:end] = np.minimum(doubts[at:end], (1 - kept) / tuning.STAIRCASE_LOSS)
-        path[at] = fit._replace(doubt=float(doubts[at]))
+        # Where a fit lasts, a lam a step inside its range leaves the full search no noise to find.
+        lasts = at + 1 < len(path) and lams[at + 1] > 3 * fit.lam
+        path[at] = fit._replace(doubt=float(doubts[at]), lam=fit.lam * STEP**lasts)
     last, cap = path[-1].criterion, 1 if criterion.code.components > 1 else None
     return [Candidate.of(last, last.problem.constant(), lams[-1], cap), *path]
 
@@ -116,7 +119,8 @@ def sketch(problem: Problem, lam: float, finer: Partition | None, run: Run) -> P
     else:
         merged = move_regions(finer.clusters, finer.clusters.singletons(), lam, None)
         labels = spread(merged.labels, finer.labels)
-    settle(problem, labels, lam, None, TRIAL.band, run)
+    band = TRIAL.band if problem.n > WORTH_CUTTING * count(labels) else 0
+    settle(problem, labels, lam, None, band, run)
     if finer is None:
         return move_regions(problem, labels, lam, None)
     return Partition.of(problem, problem.regions(labels))

@@ -120,7 +120,7 @@ def _around_best(criterion: Criterion, run: Run) -> list[Candidate]:
         return Candidate.of(criterion, renumber(labels), lam)
 
     typical = criterion.family.typical_lam
-    fits = [fit(typical / 2)]
+    fits = [fit(typical if criterion.code.is_small_world else typical / 2)]
     while len(fits) < MAX_STEPS and fits[-1].summary.complexity.cut:
         if fits[-1].lam > typical and has_turned(fits):
             break
