@@ -29,14 +29,14 @@ SPARE = 32  # clusters over the cap that are merged with care; any more go by k-
 CENTERS = 16
 
 
-def is_tangled(problem: Problem) -> bool:
+def is_tangled(problem: Problem, growth: float = TANGLED) -> bool:
     """Whether small groups say little of regions.
 
     Contracting a mesh or a point cloud removes edges about as fast as nodes. In a network of
     small diameter the edges survive.
     """
     bare = Problem(problem.csr, np.ones((problem.n, 1)))
-    return keeps_its_edges(bare, bare.contract(bare.blind_groups()), TANGLED)
+    return keeps_its_edges(bare, bare.contract(bare.blind_groups()), growth)
 
 
 def keeps_its_edges(problem: Problem, coarse: Problem, growth: float) -> bool:

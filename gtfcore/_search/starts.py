@@ -25,9 +25,12 @@ def in_tiles(setting: Setting, tiles: Tiles, run: Run) -> Partition:
     """Grow cells in each tile, as if it were the whole graph."""
     fewest = max(TILE_CELLS, CELLS_PER_LABEL * (setting.cap or 0) // len(tiles))
     lam = LENIENCE * setting.lam
-    return patchwork.solve_apart(
-        tiles, lambda tile, run: grow_cells(tile, lam, run, fewest), setting.lam, run
-    )
+
+    def grow(tile: Problem, run: Run) -> Partition:
+        return grow_cells(tile, lam, run, fewest)
+
+    # Under a cap, coarser cells along the seams would lead k-means to worse values.
+    return patchwork.solve_apart(tiles, grow, 0 if setting.cap else setting.lam, run)
 
 
 def whole(setting: Setting, run: Run) -> Partition:

@@ -29,5 +29,5 @@ NODES_PER_REGION = 160  # the fine fit has enough supernodes for regions of this
 MAX_CAP = 16  # the most clusters that regions are made to share, unless more are asked for
 
 # The refinement.
-PIECES_PER_REGION = 4.0  # with `n_regions`, lam is that of a fit with so many times as many
+PIECES_PER_REGION = 5.0  # with `n_regions`, lam is that of a fit with so many times as many
 MIN_SHARPNESS = 0.2  # share of the step between two regions that must lie at their boundary
