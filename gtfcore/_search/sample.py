@@ -12,13 +12,12 @@ from .tiles import GOLDEN, Tiles
 
 PATCH = 3200  # nodes; a patch cuts the regions at its rim, so larger ones mislead less
 PATCHES = 16  # and more of them see more of the graph
-FEWEST = 80_000  # nodes in a graph that is sampled
 RIM = 0.35  # share of the edges that they may cut
 
 
 def sample_of(problem: Problem) -> Problem | None:
     """Return patches from all over the graph, unless it is small or tangled."""
-    if problem.n < FEWEST or not (patches := Tiles.of_size(problem, PATCH, RIM)):
+    if problem.n < 1.5 * PATCH * PATCHES or not (patches := Tiles.of_size(problem, PATCH, RIM)):
         return None
     wanted = min(PATCHES, len(patches) // 3)
     chosen = np.unique((np.arange(0.5, wanted) * GOLDEN % 1 * len(patches)).astype(int))
