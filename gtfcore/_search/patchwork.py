@@ -122,7 +122,8 @@ def _sew(
     csr = side_by_side(csrs, weighted=True)
     del csrs  # where cells are many, these copies are the peak of memory
     seam = _all_seams(seams, firsts, labels)
-    sewn = tiles.problem.on(csr := with_seam(csr, seam, 0), np.concatenate(rows))
+    csr = with_seam(csr, seam, 0)
+    sewn = tiles.problem.on(csr, np.concatenate(rows))
     del rows, seams
     summed = sewn.contract(sewn.singletons())  # adds up repeated edges
     return Partition(labels, (summed, sum(fits))), seam

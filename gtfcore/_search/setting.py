@@ -13,7 +13,7 @@ from .tiles import TILE, Tiles
 
 TINY = 1000  # nodes up to which a wider search still takes only milliseconds
 TINY_NETWORK = 100  # the same in a network with no cap, where minimum cuts gain little
-NO_VOLUME = 1.8  # growth of the mean degree in one contraction, which no cubic lattice reaches
+SMALL_WORLD = 1.8  # growth of the mean degree in one contraction, which no cubic lattice reaches
 # A young boundary is ragged, and so looks dearer than it will be. Early steps use this share of
 # lam, since a spare region is easily merged later and a lost one is hard to find again.
 LENIENCE = 0.7
@@ -36,7 +36,7 @@ class Setting:
             ground = "capped tiles" if cap else "tiles"
         elif problem.n <= TINY:
             may_be_network = not cap and problem.n > TINY_NETWORK
-            ground = "network" if may_be_network and is_tangled(problem, NO_VOLUME) else "tiny"
+            ground = "network" if may_be_network and is_tangled(problem, SMALL_WORLD) else "tiny"
         elif problem.n > TILE or is_tangled(problem):
             ground = "network"
         else:

@@ -11,7 +11,6 @@ import numpy as np
 from .._core.partition import Partition
 from .._core.problem import Problem, by_group, count, overlay, spread
 from .._core.run import Run
-from .._core.types import Labels
 from .._search.bottom_up import grow_cells
 from .._search.chains import solve_chains
 from .._search.effort import TRIAL
@@ -72,7 +71,8 @@ def _rising(
         if finer is None:  # on a large mesh, even the first fit may leave most supernodes idle
             finer, grain = found.labels, criterion.problem.n * (criterion.problem.rows.size > LARGE)
         if grain > max(MIN_SUPERNODES, 3 * found.clusters.n):
-            coarse, finer = _contracted(criterion, found.labels, finer)
+            coarse, groups = criterion.on_cells(overlay(finer, found.labels))
+            finer = by_group(found.labels, groups)
             fit = found.fit + criterion.inner_fit - coarse.inner_fit
             criterion, found = coarse, Partition(finer, (found.clusters, fit))
         grain = count(finer)
@@ -95,14 +95,7 @@ def base_of(fit: Candidate, path: list[Candidate]) -> Criterion:
         return criterion
     finer = next(other for other in path[1:] if other.criterion is criterion).labels
     blind = BlindGroups(criterion.problem.csr).near(criterion.problem.n / MIN_SUPERNODES / 2)
-    return _contracted(criterion, fit.labels, overlay(finer, blind))[0]
-
-
-def _contracted(criterion: Criterion, labels: Labels, finer: Labels) -> tuple[Criterion, Labels]:
-    """Contract what both fits and the batches keep whole, and restrict the labels to that."""
-    assert criterion.batches
-    groups = overlay(overlay(finer, labels), criterion.batches.labels)
-    return criterion.contracted(groups), by_group(labels, groups)
+    return criterion.on_cells(overlay(overlay(finer, blind), fit.labels))[0]
 
 
 def sketch(problem: Problem, lam: float, finer: Partition | None, run: Run) -> Partition:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import chain
 
-from .._core.problem import Problem, by_group, count, overlay, renumber, spread
+from .._core.problem import Problem, by_group, count, renumber, spread
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
@@ -71,15 +71,12 @@ def better(best: Candidate, sketches: list[Candidate], run: Run) -> Candidate:
 
 def _sharing(fit: Candidate, most: int, run: Run) -> list[Candidate]:
     """Cluster the fit's regions whole. The least contraction that can score them does so."""
-    criterion, batches = fit.criterion, fit.criterion.batches
-    groups = overlay(fit.labels, batches.labels) if batches else fit.labels
-    coarse = fit._replace(
-        criterion=criterion.contracted(groups), labels=by_group(fit.labels, groups)
-    )
-    regions = coarse.criterion.problem.contract(coarse.labels)
+    criterion, groups = fit.criterion.on_cells(fit.labels)
+    coarse = fit._replace(criterion=criterion, labels=by_group(fit.labels, groups))
+    regions = criterion.problem.contract(coarse.labels)
     sketch = partial(_under_cap, coarse, regions, coarse.labels, run)
     found = _climb(map(sketch, caps(min(most, regions.n - 1))))
-    return [x._replace(criterion=criterion, labels=spread(x.labels, groups)) for x in found]
+    return [x._replace(criterion=fit.criterion, labels=spread(x.labels, groups)) for x in found]
 
 
 def _under_cap(fit: Candidate, parts: Problem, groups: Labels, run: Run, cap: int) -> Candidate:

@@ -112,6 +112,11 @@ class Criterion:
             batches=self.batches and self.batches.restricted(groups),
         )
 
+    def on_cells(self, cells: Labels) -> tuple[Criterion, Labels]:
+        """Contract these groups, split where they cross batches. Return the new supernodes too."""
+        groups = overlay(cells, self.batches.labels) if self.batches else cells
+        return self.contracted(groups), groups
+
     def summarize(self, labels: Labels) -> Summary:
         """The labels must be numbered from 0 with no gaps."""
         regions = count(self.problem.regions(labels))

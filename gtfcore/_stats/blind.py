@@ -10,10 +10,9 @@ import numpy as np
 from .._core.adjacency import Adjacency
 from .._core.problem import Problem, count, spread
 from .._core.types import Labels
-from .._kernels import tiling
 from .._kernels.objective import cut_weight
 from .._search.refine import STALLED
-from .._search.tiles import GOLDEN
+from .._search.tiles import GOLDEN, carve_out
 
 PATCH_SIZE = 30  # nodes, to which a plane or a rate is fitted so that its residuals show the noise
 SAMPLE_NODES = 12_000  # in about 400 patches, which show a quantile of the jumps to a few percent
@@ -72,10 +71,7 @@ class BlindGroups:
             return Sample(bare.singletons(), bare.csr)
         chosen = np.arange(count(self.patches)) * GOLDEN % 1 < SAMPLE_NODES / bare.n
         nodes = np.flatnonzero(chosen[self.patches]).astype(np.int32)
-        rank = np.full(bare.n, len(nodes), np.int32)
-        rank[nodes] = np.arange(len(nodes))
-        inside = tiling.split(*tiling.gather(bare, nodes, rank)[:3], 0)[0]
-        return Sample(nodes, Adjacency(*inside))
+        return Sample(nodes, carve_out(bare, nodes)[0].csr)
 
     def _reaches(self, depth: int) -> bool:
         """Whether grouping still shrinks the graph at this depth, which is at most the next."""

@@ -35,11 +35,6 @@ class Batches(NamedTuple):
             growth = np.log(size * crossing / problem.total_weight) / np.log(size)
         return cls(labels, size, min(wanted, 2 * size), max(0.0, float(growth)))
 
-    @property
-    def crossing_share(self) -> float:
-        """The share of the edges that join two batches."""
-        return float(self.size ** (self.degree_growth - 1))
-
     def restricted(self, supernodes: Labels) -> Batches:
         """Return the batches of a contraction whose supernodes each lie within one batch."""
         return self._replace(labels=by_group(self.labels, supernodes))
