@@ -51,7 +51,7 @@ setup(
             "cdivision": True,
             "auto_pickle": False,
             "binding": False,
-            # The kernels write no global after import, and only to arrays that one call owns.
+            # The kernels write only to arrays that one call owns, and to the deques of buffers.pyx.
             "freethreading_compatible": True,
         },
     ),

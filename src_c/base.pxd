@@ -31,6 +31,8 @@ cdef enum:
     # Work, in edges or values read, between checks for Ctrl-C: a few hundredths of a second.
     # Checking more often would respond sooner, but each check takes the GIL.
     WORK_PER_POLL = 1 << 22
+    # Every C library reuses blocks up to this size by itself. For larger ones, see buffers.pyx.
+    MAX_FRESH_BYTES = 1 << 16
 
 
 cdef inline int poll(int64_t* work, int64_t more) except -1 nogil:
@@ -48,10 +50,15 @@ cdef inline int poll(int64_t* work, int64_t more) except -1 nogil:
 cdef inline void* scratch(list held, size_t count, size_t size) except NULL:
     """Room for `count` items, not cleared, for as long as `held` lives.
 
-    Unlike an array it costs next to nothing to make, and pages never written take no memory.
+    A small one costs far less to make than an array, and pages never written take no memory.
     """
-    held.append(PyBytes_FromStringAndSize(NULL, count * size + 8))
-    return PyBytes_AsString(held[len(held) - 1])
+    cdef size_t n_bytes = count * size + 8
+    if n_bytes <= MAX_FRESH_BYTES:
+        held.append(PyBytes_FromStringAndSize(NULL, n_bytes))
+        return PyBytes_AsString(held[len(held) - 1])
+    held.append(PyImport_ImportModule("gtfcore._kernels.buffers").empty((n_bytes,), "B"))
+    cdef unsigned char[::1] block = held[len(held) - 1]
+    return &block[0]
 
 
 cdef inline void* zeros(list held, size_t count, size_t size) except NULL:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gtfcore._kernels.buffers import empty
+
 from libc.stdint cimport int64_t
 
 from base cimport bits_of, index_t, poll, scratch, zeros
@@ -88,8 +90,8 @@ def contract(problem, const index_t[::1] groups, Py_ssize_t count, bint measured
     """
     cdef View p = view(problem)
     cdef Py_ssize_t room = min(<int64_t>p.indptr[p.n], <int64_t>count * count) + 1
-    indptr_array, rows_array = np.empty(count + 1, np.int32), np.empty((count, p.at.width))
-    indices_array, weights_array = np.empty(room, np.int32), np.empty(room)
+    indptr_array, rows_array = np.empty(count + 1, np.int32), empty((count, p.at.width))
+    indices_array, weights_array = empty((room,), np.int32), empty((room,))
     cdef index_t[::1] indptr = indptr_array, indices = indices_array
     cdef double[::1] weights = weights_array
     cdef double[:, ::1] rows = rows_array

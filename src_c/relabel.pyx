@@ -48,8 +48,7 @@ def scatter(index_t[::1] target, const index_t[::1] places, const index_t[::1] v
 
 def close_gaps(index_t[::1] labels, const index_t[::1] old, const index_t[::1] new):
     """Renumber in place, so that label old[t] + i becomes new[t] + i."""
-    cdef list held = []
-    cdef index_t* names = <index_t*>scratch(held, old[old.shape[0] - 1], sizeof(index_t))
+    cdef index_t[::1] names = np.empty(old[old.shape[0] - 1], np.int32)
     cdef Py_ssize_t i, t
     with nogil:
         for t in range(old.shape[0] - 1):

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gtfcore._kernels.buffers import empty
+
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -111,15 +113,15 @@ def gather(problem, const index_t[::1] nodes, const index_t[::1] rank):
     """Return indptr, indices, weights and rows of `nodes`, with neighbour j renumbered rank[j]."""
     cdef View p = view(problem)
     cdef Py_ssize_t t, i, e, n = nodes.shape[0], size = 0
-    indptr_array, rows_array = np.zeros(n + 1, np.int32), np.empty((n, p.at.width))
+    indptr_array, rows_array = np.zeros(n + 1, np.int32), empty((n, p.at.width))
     cdef index_t[::1] indptr = indptr_array
     cdef double[:, ::1] rows = rows_array
     with nogil:
         for t in range(n):
             size += degree(&p, nodes[t])
             indptr[t + 1] = <index_t>size
-    indices_array = np.empty(size, np.int32)
-    weights_array = np.empty(size) if p.weighted else problem.weights
+    indices_array = empty((size,), np.int32)
+    weights_array = empty((size,)) if p.weighted else problem.weights
     cdef index_t[::1] indices = indices_array
     cdef double[::1] weights = weights_array if p.weighted else None
     with nogil:
@@ -147,8 +149,8 @@ def split(const index_t[::1] indptr, const index_t[::1] indices, weights, Py_ssi
     cdef Py_ssize_t n = indptr.shape[0] - 1, room = indptr[n] - indptr[0]
     cdef const double[::1] given = weights
     cdef bint weighted = given.shape[0] > 1
-    indptr_array, indices_array = np.empty(n + 1, np.int32), np.empty(room, np.int32)
-    weights_array, seam_array = np.empty(room * weighted), np.empty((2, room), np.int32)
+    indptr_array, indices_array = np.empty(n + 1, np.int32), empty((room,), np.int32)
+    weights_array, seam_array = empty((room * weighted,)), empty((2, room), np.int32)
     cdef index_t[::1] new_indptr = indptr_array, new_indices = indices_array
     cdef double[::1] new_weights = weights_array
     cdef index_t[::1] tails = seam_array[0], entries = seam_array[1]
@@ -183,8 +185,8 @@ def attach(const index_t[::1] indptr, const index_t[::1] indices, weights,
     cdef Py_ssize_t n = indptr.shape[0] - 1, m = tails.shape[0], size = indices.shape[0] + m
     cdef const double[::1] given = weights
     cdef bint weighted = given.shape[0] != 1
-    indptr_array, indices_array = np.empty(n + more_nodes + 1, np.int32), np.empty(size, np.int32)
-    weights_array = np.empty(size * weighted)
+    indptr_array, indices_array = np.empty(n + more_nodes + 1, np.int32), empty((size,), np.int32)
+    weights_array = empty((size * weighted,))
     cdef index_t[::1] new_indptr = indptr_array, new_indices = indices_array
     cdef double[::1] new_weights = weights_array
     cdef Py_ssize_t t, i, e, node = 0, entry = 0, stop

@@ -66,7 +66,7 @@ class Fault:
         Axis i of that array is axis `axes[i]` of `index`.
         """
         index = tuple(self.index[axis] for axis in axes)
-        ends = map(np.cumsum, chunks)
+        ends = (np.cumsum(lengths, dtype=np.int64) for lengths in chunks)
         block = tuple(int(np.searchsorted(*at, "right")) for at in zip(ends, index, strict=True))
         return type(self.error)(f"in block {block}, at index {index}: {self.error}")
 

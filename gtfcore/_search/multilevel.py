@@ -16,6 +16,7 @@ from dataclasses import replace
 from .._core.partition import Partition
 from .._core.run import Run
 from .._core.types import Labels
+from .._kernels import buffers
 from . import starts
 from .context import Context
 from .finish import finish
@@ -35,11 +36,12 @@ def search(context: Context, run: Run, init: Labels | None, warm: bool) -> Parti
     Otherwise a fresh initial partition is recombined with `init`, if there is one.
     """
     early, late = run.part(0, START_PROGRESS_SHARE), run.part(START_PROGRESS_SHARE, 1)
-    if init is not None and warm and not context.expander_like:
-        found = starts.from_nearby(context, init, early)
-    else:
-        found = starts.recombined(context, start(context, early), init, run)
-    return finish(context, refine(context, found, late), init)
+    with buffers.recycling():
+        if init is not None and warm and not context.expander_like:
+            found = starts.from_nearby(context, init, early)
+        else:
+            found = starts.recombined(context, start(context, early), init, run)
+        return finish(context, refine(context, found, late), init)
 
 
 def start(context: Context, run: Run) -> Partition:

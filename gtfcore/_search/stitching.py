@@ -13,7 +13,7 @@ from .._core.partition import Partition
 from .._core.problem import Problem, count, project, restrict
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import coarsen, relabel, tiling
+from .._kernels import buffers, coarsen, relabel, tiling
 from .refine import SEAM_WEIGHT_FACTOR
 from .tiles import Seam, Tile, Tiles, stack_indptr
 
@@ -100,7 +100,7 @@ def _with_ghosts(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, L
     tiling.take_away(inside, outside, here[labels[inside.n :]])
     heads = (inside.n + np.searchsorted(ghosts, beyond)).astype(np.int32)
     csr = with_seam(inside.csr, seam._replace(heads=heads), len(ghosts))
-    problem = inside.on(csr, np.concatenate([inside.rows, outside]))
+    problem = inside.on(csr, _stacked([inside.rows, outside]))
     return replace(problem, n_ghosts=len(ghosts)), labels, ghosts
 
 
@@ -128,10 +128,14 @@ def _stitch(
     del csrs  # with many supernodes, these copies would set the peak use of memory
     seam = _all_seams(seams, firsts, labels)
     csr = with_seam(csr, seam, 0)
-    joined = tiles.problem.on(csr, np.concatenate(rows))
+    joined = tiles.problem.on(csr, _stacked(rows))
     del rows, seams
     summed = joined.contract(joined.singletons())  # adds up repeated edges
     return Partition(labels, (summed, sum(fits))), seam
+
+
+def _stacked(rows: Sequence[Floats]) -> Floats:
+    return np.concatenate(rows, out=buffers.empty((sum(map(len, rows)), rows[0].shape[1])))
 
 
 def _all_seams(seams: Sequence[Seam], firsts: Labels, labels: Labels) -> Seam:

@@ -19,7 +19,7 @@ from .._core.adjacency import Adjacency, Lattice
 from .._core.problem import Problem, project
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import relabel, tiling
+from .._kernels import buffers, relabel, tiling
 from .._kernels.objective import uneven_weight
 
 # The number of nodes that a tile should have. Larger tiles have fewer seams; smaller ones fit the
@@ -240,8 +240,9 @@ class _Boxes(Tiles):
         leaves = np.ravel(is_open)[box.faces]
         tails = box.tails[leaves]
         seam = Seam(tails, nodes[tails] + self.steps[box.faces[leaves]], np.ones(len(tails)))
-        rows = self.problem.rows.reshape(*whole, -1)[tuple(slice(*span) for span in spans)]
-        rows = np.ascontiguousarray(rows).reshape(len(nodes), -1)
+        inside = self.problem.rows.reshape(*whole, -1)[tuple(slice(*span) for span in spans)]
+        rows = buffers.empty((len(nodes), inside.shape[-1]))
+        rows.reshape(inside.shape)[:] = inside
         return Tile(nodes, self.problem.on(box.lattice, rows), seam)
 
     def uneven_weight(self, enough: float) -> float:

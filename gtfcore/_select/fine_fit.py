@@ -9,6 +9,7 @@ from .._core.partition import Partition
 from .._core.problem import Problem, project
 from .._core.run import Run
 from .._core.types import Labels
+from .._kernels import buffers
 from .._search.agglomerative import agglomerate, coarsen_to
 from .._search.effort import QUICK_FIT
 from .._search.minimize import solve
@@ -67,4 +68,5 @@ def _grow(problem: Problem, lam: float, wanted: int, run: Run) -> Partition:
         groups = coarsen_to(supernodes.clusters, lam, FINE_FIT_LAM_RATIO, (share, 0), run)[0]
         return supernodes.merged(groups)
 
-    return solve_apart(tiles, grow, lam, run)
+    with buffers.recycling():
+        return solve_apart(tiles, grow, lam, run)
