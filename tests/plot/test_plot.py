@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import gtfcore as gtf
+from gtfcore._plot.maps import Surface
+from gtfcore._plot.style import Boundary
 from gtfcore.datasets import piecewise_constant
 
 plt = pytest.importorskip("matplotlib.pyplot")
@@ -225,6 +227,19 @@ def test_the_near_side_of_a_mesh_hides_the_far_one(on):
     x, y = ax.transData.transform([0, 0]).astype(int)
     assert pixels[y, x, 0] > 200 > pixels[y, x, 2]  # the yellow of 1, and not the violet of 0
     assert ((pixels[..., 0] > 200) & (pixels[..., 1] < 30)).any()  # the boundary's red
+
+
+def test_a_mesh_has_too_many_pairs_of_nodes_to_number_in_32_bits():
+    """That is NumPy's default integer on Windows, before version 2."""
+    side = 220
+    vertices = np.c_[np.argwhere(np.ones((side, side))), np.zeros(side**2)]
+    corners = np.arange(side**2).reshape(side, side)[:-1, :-1].reshape(-1, 1)
+    faces = np.r_[corners + np.array([0, 1, side]), corners + np.array([1, side + 1, side])]
+    graph = gtf.Graph.from_faces(vertices, faces, on="vertices")
+    chances = np.linspace(0, 1, graph.n_edges)
+    lines, drawn = Surface(graph._mesh, graph)._lines(Boundary(graph.edges, chances))
+    middles = vertices[drawn.edges].mean(axis=1)
+    assert np.linalg.norm(lines - middles[:, None], axis=2).min(axis=1).max() < 1e-9
 
 
 def test_groups_lie_side_by_side():
