@@ -1,4 +1,4 @@
-"""Print the time of two solves, and a digest of the labels that each solver gives from one seed.
+"""Print the times of three solves, and a digest of the labels that each solver gives from one seed.
 
 Run it on two platforms and compare. The signals are made without any function that a C library
 might round in its own way.
@@ -6,6 +6,7 @@ might round in its own way.
 
 import hashlib
 import timeit
+from functools import partial
 
 import numpy as np
 
@@ -42,12 +43,10 @@ def solutions(graph: gtf.Graph) -> dict[str, np.ndarray]:
 
 if __name__ == "__main__":
     image = gtf.Graph.grid((400, 400))
-    for d in 3, 20:
-        y = signal(image, d)
-        times = timeit.repeat(
-            lambda y=y: gtf.denoise(image, y, 0.3, n_threads=1), number=1, repeat=7
-        )
-        print(f"one solve on 400 x 400 nodes with {d} columns: {1000 * min(times):.0f} ms")
+    for d, lam in (3, 0.3), (20, 2), (20, 0.3):  # in the last, hardly any nodes merge
+        solve = partial(gtf.denoise, image, signal(image, d), lam, n_threads=1)
+        took = min(timeit.repeat(solve, number=1, repeat=9))
+        print(f"400 x 400 nodes, {d} columns, {solve().n_regions} regions: {1000 * took:.0f} ms")
     graphs = {
         "chain": gtf.Graph.grid(2000),
         "image": gtf.Graph.grid((50, 60)),
