@@ -36,12 +36,19 @@ def starts_of(periods: Any) -> np.ndarray:
         return periods.asfreq("D", "start").asi8.view("M8[D]")
 
 
+def in_utc(dates: Any) -> Any:
+    """Return the values of a pandas Series or Index, with no time zone and no object per date."""
+    return dates.to_numpy(dates.dtype.base) if hasattr(dates.dtype, "tz") else dates.values
+
+
 def days_of(dates: Any) -> Floats:
     """Return the days since the earliest of the dates, with NaN for any that is missing."""
     if str(dtype_of(dates)).startswith("period"):
         dates = starts_of(dates)
-    elif is_from("pandas", dates, "Series", "Index") or is_xarray(dates):
-        dates = dates.values  # in UTC, and without making a Python object per date
+    elif is_from("pandas", dates, "Series", "Index"):
+        dates = in_utc(dates)
+    elif is_xarray(dates):
+        dates = dates.values
     elif is_from("polars", dates, "Series") or is_arrow(dates):
         dates = np.asarray(dates)
     array = as_array(dates, "dates")

@@ -13,7 +13,7 @@ import numpy as np
 from .._core.types import Floats, Labels
 from .._input.containers import shapes_of
 from .._input.data import Data
-from .._input.dates import starts_of
+from .._input.dates import in_utc, starts_of
 from .._input.grids import Grid
 from .._input.libraries import is_from
 from .._input.options import read_count
@@ -127,7 +127,7 @@ def _along_index(data: Data, order: Labels) -> Chain:
     if index is not None and index.dtype.kind in "iufM":
         x = index[order]
         if x.is_monotonic_increasing or x.is_monotonic_decreasing:
-            places = np.asarray(x.values) if x.dtype.kind == "M" else np.asarray(x, float)
+            places = np.asarray(in_utc(x)) if x.dtype.kind == "M" else np.asarray(x, float)
             return Chain(order, places, getattr(x, "tz", None))
     return Chain(order, np.arange(len(order), dtype=float))
 

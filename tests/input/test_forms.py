@@ -150,7 +150,8 @@ def as_saved(t, x, order):
     saved = table(t, x, order).rename(lambda name: f" {name}" if isinstance(name, str) else name)
     lines = saved.to_csv().splitlines()
     lines.insert(3, "," * x.shape[1])
-    return pd.read_csv(io.StringIO("\n".join(lines)), index_col=0, float_precision="round_trip")
+    exact = dict.fromkeys(range(1, 1 + x.shape[1]), lambda text: float(text or "nan"))
+    return pd.read_csv(io.StringIO("\n".join(lines)), index_col=0, converters=exact)
 
 
 def as_view(t, x, order):
