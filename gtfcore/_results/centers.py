@@ -23,7 +23,8 @@ def find_centers(data: Data, found: Labels | Partition, capped: bool) -> tuple[P
     centers = means(found.clusters.rows, problem.q)
     if np.isnan(centers).any():
         _fill_in(data, found.labels, found.clusters, centers)
-    return found, centers + data.offset
+    centers += data.offset
+    return found, centers
 
 
 def join_equal(clusters: Problem, centers: Floats, capped: bool) -> Labels:
@@ -31,7 +32,7 @@ def join_equal(clusters: Problem, centers: Floats, capped: bool) -> Labels:
 
     Without a cap, clusters must stay connected, so only adjacent ones are grouped.
     """
-    keys = np.nan_to_num(centers, nan=np.inf)
+    keys = np.nan_to_num(centers, nan=np.inf) if np.isnan(centers).any() else centers
     if not capped:
         return Problem(clusters.csr, np.ascontiguousarray(keys), 0).level_sets()
     return renumber(np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(np.int32))
