@@ -9,11 +9,16 @@ import gtfcore as gtf
 
 pytest.importorskip("hypothesis")
 
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 seeded = settings(
-    max_examples=120, deadline=None, derandomize=True, database=None, report_multiple_bugs=False
+    max_examples=120,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+    derandomize=True,
+    database=None,
+    report_multiple_bugs=False,
 )
 pytestmark = pytest.mark.filterwarnings("ignore:.*components with no", "ignore:the noise of column")
 
