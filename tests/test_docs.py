@@ -6,6 +6,7 @@ import pkgutil
 import re
 import runpy
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -33,19 +34,24 @@ def scratch_folder(tmp_path, monkeypatch):
         pyplot.close("all")
 
 
+class Checker(doctest.OutputChecker):
+    def check_output(self, want, got, optionflags):
+        """On Windows, NumPy 1 names the type of 64-bit integers, as they are not its default."""
+        return super().check_output(want, got.replace(", dtype=int64", ""), optionflags)
+
+
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples(name):
     if name == "gtfcore.distributed":
         needs("dask.array")
     if name == "gtfcore.estimators":
         needs("sklearn")
-    if name.startswith("gtfcore._results"):
-        needs("matplotlib")
-    names, runner = vars(importlib.import_module(name)), doctest.DocTestRunner()
+    names, runner = vars(importlib.import_module(name)), doctest.DocTestRunner(Checker())
     for item in names.values():
         if getattr(item, "__module__", None) in (name, "gtfcore") and callable(item):
             for test in doctest.DocTestFinder().find(item, name, module=False, globs=dict(names)):
-                runner.run(test)
+                if find_spec("matplotlib") or ".plot(" not in test.docstring:
+                    runner.run(test)
     assert runner.failures == 0
 
 
