@@ -27,12 +27,21 @@ cdef extern from *:
     # vectorised, which would slow it.
     int opaque "gtf_opaque"(int x) noexcept nogil
 
+cdef extern from *:
+    """
+    #if defined(__GLIBC__)
+    #define GTF_MAX_FRESH_BYTES (1 << 25)
+    #else
+    #define GTF_MAX_FRESH_BYTES (1 << 14)
+    #endif
+    """
+    # The C library reuses blocks of up to this size by itself. For larger ones, see buffers.pyx.
+    const size_t MAX_FRESH_BYTES "GTF_MAX_FRESH_BYTES"
+
 cdef enum:
     # Work, in edges or values read, between checks for Ctrl-C: a few hundredths of a second.
     # Checking more often would respond sooner, but each check takes the GIL.
     WORK_PER_POLL = 1 << 22
-    # Every C library reuses blocks up to this size by itself. For larger ones, see buffers.pyx.
-    MAX_FRESH_BYTES = 1 << 16
 
 
 cdef inline int poll(int64_t* work, int64_t more) except -1 nogil:

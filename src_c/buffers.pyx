@@ -2,15 +2,15 @@
 
 The C libraries of Windows and musl give a large block back to the system as soon as it is freed.
 Each page of the next one then costs a fault when it is first written. A search makes and drops so
-many arrays that those faults could take as long as its own work.
+many arrays that those faults could take as long as its own work. glibc needs no such help.
 """
 
 from collections import deque
-from math import prod
 
 import numpy as np
 
 cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
 
 from base cimport MAX_FRESH_BYTES
 
@@ -45,25 +45,29 @@ cdef class Loan:
 
     cdef object block, home
 
-    @property
-    def __array_interface__(self):
-        return self.block.__array_interface__
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        cdef unsigned char[::1] data = self.block
+        PyBuffer_FillInfo(view, self, &data[0], data.shape[0], False, flags)
 
     def __dealloc__(self):
         if searches and self.block is not None:
             self.home.append(self.block)
 
 
-def empty(tuple shape, dtype=np.float64):
-    """Return an array as `numpy.empty` does, but on a spare block if there is one."""
-    n_bytes = prod(shape) * np.dtype(dtype).itemsize
-    if not (searches and MAX_FRESH_BYTES < n_bytes <= MAX_SPARE_BYTES):
+def empty(tuple shape, dtype=np.float64, size_t max_fresh_bytes=MAX_FRESH_BYTES):
+    """Return an array as `numpy.empty` does, but a large one on a spare block if there is one."""
+    cdef size_t side, size = 1, n_bytes = np.dtype(dtype).itemsize
+    for side in shape:
+        n_bytes *= side
+    if not (searches and max_fresh_bytes < n_bytes <= MAX_SPARE_BYTES):
         return np.empty(shape, dtype)
-    size = 1 << (n_bytes - 1).bit_length()
+    while size < n_bytes:
+        size *= 2
     cdef Loan loan = Loan()
-    loan.home = spares.setdefault(size, deque(maxlen=MAX_SPARE_BYTES // size))
+    if (home := spares.get(size)) is None:
+        home = spares.setdefault(size, deque(maxlen=MAX_SPARE_BYTES // size))
     try:
-        loan.block = loan.home.pop()
+        loan.home, loan.block = home, home.pop()
     except IndexError:
-        loan.block = np.empty(size, np.uint8)
-    return np.ndarray(shape, dtype, np.asarray(loan))
+        loan.home, loan.block = home, np.empty(size, np.uint8)
+    return np.ndarray(shape, dtype, loan)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gtfcore._kernels.buffers import empty
+
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
@@ -45,7 +47,7 @@ def connected_parts(problem, const index_t[::1] labels):
     region by itself.
     """
     cdef View p = view(problem)
-    result = np.empty(p.n, np.int32)
+    result = empty((p.n,), np.int32)
     cdef index_t[::1] parts = result
     cdef index_t* parent = &parts[0]
     cdef index_t top
@@ -166,7 +168,7 @@ def small_groups(problem, const index_t[::1] labels, double lam, double noise=0,
     `noise`. With None for labels there is no noise, and it joins only if that lowers F.
     """
     cdef View p = view(problem)
-    result = np.empty(p.n, np.int32)
+    result = empty((p.n,), np.int32)
     cdef index_t[::1] groups = result
     cdef Job job = Job(NULL, lam, lam * problem.mean_weight, noise / 128, seed, &groups[0], 0)
     if labels is not None:

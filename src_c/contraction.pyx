@@ -90,7 +90,7 @@ def contract(problem, const index_t[::1] groups, Py_ssize_t count, bint measured
     """
     cdef View p = view(problem)
     cdef Py_ssize_t room = min(<int64_t>p.indptr[p.n], <int64_t>count * count) + 1
-    indptr_array, rows_array = np.empty(count + 1, np.int32), empty((count, p.at.width))
+    indptr_array, rows_array = empty((count + 1,), np.int32), empty((count, p.at.width))
     indices_array, weights_array = empty((room,), np.int32), empty((room,))
     cdef index_t[::1] indptr = indptr_array, indices = indices_array
     cdef double[::1] weights = weights_array

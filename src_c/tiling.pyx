@@ -185,8 +185,8 @@ def attach(const index_t[::1] indptr, const index_t[::1] indices, weights,
     cdef Py_ssize_t n = indptr.shape[0] - 1, m = tails.shape[0], size = indices.shape[0] + m
     cdef const double[::1] given = weights
     cdef bint weighted = given.shape[0] != 1
-    indptr_array, indices_array = np.empty(n + more_nodes + 1, np.int32), empty((size,), np.int32)
-    weights_array = empty((size * weighted,))
+    indptr_array = empty((n + more_nodes + 1,), np.int32)
+    indices_array, weights_array = empty((size,), np.int32), empty((size * weighted,))
     cdef index_t[::1] new_indptr = indptr_array, new_indices = indices_array
     cdef double[::1] new_weights = weights_array
     cdef Py_ssize_t t, i, e, node = 0, entry = 0, stop

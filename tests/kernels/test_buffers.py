@@ -2,14 +2,17 @@
 
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 
 import gtfcore as gtf
-from gtfcore._kernels.buffers import empty, recycling
+from gtfcore._kernels import buffers
+from gtfcore._kernels.buffers import recycling
 
 LARGE = (300, 100)
+empty = partial(buffers.empty, max_fresh_bytes=2**14)  # as where the C library is not glibc
 
 
 @pytest.mark.parametrize("shape", [(0,), (3, 2), (0, 10**6), LARGE, (2**15,), (2**23 + 1,)])
@@ -50,6 +53,7 @@ def test_threads_never_share_a_block():
 def test_nothing_is_kept_after_a_call_even_if_it_fails():
     def give_up(done):
         if done > 0.5:
+            empty(LARGE)
             raise TimeoutError
 
     graph, signal = gtf.datasets.piecewise_constant(gtf.Graph.grid((300, 300)))[:2]
