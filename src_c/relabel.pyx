@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gtfcore._kernels.buffers import empty
+
 from libc.string cimport memset
 
 from base cimport index_t, scratch
@@ -13,7 +15,7 @@ def renumber(const index_t[::1] labels, Py_ssize_t bound):
 
     The old labels are below `bound`. One that does not appear gets -1.
     """
-    result, names_array = np.empty(labels.shape[0], np.int32), np.empty(bound, np.int32)
+    result, names_array = empty((labels.shape[0],), np.int32), empty((bound,), np.int32)
     cdef index_t[::1] renamed = result, names = names_array
     cdef Py_ssize_t i, count = 0
     with nogil:
@@ -28,7 +30,7 @@ def renumber(const index_t[::1] labels, Py_ssize_t bound):
 
 def project(const index_t[::1] values, const index_t[::1] groups):
     """Return values[groups], without NumPy's conversion of the indices to 64 bits."""
-    result = np.empty(groups.shape[0], np.int32)
+    result = empty((groups.shape[0],), np.int32)
     cdef index_t[::1] each = result
     cdef Py_ssize_t i
     with nogil:
@@ -48,7 +50,7 @@ def scatter(index_t[::1] target, const index_t[::1] places, const index_t[::1] v
 
 def close_gaps(index_t[::1] labels, const index_t[::1] old, const index_t[::1] new):
     """Renumber in place, so that label old[t] + i becomes new[t] + i."""
-    cdef index_t[::1] names = np.empty(old[old.shape[0] - 1], np.int32)
+    cdef index_t[::1] names = empty((old[old.shape[0] - 1],), np.int32)
     cdef Py_ssize_t i, t
     with nogil:
         for t in range(old.shape[0] - 1):
