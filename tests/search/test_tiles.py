@@ -1,5 +1,6 @@
 """Cutting a graph into tiles, and sewing them together again."""
 
+import platform
 import tracemalloc
 
 import numpy as np
@@ -110,7 +111,8 @@ def test_a_large_image_takes_little_memory_and_builds_no_edges():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert estimate.shape == image.shape and "_built" not in vars(grid._csr)
-    assert peak < 40 * image.size
+    spare_blocks = 0 if platform.libc_ver()[0] == "glibc" else 2**23  # kept by buffers.pyx
+    assert peak < 40 * image.size + spare_blocks
 
 
 @pytest.fixture
