@@ -34,6 +34,7 @@ def solutions(graph: gtf.Graph) -> dict[str, np.ndarray]:
         "auto": gtf.denoise(graph, y),
         "segment": gtf.segment(graph, y),
         "counted": gtf.segment(graph, y, n_regions=12),
+        "tied": gtf.denoise(graph, counts, 0.1, n_regions=30),
         "anneal": gtf.anneal(graph, y, 0.1, max_clusters=5),
         "spectral": gtf.spectral(graph, y, 0.1, max_clusters=5),
         "classify": gtf.classify(graph, known),
@@ -51,6 +52,7 @@ if __name__ == "__main__":
         "chain": gtf.Graph.grid(2000),
         "image": gtf.Graph.grid((50, 60)),
         "cloud": gtf.Graph.knn(np.random.default_rng(0).random((3000, 2)), 8),
+        "codes": gtf.Graph.knn(np.random.default_rng(0).integers(0, 3, (1500, 40)), 8),
         "network": gtf.datasets.block_model([300] * 4, 0.03, 0.003).graph,
     }
     for name, graph in graphs.items():

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.adjacency import Adjacency
 from .._core.run import Run
+from .._core.ties import smallest
 from .._core.types import Floats, Integers, Labels
 from . import adjacency
 from .basics import MAX_VALUE, check_size, warn
@@ -219,10 +220,10 @@ def _by_products(points: Floats, k: int, threads: int) -> tuple[Integers, np.nda
         batch = np.c_[centred[rows], np.ones(len(norms[rows]))] @ others
         # The k smallest distances lie in the k groups that have the smallest minima.
         minima = batch.reshape(-1, DISTANCES_PER_GROUP, groups).min(axis=1)
-        best = np.argpartition(minima, k - 1)[:, :k]
+        best = smallest(minima, k)
         near = (best[:, :, None] + groups * np.arange(DISTANCES_PER_GROUP)).reshape(len(batch), -1)
         squares = np.take_along_axis(batch, near, 1)
-        order = np.argsort(squares, kind="stable")[:, :k]
+        order = smallest(squares, k)
         return np.take_along_axis(near, order, 1), np.take_along_axis(squares, order[:, -1:], 1)
 
     height = max(32, DISTANCES_PER_BATCH // n)

@@ -65,7 +65,7 @@ def stage(data: Data, view: View, fitted: Floats | None = None) -> Chain | Map:
         points = grid.positions()[:, [np.argmax(grid.shape)]] if grid else lay_out(graph)
     if points.shape[1] > 1:
         return Points(points[:, :2], graph)
-    order = np.argsort(points[:, 0]).astype(np.int32)
+    order = np.argsort(points[:, 0], kind="stable").astype(np.int32)
     return Chain(order, points[order, 0])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.problem import Problem, project
 from .._core.run import Run
+from .._core.ties import smallest
 from .._core.types import Labels
 from .._kernels import regions
 from .sizes import Sizes
@@ -35,8 +36,7 @@ def merge_down(problem: Problem, lam: float, n_regions: int, sizes: Sizes, run: 
         share = MERGE_SHARE_FAR_FROM_TARGET if is_far else MERGE_SHARE_NEAR_TARGET
         most = max(1, int(share * (problem.n - n_regions)))
         looked_at = min(int(1.5 * most), int(np.count_nonzero(mates >= 0)))  # some picks are mutual
-        cheap = np.argpartition(costs, looked_at - 1)[:looked_at]
-        nodes = cheap[np.argsort(costs[cheap], kind="stable")].astype(np.int32)
+        nodes = smallest(costs[None], looked_at)[0].astype(np.int32)
         groups = regions.merge(nodes, mates, *sizes, spare, most)
         levels.append(groups)
         problem, sizes = problem.contract(groups), sizes.contract(groups)
