@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from twins import problem_of
+from twins import misaligned, problem_of
 
 import gtfcore as gtf
 from gtfcore._core.run import Run
@@ -284,3 +284,19 @@ def test_a_thousand_calls_leak_nothing():
         assert traced_after(1000) - warm < 16_000  # less than the smallest object a call
     finally:
         tracemalloc.stop()
+
+
+def test_misaligned_input_gives_the_same_result():
+    """On x86-64, only tools/sanitize sees a kernel read such an array."""
+
+    def solve(edges, weights, y, mass, init, points):
+        graph = gtf.Graph.from_edges(edges, weights)
+        options = {"node_weight": mass, "init": init}
+        flat = gtf.denoise(graph, y, 0.3, **options)
+        sloped = gtf.denoise(graph, y, 0.3, order=1, positions=points)
+        return flat.objective, sloped.objective, gtf.cut_size(gtf.Graph.knn(points, 3), init)
+
+    rng, graph, n = np.random.default_rng(0), DATA.graph, DATA.graph.n_nodes
+    given = graph.edges.astype(np.int32), 1 + rng.random(graph.n_edges), DATA.signal.ravel()
+    given += 1 + rng.random(n), DATA.labels.astype(np.int32).ravel(), rng.random((n, 2))
+    assert solve(*misaligned(given)) == solve(*given)

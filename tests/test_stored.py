@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from twins import misaligned
 
 import gtfcore as gtf
 from gtfcore._core.stored import FORMAT
@@ -92,6 +93,14 @@ def check(stored, version=FORMAT):
 def test_round_trip():
     check(pickle.loads(pickle.dumps(sample())))
     check(copy.deepcopy(sample()))
+
+
+def test_arrays_that_arrive_misaligned_are_aligned():
+    stored = misaligned(sample())
+    assert not stored["reduced"].signal.flags.aligned  # a plain tuple, which is checked as input
+    arrays = stored["fit"]._data.node_weight, stored["path"][0].centers, stored["cloud"]._points
+    assert all(array.flags.aligned for array in arrays)
+    check(stored)
 
 
 def test_pickles_name_no_private_module():

@@ -2,12 +2,20 @@
 
 import functools
 import itertools
+import pickle
 from typing import NamedTuple
 
 import numpy as np
 
 import gtfcore as gtf
 from gtfcore._input.losses import read_data
+
+
+def misaligned(x):
+    """Return a copy of x whose arrays all start at odd addresses, as Dask may deliver them."""
+    buffers = []
+    data = pickle.dumps(x, 5, buffer_callback=buffers.append)
+    return pickle.loads(data, buffers=[memoryview(bytearray(1) + b.raw())[1:] for b in buffers])
 
 
 def problem_of(graph, signal, node_weight=None):

@@ -21,6 +21,8 @@ from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
+from .alignment import call_aligned
+
 
 class Payload:
     """A value passed between tasks. It reports its size, which Dask uses to schedule and spill."""
@@ -112,7 +114,8 @@ def each(work: Callable[..., Any], *columns: Stage | Gathered | Sequence[Any]) -
     """Call `work` once for each row of the columns, as `map` does, but lazily."""
     name = _name((work.func if isinstance(work, partial) else work).__name__)
     rows = enumerate(zip(*map(_arguments, columns), strict=True))
-    layer = {(name, row): Task((name, row), work, *arguments) for row, arguments in rows}
+    call = partial(call_aligned, work)
+    layer = {(name, row): Task((name, row), call, *arguments) for row, arguments in rows}
     sources = [column.stage if isinstance(column, Gathered) else column for column in columns]
     stages = [source for source in sources if isinstance(source, Stage)]
     return Stage(HighLevelGraph.from_collections(name, layer, stages), list(layer))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
+import numpy as np
+
 # The version that is written. `unstamp` lists what each version added.
 FORMAT = 3
 
@@ -30,7 +32,16 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     Format 3 added a model's `contrast`, a graph's `layout`, `groups` and `mesh`, a form's
     `axis_order` and `grid_mapping`, and a posterior's `breakpoints` and `outliers`.
     """
-    fields = dict(state)
+    fields = _aligned(state)
     if fields.pop("format") > FORMAT:
         raise ValueError("this was stored by a newer gtfcore; upgrade gtfcore to open it")
     return fields
+
+
+def _aligned(field: Any) -> Any:
+    """Copy each array that is misaligned, as Dask may leave one. The kernels cannot read those."""
+    if type(field) is dict:
+        return {name: _aligned(value) for name, value in field.items()}
+    if type(field) is list:
+        return [_aligned(item) for item in field]
+    return field.copy() if isinstance(field, np.ndarray) and not field.flags.aligned else field

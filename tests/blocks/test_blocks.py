@@ -1,8 +1,11 @@
 """The parts of the search in blocks, and its invariants where blocks are tiny and many."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from dask_cases import check, da, dask, image, patches, shrink
+from twins import misaligned
 
 import gtfcore as gtf
 from gtfcore import distributed
@@ -10,7 +13,7 @@ from gtfcore._blocks import chunks
 from gtfcore._blocks.boxes import Boxes
 from gtfcore._blocks.clouds import Cloud
 from gtfcore._blocks.labelled import PackedLabels
-from gtfcore._blocks.shards import Shard, ids_of, node_of, shard_of
+from gtfcore._blocks.shards import InterfaceMap, Shard, ids_of, node_of, shard_of
 from gtfcore._blocks.shuffle import RowBatch, shuffle
 from gtfcore._blocks.stages import each
 
@@ -196,3 +199,15 @@ def test_ids_hold_more_than_32_bits():
 def test_blocks_are_neither_small_thin_nor_large(shape, chunk, block, monkeypatch):
     monkeypatch.undo()
     assert chunks.block_shape(shape, chunk, 1, 2 * len(shape)) == block
+
+
+def test_a_task_gets_aligned_arrays_and_copies_no_others():
+    def arrays(bound, nested, plain):
+        return bound.old, nested[0]["key"].new, plain
+
+    ids = np.arange(5)
+    bound, nested = misaligned([InterfaceMap(ids, ids), [{"key": InterfaceMap(ids, ids + 1)}]])
+    assert not bound.old.flags.aligned and not nested[0]["key"].new.flags.aligned
+    ((first, second, third),) = each(partial(arrays, bound), [nested], [ids]).compute()
+    assert first.flags.aligned and second.flags.aligned and third is ids
+    assert (first.tolist(), second.tolist()) == ([0, 1, 2, 3, 4], [1, 2, 3, 4, 5])
