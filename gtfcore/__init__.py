@@ -24,11 +24,13 @@ from ._api.anneal import anneal
 from ._api.classify import classify
 from ._api.cut_size import cut_size
 from ._api.denoise import denoise
+from ._api.hierarchy import hierarchy
 from ._api.lower_bound import lower_bound
 from ._api.objective import objective
 from ._api.path import path
 from ._api.segment import segment
 from ._api.spectral import spectral
+from ._api.tree import Hierarchy
 from ._input.graph import Graph
 from ._results.classification import Classification
 from ._results.fit import Fit, SpectralFit
@@ -40,6 +42,7 @@ __all__ = [
     "Classification",
     "Fit",
     "Graph",
+    "Hierarchy",
     "Path",
     "Posterior",
     "Reduced",
@@ -50,6 +53,7 @@ __all__ = [
     "cut_size",
     "datasets",
     "denoise",
+    "hierarchy",
     "lower_bound",
     "metrics",
     "objective",

@@ -9,7 +9,7 @@ import scipy
 
 from ._api.classify import classify
 from ._api.denoise import denoise
-from ._api.path import coarse_fits
+from ._api.path import default_fits
 from ._api.request import Request, read_formulation
 from ._core.types import Floats, Integers
 from ._input.cells import is_null, real_array
@@ -179,7 +179,7 @@ class TrendFilterClustering(ClusterMixin, _Estimator):  # type: ignore[misc]
             request = Request.read(data, self.max_clusters, self.effort, self.min_size)
             with running(self.random_state, self.n_threads, data.work) as run:
                 fit = min(
-                    coarse_fits(request, formulation, run), key=lambda fit: _mixture_bic(fit, X)
+                    default_fits(request, formulation, 1.5, run), key=lambda fit: _mixture_bic(fit, X)
                 )
         else:
             fit = denoise(graph, X, self.lam, **options)

@@ -95,35 +95,44 @@ cdef inline bint cut_down(Flood* f, double* value, Py_ssize_t node, double sign,
     return True
 
 
-def clip(problem, const index_t[::1] nodes, const double[::1] margins, double area):
-    """Bring these nodes' values to within their columns' margins of a level that is held.
+def clip(problem, const index_t[::1] nodes, const double[::1] margins, double area,
+         bint in_place):
+    """Return how far these nodes' values must move to be within `margins` of a level that is held.
 
-    Return all the rows, and whether each of the nodes has changed.
+    The result has the nodes that must move at all, and a row of excesses for each. If `in_place`,
+    the problem's own rows are clipped in turn, so that a sound value between two spikes does not
+    look like a pit.
     """
-    result, changed_array = np.array(problem.rows), np.zeros(nodes.shape[0], np.uint8)
-    cdef double[:, ::1] rows = result
-    cdef unsigned char[::1] changed = changed_array
     cdef Flood f = Flood(view(problem), 0, 0, 1, area)
-    # Read clipped values, or a sound one between two spikes would look like a pit.
-    f.p.rows = &rows[0, 0]
+    found_array = np.empty(nodes.shape[0], np.int32)
+    excess_array = np.empty((nodes.shape[0], f.p.at.d))
+    cdef index_t[::1] found = found_array
+    cdef double[:, ::1] excess = excess_array
+    cdef double* own
     cdef const double* other
-    cdef Py_ssize_t t, i, c, e, above, below
-    cdef double low, high
+    cdef Py_ssize_t t, i, c, e, above, below, count = 0
+    cdef double value, low, high
+    cdef bint moves
     cdef int64_t work = 0
     with nogil:
         for t in range(nodes.shape[0]):
-            i = nodes[t]
+            i, moves = nodes[t], False
+            own = <double*>row(&f.p, i)
             poll(&work, (degree(&f.p, i) + 8) * f.p.at.d)
             for c in range(f.p.at.d):
                 f.mass, f.value, above, below = min(c, f.p.at.q - 1), f.p.at.q + c, 1, 1
-                if not rows[i, f.mass]:
-                    continue
-                low, high = rows[i, f.value] - margins[c], rows[i, f.value] + margins[c]
+                value = own[f.value]
+                low, high = value - margins[c], value + margins[c]
                 for e in range(f.p.indptr[i], f.p.indptr[i + 1]):
                     other = row(&f.p, f.p.indices[e])
                     above += (other[f.mass] > 0) & (other[f.value] >= low)
                     below += (other[f.mass] > 0) & (other[f.value] <= high)
-                changed[t] |= (
-                    above < area and cut_down(&f, &rows[i, f.value], i, 1, margins[c])
-                    or below < area and cut_down(&f, &rows[i, f.value], i, -1, margins[c]))
-    return result, changed_array.view(bool)
+                moves |= own[f.mass] > 0 and (
+                    above < area and cut_down(&f, &value, i, 1, margins[c])
+                    or below < area and cut_down(&f, &value, i, -1, margins[c]))
+                excess[count, c] = own[f.value] - value
+                if in_place:
+                    own[f.value] = value
+            found[count] = <index_t>i
+            count += moves
+    return found_array[:count], excess_array[:count]

@@ -18,9 +18,9 @@ from .._search.region_count import into_regions
 from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._select.choose import choose, with_gaps_at_mean
-from .._select.fine_fit import fine_supernodes
+from .._search.hierarchy import Tree
 from .._select.formulation import Formulation
-from .._select.lams import typical_degree, typical_lam
+from .._select.lams import region_price, typical_degree, typical_lam
 from .._stats.gaps import around_data
 from .._stats.noise import hidden_columns, noise_variance
 from .request import Request, read_formulation, read_init
@@ -159,6 +159,7 @@ def denoise(
         graph, signal, node_weight, loss, order, positions, n_threads
     )
     request = Request.read(data, max_clusters, effort, min_size, n_regions)
+    data.warn_if_stranded()
     problem, cap = formulation.problem, request.cap
     start = read_init(init, data, graph, cap)
     with running(random_state, n_threads, data.work, progress) as run:
@@ -206,16 +207,17 @@ def _in_regions(
     problem, order, rank = localize(formulation.problem, run)
     sizes = (request.sizes or Sizes.free(problem)).reordered(order)
     observed = around_data(problem)[0]
-    typical = typical_lam(noise_variance(observed), observed.d, typical_degree(observed))
+    noise = noise_variance(observed)
+    typical = typical_lam(noise, observed.d, typical_degree(observed))
     starts = [] if init is None else [init[order]]
     if lam is None:
         lam = FIXED_COUNT_LAM_FACTOR * typical
     elif lam > FIXED_COUNT_LAM_FACTOR * typical and walk(problem) is None:
         starts.append(minimize(problem, lam, None, request.effort, run.part(0, 0.4)))
-    supernodes = fine_supernodes(problem, k, typical, run)[0]
+    tree = Tree.of(problem, noise, region_price(problem), run)
     with request.explaining_infeasibility():
         labels = into_regions(
-            problem, lam, k, sizes, supernodes, request.effort, run.part(0.4, 1), starts
+            tree, lam, k, sizes, request.effort, run.part(0.4, 1), starts
         )
     return request.finish(formulation, project(labels, rank), lam, None, run)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -13,12 +14,18 @@ from .._core.run import Run
 from .._input.options import Progress, Seed, read_number, running
 from .._results.fit import Fit
 from .._results.path import Path
+from .._search.hierarchy import Tree
 from .._search.minimize import minimize
-from .._select import sweep
-from .._select.choose import plain_criterion
+from .._select.choose import plain_family
 from .._select.formulation import Formulation
+from .._select.lams import MAX_LAM_STEPS
+from .._select.proof import exact_height
+from .._select.scoring import criterion_for, fits_of
 from .._stats.gaps import around_data
+from .._stats.noise import noise_variance
 from .request import Request, read_formulation
+
+MAX_PATH_REGION_RATIO = 1.25
 
 
 def path(
@@ -109,61 +116,53 @@ def path(
         graph, signal, node_weight, loss, order, positions, n_threads
     )
     request = Request.read(data, max_clusters, effort, min_size)
+    data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
         if given is None:
-            fits = coarse_fits(request, formulation, run.part(0, 0.5))
-            fits = _with_intermediate_fits(request, formulation, fits, run.part(0.5, 0.9))
+            fits = default_fits(request, formulation, MAX_PATH_REGION_RATIO, run)
         else:
-            problem, cap = formulation.problem, request.cap
-            solutions = sweep.at_lams(problem, sorted(set(given)), cap, request.effort, run)
-            by_lam = {
-                lam: request.finish(formulation, labels, lam, cap, run) for lam, labels in solutions
-            }
+            by_lam = {fit.lam: fit for fit in _at_lams(request, formulation, sorted(set(given)), run)}
             fits = [by_lam[lam] for lam in given]
         observed, _, nodes = around_data(formulation.problem)
-        criterion = plain_criterion(observed)
-        summaries = (criterion.summarize(renumber(fit._labels()[nodes])) for fit in fits)
-        scores = np.array([criterion.length(summary) for summary in summaries])
+        criterion = criterion_for(plain_family(observed))
+        measured = (fits_of(observed, renumber(fit._labels()[nodes])) for fit in fits)
+        scores = np.array([criterion.length(fit) for fit in measured])
     return Path(fits, scores - scores.min())
 
 
-def coarse_fits(request: Request, formulation: Formulation, run: Run) -> list[Fit]:
-    """Return fits at lams a factor √2 apart, from one that keeps some noise to one with no cut."""
-    problem, cap = formulation.problem, request.cap
-    typical = plain_criterion(around_data(problem)[0]).family.typical_lam
-    first = typical / (4 if cap is None else 16)  # a cap itself removes much of the noise
-    solutions = sweep.until_flat(problem, first, cap, request.effort, run)
-    return [request.finish(formulation, labels, lam, cap, run) for lam, labels in solutions]
+def default_fits(request: Request, formulation: Formulation, ratio: float, run: Run) -> list[Fit]:
+    """Return fits from one that changes the signal little to one that cuts no edge.
 
-
-def _with_intermediate_fits(
-    request: Request, formulation: Formulation, fits: list[Fit], run: Run
-) -> list[Fit]:
-    """Add fits at lower lams, and wherever the number of regions drops sharply between two fits.
-
-    A new fit is kept only if no other has its number of regions.
+    Their lams are the heights at which the signal's tree has `ratio` times fewer regions than at
+    the last. A fit is kept only if no other has its number of regions.
     """
-    problem, cap, by_lam = formulation.problem, request.cap, {fit.lam: fit for fit in fits}
+    problem = formulation.problem
+    tree = Tree.of(problem, noise_variance(around_data(problem)[0]), 0, run)
+    heights = np.sort(tree.dendrogram.heights)
+    heights = heights[heights > exact_height(tree)]
+    if not len(heights):
+        return list(_at_lams(request, formulation, [0.0], run))
+    steps = math.ceil(math.log(len(heights), ratio))
+    kept = np.unique(np.geomspace(1, len(heights), 1 + steps).round().astype(int))
+    bounds = np.r_[heights[0] / 2, heights, 4 * heights[-1]]
+    lams = np.unique((bounds[:-1] ** 0.5 * bounds[1:] ** 0.5)[np.append(-1, -1 - kept)])
+    lams = np.append(lams[0] / 256, lams)  # at which not even a corner of an exact signal is cut
+    # The search finds better fits than the tree has, which can outlast its last merge.
+    lams = np.append(lams, lams[-1] * 2.0 ** np.arange(1, MAX_LAM_STEPS))
+    fits: dict[int, Fit] = {}
+    for fit in _at_lams(request, formulation, lams.tolist(), run):
+        fits.setdefault(fit.n_regions, fit)
+        if not len(fit.boundary):
+            break
+    return list(fits.values())
 
-    def solve(lam: float) -> Fit:
-        below = max((other for other in by_lam if other < lam), default=None)
-        init = None if below is None else by_lam[below]._labels()
-        init = init if init is None or cap is None else np.minimum(init, cap - 1)
-        labels = minimize(problem, lam, cap, request.effort, run.quiet(), init, warm=True)
-        return request.finish(formulation, labels, lam, cap, run)
 
-    def count_at(lam: float) -> int:
-        run.report(1 - len(fits) / len(by_lam))
-        by_lam[lam] = solve(lam)
-        return by_lam[lam].n_regions
-
-    sweep.fill_in({fit.lam: fit.n_regions for fit in fits}, solve(0).n_regions, count_at)
-    counts, kept = {fit.n_regions for fit in fits}, list(fits)
-    for fit in by_lam.values():
-        if fit.n_regions not in counts:
-            counts.add(fit.n_regions)
-            kept.append(fit)
-    return sorted(kept, key=lambda fit: fit.lam)
+def _at_lams(request: Request, formulation: Formulation, lams: list[float], run: Run) -> Iterator[Fit]:
+    """Yield the fit at each of these rising lams, with a warm start from the one before."""
+    labels, problem, cap = None, formulation.problem, request.cap
+    for lam, part in zip(lams, run.parts(len(lams)), strict=True):
+        labels = minimize(problem, lam, cap, request.effort, part, labels, warm=True)
+        yield request.finish(formulation, labels, lam, cap, run)
 
 
 def _read_lams(lams: Any) -> list[float]:

@@ -65,7 +65,6 @@ class Request:
         request = cls(data, cap, effort, sizes, n_regions)
         if n_regions is not None:
             request._check_count(n_regions)
-        data.warn_if_stranded()
         return request
 
     def _check_count(self, wanted: int) -> None:

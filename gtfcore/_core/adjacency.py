@@ -31,12 +31,24 @@ class Adjacency:
     def arrays(self) -> tuple[Labels, Labels, Floats]:
         return self.indptr, self.indices, self.weights
 
+    @cached_property
+    def n_linked(self) -> int:
+        """The number of nodes that have edges, or 1 if none has."""
+        return int(np.count_nonzero(self.indptr[1:] > self.indptr[:-1])) or 1
+
     def unweighted(self) -> Adjacency:
         return Adjacency(self.indptr, self.indices, np.ones(1))
 
     def trimmed(self) -> Adjacency:
         """Return a compact copy. The arrays from a kernel may be views of much larger ones."""
         return Adjacency(self.indptr, self.indices.copy(), self.weights.copy())
+
+    def within(self, labels: Labels) -> Adjacency:
+        """Return the graph without the edges whose ends have different labels."""
+        is_kept = labels[self.tails()] == labels[self.indices]
+        indptr = np.append(0, is_kept.cumsum())[self.indptr].astype(np.int32)
+        weights = self.weights[is_kept] if len(self.weights) > 1 else self.weights
+        return Adjacency(indptr, self.indices[is_kept], weights)
 
     def tails(self) -> Labels:
         """Return the node that lists each entry."""

@@ -119,9 +119,10 @@ def _aggregated_affine(
     return replace(coarse, rows=rows, kind=kind), -float(gain)
 
 
-def without_slopes(sloped: Problem) -> Problem:
-    """Return the plain problem of the rows' means."""
-    return Problem(sloped.csr, np.hstack([sloped.mass, sloped.values]), sloped.q)
+def without_slopes(problem: Problem, csr: Adjacency | None = None) -> Problem:
+    """Return the plain problem of the rows' means, on this graph or else on its own."""
+    rows = np.ascontiguousarray(problem.rows[:, : problem.q + problem.d])
+    return Problem(csr or problem.csr, rows, problem.q)
 
 
 def extent(positions: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 # The version that is written. `unstamp` lists what each version added.
-FORMAT = 3
+FORMAT = 4
 
 Class = TypeVar("Class", bound=type)
 
@@ -31,6 +31,8 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
 
     Format 3 added a model's `contrast`, a graph's `layout`, `groups` and `mesh`, a form's
     `axis_order` and `grid_mapping`, and a posterior's `breakpoints` and `outliers`.
+
+    `Hierarchy` begins with format 4.
     """
     fields = _aligned(state)
     if fields.pop("format") > FORMAT:

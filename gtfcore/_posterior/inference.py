@@ -19,11 +19,11 @@ from .._core.types import Floats, Labels
 from .._kernels.chain import walk
 from .._search.effort import QUICK_FIT, Effort
 from .._search.minimize import minimize
-from .._search.networks import is_expander_like
+from .._search.networks import is_network
 from .._select import tuning
-from .._select.choose import plain_criterion
+from .._select.choose import plain_family
+from .._select.scoring import criterion_for, fits_of
 from .._select.lams import noisy_columns, typical_degree, typical_lam
-from .._stats.groupings import RandomGroups
 from .._stats.inflation import Batches, serial_correlation
 from .._stats.noise import with_values
 from .._stats.whitening import whitening
@@ -33,7 +33,7 @@ from .moments import Moments
 from .priors import fit_prior
 from .sampling import Walker, fit_beta, sample
 from .smoothing import smooth
-from .units import Units, noise_units, with_cost
+from .units import Units, _is_noiseless, noise_units, with_cost
 
 # The runs take their starts from this cycle. None is the fit itself. A number is a quick fit at
 # that share of the typical lam of the fit's residuals.
@@ -44,7 +44,7 @@ MIN_LONE_NODE_COST = 1.5
 # A cap that was chosen from the data errs towards too few clusters, so the starts get this many
 # times as many.
 CHOSEN_CAP_FACTOR = 1.5
-# In an expander-like graph, the starts' lam is at most this share of beta times the noise variance.
+# In a network, the starts' lam is at most this share of beta times the noise variance.
 # More would unite true clusters.
 MAX_NETWORK_LAM_PER_BETA = 0.45
 # A problem with fewer CSR entries and row entries than this gets longer runs, in inverse proportion
@@ -107,7 +107,7 @@ def posterior(fit: Fitted, effort: Effort, run: Run) -> Moments:
     if fit.has_rates:
         plain = with_values(fit.plain, fit.plain.values + fit.offset)
         fit = fit._replace(plain=plain, offset=np.zeros(plain.d))
-    batches = Batches.of(fit.plain, RandomGroups(fit.plain.csr))
+    batches = Batches.of(fit.plain)
     noise = Noise.of(fit, _without_overfit(fit, run.quiet()), batches)
     if (path := walk(fit.plain)) is not None:
         noise, found = _on_chain(fit, noise, path, run)
@@ -126,13 +126,13 @@ def _without_overfit(fit: Fitted, run: Run) -> Labels:
     plain = fit.plain
     if not fit.has_rates:
         plain = plain.transformed(whitening(plain, tuning.WHITENING_SHARE))
-    criterion = plain_criterion(with_cost(plain, fit.model))
-    family, own = criterion.family, criterion.summarize(fit.labels)
+    family = plain_family(with_cost(plain, fit.model))
+    criterion, own = criterion_for(family), fits_of(family.problem, fit.labels)
     # The variance of counts is never taken below that of chance, so it cannot show an overfit.
-    if not family.noise or (own.variance > family.noise and not family.is_of_counts):
+    if not own.misfit and _is_noiseless(plain) or (criterion.variance(own) > family.noise and not family.is_of_counts):
         return fit.labels
     other = renumber(minimize(family.problem, family.typical_lam, fit.cap, QUICK_FIT, run))
-    is_shorter = criterion.length(criterion.summarize(other)) < criterion.length(own)
+    is_shorter = criterion.length(fits_of(family.problem, other)) < criterion.length(own)
     return other if is_shorter else fit.labels
 
 
@@ -201,7 +201,7 @@ def _on_graph(fit: Fitted, noise: Noise, effort: Effort, run: Run) -> Moments:
     degree = typical_degree(problem)
     lam = typical_lam(variance, columns, degree)
     beta = fit_beta(problem, labels, k)
-    if is_expander_like(problem):  # with no cap, each node would stand alone at so low a lam
+    if is_network(problem):  # with no cap, each node would stand alone at so low a lam
         lam, cap = min(lam, MAX_NETWORK_LAM_PER_BETA * beta * variance), cap or k
     least_lam = 0 if cap else MIN_LONE_NODE_COST * columns * variance / degree
 

@@ -14,12 +14,14 @@ from .._core.problem import Problem
 from .._core.types import Floats, Labels
 from .._select.formulation import normal
 from .._stats.differences import Differences
-from .._stats.noise import are_counts, is_noiseless, jump_variances, with_values
+from .._stats.noise import are_counts, jump_variances, with_values
 from .._stats.whitening import correlations
 
 # Data with no noise are given this much, as a share of their largest value, so that they can still
 # be divided by it.
 NOISELESS_SCALE_SHARE = 1e-9
+# The share of the nodes that may differ from their neighbours in a signal that counts as noiseless.
+MAX_STRAY_NODE_SHARE = 0.03
 # The blur of the normal loss, as a share of the noise variance. It is less than in a fit, because
 # the prior already keeps variances away from 0.
 POSTERIOR_BLUR_SHARE = 0.05
@@ -83,8 +85,27 @@ def _across_edges(problem: Problem, center: Floats) -> Floats:
     """Return each column's noise variance from its jumps, or its whole variance if it has none."""
     differences, known = Differences.of(problem), np.count_nonzero(problem.mass, axis=0)
     own = (problem.mass * (problem.values - center) ** 2).sum(axis=0) / np.maximum(1, known)
-    noise = np.zeros(problem.d) if is_noiseless(problem) else jump_variances(differences)
+    noise = np.zeros(problem.d) if _is_noiseless(problem) else jump_variances(differences)
     return np.where(differences.mass.any(axis=0), noise, own)
+
+
+def _is_noiseless(problem: Problem) -> bool:
+    """Whether nearly every node has exactly the value of about a third of its neighbours, or more.
+
+    The other nodes, called strays, must have hardly any values of their own. That rules out a noisy
+    patch on a constant background.
+    """
+    ends, _, jumps = Differences.of(problem)
+    equal = ~jumps.any(axis=1)
+    if not equal.any():
+        return False
+    nodes, node, degrees = np.unique(ends[0], return_inverse=True, return_counts=True)
+    is_testable = degrees >= min(3, np.median(degrees))
+    strays = is_testable & (3 * np.bincount(node, equal) < degrees - 1)
+    values = problem.values[nodes].sum(axis=1)
+    novel = len(np.setdiff1d(values[strays], values[~strays]))
+    max_strays = max(1, MAX_STRAY_NODE_SHARE * len(nodes))
+    return bool(strays.sum() <= max_strays and novel <= np.log2(problem.n))
 
 
 def _dispersed(rates: Problem, labels: Labels) -> Problem:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, Extras
 from .centers import find_centers, join_equal
-from .shapes import Shapes, effective_data, equality_keys, find_shapes, reweighted, slope_offsets
+from .shapes import Shapes, effective_data, equality_keys, find_shapes, objective_problem, reweighted, slope_offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +46,29 @@ class Estimate:
         found: Labels | Partition,
         lam: float,
         keep_equal: bool,
-    ) -> tuple[Estimate, float]:
-        """Return the estimate that these clusters give, and its objective F.
+    ) -> tuple[Estimate, float | None]:
+        """Return the estimate that these clusters give, and its objective F if that is at hand.
 
         Clusters with equal values are joined, unless `keep_equal`. With no cap, the clusters must
         be regions. A Partition must be of the data's own problem.
         """
         fitted = effective_data(data, model, outliers)
         found, centers = find_centers(fitted, found, is_capped)
-        labels, clusters, fit = found.labels, found.clusters, found.fit
-        shapes = Shapes(None, None)
-        if whitening is not None or not model.is_plain:
-            shapes, fit = find_shapes(fitted, model, labels, whitening)
-            fit += 0 if outliers is None else model.price * np.count_nonzero(outliers)
-        joined = join_equal(clusters, equality_keys(centers, shapes), is_capped)
-        if model.contrast:
-            clusters = reweighted(data.problem, model, whitening).contract(labels)
-        objective = float(fit + lam * cut_weight(clusters, joined))
+        labels, clusters, shapes = found.labels, found.clusters, find_shapes(fitted, model, found.labels, whitening)
+        joined, objective = join_equal(clusters, equality_keys(centers, shapes), is_capped), None
+        if whitening is None and model.is_plain:
+            objective = float(found.fit + lam * cut_weight(clusters, joined))
         if not keep_equal and count(joined) < clusters.n:
             labels, kept = project(joined, labels), restrict(clusters.singletons(), joined)
             centers, shapes = centers[kept], shapes.at(kept)
         return cls(data, model, outliers, whitening, is_capped, labels, centers, shapes), objective
+
+    def objective(self, lam: float) -> float:
+        """Return F, by passes over the whole graph."""
+        problem = objective_problem(self.fitted(), self.model, self.whitening)
+        paid = 0 if self.outliers is None else self.model.price * np.count_nonzero(self.outliers)
+        cut = cut_weight(replace(problem, csr=self.edges()), self.distinct_labels())
+        return float(problem.summarize(self.labels)[1] + paid + lam * cut)
 
     def observed(self) -> Data:
         """Return the data in the units of the centres: for classes, each row as shares."""

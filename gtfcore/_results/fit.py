@@ -66,8 +66,6 @@ class Fit:
         Otherwise None.
     variances : ndarray with the shape of `centers`, or None
         With the "normal" loss, the variance of each cluster's data. Otherwise None.
-    objective : float
-        The objective F of this estimate: its misfit, plus `lam` times the weight of the cut edges.
     lam : float
         The penalty that was given or chosen.
     max_clusters : int or None
@@ -101,7 +99,6 @@ class Fit:
     centers: Floats
     slopes: Floats | None
     variances: Floats | None
-    objective: float
     lam: float
     max_clusters: int | None
     whitening: Floats | None
@@ -131,7 +128,10 @@ class Fit:
         slopes, variances = (x if x is None else x[:, column] for x in estimate.shapes)
         arrays = estimate.labels.astype(np.intp), estimate.centers[:, column], slopes, variances
         private = model, outliers, data, free
-        return cls(*arrays, objective, float(lam), cap, whitening, *private, **more)
+        fit = cls(*arrays, float(lam), cap, whitening, *private, **more)
+        if objective is not None:
+            vars(fit)["objective"] = objective
+        return fit
 
     @property
     def _estimate(self) -> Estimate:
@@ -145,7 +145,12 @@ class Fit:
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                _frozen(value)
+                frozen(value)
+
+    @cached_property
+    def objective(self) -> float:
+        """The objective F: this estimate's misfit, plus `lam` times the weight of the cut edges."""
+        return self._estimate.objective(self.lam)
 
     @property
     def loss(self) -> Loss:
@@ -161,7 +166,7 @@ class Fit:
     def outliers(self) -> Mask:
         """A boolean array in node order, True at the nodes that the "robust" loss set aside."""
         if self._outliers is None:
-            return _frozen(np.zeros(len(self.labels), bool))
+            return frozen(np.zeros(len(self.labels), bool))
         return self._outliers
 
     @cached_property
@@ -171,7 +176,7 @@ class Fit:
         These are the graph's own weights, unless `segment` lowered them where the signal jumps.
         """
         csr = self._estimate.edges()
-        return _frozen(csr.entry_weights()[csr.tails() < csr.indices])
+        return frozen(csr.entry_weights()[csr.tails() < csr.indices])
 
     @property
     def classes(self) -> np.ndarray | None:
@@ -195,7 +200,7 @@ class Fit:
         """Each node's region, in node order, numbered from 0 in order of first appearance."""
         if self.max_clusters is None:
             return self.labels
-        return _frozen(self._data.problem.regions(self._labels()).astype(np.intp))
+        return frozen(self._data.problem.regions(self._labels()).astype(np.intp))
 
     @cached_property
     def label_map(self) -> Any:
@@ -224,13 +229,13 @@ class Fit:
             raise ValueError(
                 "only a chain has breakpoints; use boundary for the edges that are cut"
             )
-        return _frozen(found)
+        return frozen(found)
 
     @cached_property
     def boundary(self) -> Integers:
         """The cut edges, as an array with one row of node numbers i < j for each."""
         problem = self._data.problem
-        return _frozen(cut_edges(problem.indptr, problem.indices, self._labels()))
+        return frozen(cut_edges(problem.indptr, problem.indices, self._labels()))
 
     @property
     def n_clusters(self) -> int:
@@ -459,7 +464,7 @@ class Fit:
         return self
 
     def _public_fields(self) -> list[str]:
-        return [field.name for field in fields(self) if not field.name.startswith("_")]
+        return ["objective", *(field.name for field in fields(self) if field.name[0] != "_")]
 
 
 @public
@@ -489,6 +494,6 @@ class SpectralFit(Fit):
     objectives: dict[int, float]
 
 
-def _frozen(array: Array) -> Array:
+def frozen(array: Array) -> Array:
     array.setflags(write=False)
     return array

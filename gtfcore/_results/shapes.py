@@ -1,4 +1,4 @@
-"""Computes what a model adds to each cluster's mean, its slopes or variances, and the fit term."""
+"""Computes what a model adds to each cluster's mean: its slopes or its variances."""
 
 from __future__ import annotations
 
@@ -46,23 +46,22 @@ def reweighted(plain: Problem, model: Model, whitening: Floats | None) -> Proble
     return replace(plain, csr=with_contrast(plain.transformed(whitening), model.contrast).csr)
 
 
-def find_shapes(
-    data: Data, model: Model, labels: Labels, whitening: Floats | None
-) -> tuple[Shapes, float]:
-    """Return the clusters' shapes in the caller's units, and the fit term of F."""
-    plain, problem = data.problem, objective_problem(data, model, whitening)
-    rows, fit = problem.summarize(labels)
-    if isinstance(problem.kind, AffineCost) and model.positions is not None:
-        sloped = problem.kind.is_sloped(rows, problem.q)
-        if whitening is not None:
-            problem = model.problem(plain)
-            rows = problem.aggregate(labels)
-        assert isinstance(problem.kind, AffineCost)
-        slopes = problem.kind.slopes(rows, plain.q) / extent(model.positions)
-        return Shapes(np.where(sloped[:, None, None], slopes, 0), None), fit
-    if model.loss == "normal":
-        return Shapes(None, plain.variances(labels, plain.aggregate(labels))), fit
-    return Shapes(None, None), fit
+def find_shapes(data: Data, model: Model, labels: Labels, whitening: Floats | None) -> Shapes:
+    """Return the clusters' shapes in the caller's units."""
+    plain = data.problem
+    if model.positions is None:
+        is_normal = model.loss == "normal"
+        return Shapes(None, plain.variances(labels, plain.aggregate(labels)) if is_normal else None)
+    problem = objective_problem(data, model, whitening)
+    assert isinstance(problem.kind, AffineCost)
+    rows = problem.aggregate(labels)
+    sloped = problem.kind.is_sloped(rows, problem.q)
+    if whitening is not None:
+        problem = model.problem(plain)
+        rows = problem.aggregate(labels)
+    assert isinstance(problem.kind, AffineCost)
+    slopes = problem.kind.slopes(rows, plain.q) / extent(model.positions)
+    return Shapes(np.where(sloped[:, None, None], slopes, 0), None)
 
 
 def equality_keys(centers: Floats, shapes: Shapes) -> Floats:

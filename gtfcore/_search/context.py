@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._core.kinds import SQUARED
 from .._core.problem import Problem
 from .effort import Effort, GraphType
-from .networks import is_expander_like
+from .networks import is_network
 from .refine import Refiner
 from .tiles import TILE_NODES, Tiles
 
@@ -15,11 +15,8 @@ from .tiles import TILE_NODES, Tiles
 
 # A graph of up to this many nodes gets a wider search, which still takes only milliseconds.
 MAX_TINY_NODES = 1000
-# The limit is lower for an expander-like graph with no cap, where α-expansion gains little.
+# The limit is lower for a network with no cap, where α-expansion gains little.
 MAX_TINY_NETWORK_NODES = 100
-# Between those two sizes, a graph counts as expander-like if one contraction multiplies its mean
-# degree by more than this. No cubic lattice reaches it.
-TINY_NETWORK_DEGREE_GROWTH = 1.8
 # The early steps of a search multiply lam by this factor. A boundary is ragged until it has been
 # refined, so it seems to cost more than it finally will. Erring towards too many regions is also
 # safer: a spare region is easily merged later, but a lost one is hard to find again.
@@ -44,12 +41,8 @@ class Context:
             graph_type = "capped tiles" if cap else "tiles"
         elif problem.n <= MAX_TINY_NODES:
             may_be_network = not cap and problem.n > MAX_TINY_NETWORK_NODES
-            graph_type = (
-                "network"
-                if may_be_network and is_expander_like(problem, TINY_NETWORK_DEGREE_GROWTH)
-                else "tiny"
-            )
-        elif problem.n > TILE_NODES or is_expander_like(problem):
+            graph_type = "network" if may_be_network and is_network(problem) else "tiny"
+        elif problem.n > TILE_NODES or is_network(problem):
             graph_type = "network"
         else:
             graph_type = "plain mesh" if cap is None and problem.kind == SQUARED else "mesh"
@@ -74,12 +67,12 @@ class Context:
         return Refiner(self.lam, self.cap, self.effort.plans[self.graph_type])
 
     @property
-    def expander_like(self) -> bool:
-        """Whether the graph is expander-like.
+    def is_network(self) -> bool:
+        """Whether the graph is a network.
 
         If so, whole clusters appear and vanish at once as lam changes, and the solution for another
         lam is not a safe start.
         """
         return self.graph_type == "network" or (
-            self.graph_type == "tiny" and is_expander_like(self.problem)
+            self.graph_type == "tiny" and is_network(self.problem)
         )

@@ -14,7 +14,7 @@ GraphType: TypeAlias = Literal[
     "tiny",  # small enough that a wider search takes only milliseconds
     "plain mesh",  # a mesh with the squared loss and no cap, where a k-means start adds little
     "mesh",  # any graph that is not tiny, not a network, and too small for tiles
-    "network",  # expander-like, or large with no cheap cut into tiles
+    "network",  # a network, or large with no cheap cut into tiles
     "tiles",  # large, and cut into tiles
     "capped tiles",  # the same, with a cap on the number of clusters
     "supernodes",  # the contracted graph of the supernodes that were grown in tiles

@@ -35,11 +35,11 @@ def enforce_min_size(
     if (exact := _on_chain(problem, lam, cap, sizes, patience)) is not None:
         return exact
     cap = cap and min(cap, problem.n)
-    labels = _absorb(problem, labels, lam, cap, sizes)
+    labels = absorb(problem, labels, lam, cap, sizes)
     for _ in range(MIN_SIZE_REPAIR_ROUNDS):
         candidate = labels.copy()
         refine_level(problem, candidate, lam, cap, MIN_SIZE_REPAIR_BAND, run)
-        candidate = _absorb(problem, candidate, lam, cap, sizes)
+        candidate = absorb(problem, candidate, lam, cap, sizes)
         if problem.objective(candidate, lam) >= problem.objective(labels, lam):
             break
         labels = candidate
@@ -57,7 +57,7 @@ def without_specks(
         return exact
     labels, sizes = restrict(found.labels, regions.labels), sizes.contract(regions.labels)
     cap = cap and min(cap, len(labels))
-    return project(_absorb(regions.clusters, labels, lam, cap, sizes), regions.labels)
+    return project(absorb(regions.clusters, labels, lam, cap, sizes), regions.labels)
 
 
 def _on_chain(
@@ -68,7 +68,7 @@ def _on_chain(
     return exact if exact is None or cap is None or count(exact) <= cap else None
 
 
-def _absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Sizes) -> Labels:
+def absorb(problem: Problem, labels: Labels, lam: float, cap: int | None, sizes: Sizes) -> Labels:
     """Merge small regions into their best neighbours, the smallest first."""
     supernodes = problem.singletons()
     while True:

@@ -37,7 +37,7 @@ def search(context: Context, run: Run, init: Labels | None, warm: bool) -> Parti
     """
     early, late = run.part(0, START_PROGRESS_SHARE), run.part(START_PROGRESS_SHARE, 1)
     with buffers.recycling():
-        if init is not None and warm and not context.expander_like:
+        if init is not None and warm and not context.is_network:
             found = starts.from_nearby(context, init, early)
         else:
             found = starts.recombined(context, start(context, early), init, run)

@@ -1,4 +1,4 @@
-"""Initial partitions for an expander-like graph, where neighbours seldom share neighbours.
+"""Initial partitions for a network, where neighbours seldom share neighbours.
 
 In such a graph, no small set of nodes has enough edges within it to pay for merging, so
 agglomeration stalls. But the mean of a node's neighbours is a far better guide to its cluster than
@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._core.adjacency import Lattice
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
@@ -23,8 +24,8 @@ from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
-# A graph is expander-like if one contraction multiplies its mean degree by more than this. For a
-# square grid the factor is 1.35.
+# A graph is a network if its mean degree grows by more than this factor for each contraction. For a
+# square grid the first factor is 1.35. For a cubic one it is 1.7, but the second is near 1.
 MAX_MESH_DEGREE_GROWTH = 1.45
 # In the blur, a node has weight 1, and a neighbour across an edge of weight w has weight w ×
 # min(BLUR_STRENGTH × lam / the signal's variance, 1 / the mean edge weight).
@@ -45,23 +46,27 @@ MAX_PAIRWISE_MERGES = 32
 MIN_NETWORK_CENTERS = 16
 
 
-def is_expander_like(problem: Problem, growth: float = MAX_MESH_DEGREE_GROWTH) -> bool:
-    """Whether contracting small random groups multiplies the mean degree by more than `growth`.
+def is_network(problem: Problem) -> bool:
+    """Whether the mean degree keeps growing as small random groups are contracted.
 
-    Contracting a mesh or a point cloud removes edges about as fast as nodes. In a network of small
-    diameter the edges survive, and small groups say little about the regions.
+    Contracting a mesh or a point cloud removes edges about as fast as nodes, at least after the
+    first time. In a network of small diameter the edges survive, so that small groups say little
+    about the regions, and boundaries have no shape.
     """
-    no_signal = Problem(problem.csr, np.ones((problem.n, 1)))
-    return keeps_its_edges(no_signal, no_signal.contract(no_signal.random_groups()), growth)
-
-
-def keeps_its_edges(problem: Problem, coarse: Problem, growth: float) -> bool:
-    """Whether contraction into `coarse` raised the mean degree by a factor above `growth`."""
-    entries = coarse.csr.size
-    # The mean degree of a nearly complete graph has no room to grow, so such a graph counts too.
-    # The bound of 6 excludes small planar graphs, whose mean degree is always below it.
-    nearly_complete = entries > coarse.n * max(coarse.n / 4, 6)
-    return nearly_complete or entries * problem.n > growth * problem.csr.size * coarse.n
+    if isinstance(problem.csr, Lattice):
+        return False
+    graph = Problem(problem.csr, np.ones((problem.n, 1)))
+    most = problem.csr.size / problem.csr.n_linked
+    for _ in range(2):
+        graph, most = graph.contract(graph.random_groups()), MAX_MESH_DEGREE_GROWTH * most
+        degree = graph.csr.size / graph.csr.n_linked
+        # The mean degree of a nearly complete graph has no room to grow. That of a planar graph is
+        # below 6, however small it is.
+        if degree > max(graph.csr.n_linked / 4, 6):
+            return True
+        if degree <= most:
+            return False
+    return True
 
 
 def blurred(problem: Problem, lam: float, run: Run) -> Problem:

@@ -6,7 +6,6 @@ Chains are solved exactly (chains.py). On other graphs, small pieces are merged 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,11 +17,18 @@ from .._core.types import Labels
 from .._kernels import regions
 from .agglomerative import coarsen_to
 from .chains import Line, in_segments
+from .cuts import on_levels, on_nodes
 from .effort import Effort
+from .hierarchy import Tree
 from .merging import merge_down
 from .refine import coarser, refine_level
 from .sizes import Sizes
 
+# The search beyond the tree's cut works on a level with this many nodes for each region. More give
+# finer boundaries, but take longer.
+SUPERNODES_PER_REGION = 10
+# It has at least this many, as fewer are hardly any quicker to search.
+MIN_SUPERNODES = 3000
 # A random start merges pieces, whose number per wanted region is drawn from this range.
 START_PIECES_PER_REGION = (1.2, 6)
 # While the pieces grow, lam is multiplied by this at each step.
@@ -47,34 +53,37 @@ class Infeasible(Exception):
 
 
 def into_regions(
-    problem: Problem,
+    tree: Tree,
     lam: float,
     n_regions: int,
     sizes: Sizes,
-    supernodes: Labels,
     effort: Effort,
     run: Run,
     inits: Sequence[Labels] = (),
 ) -> Labels:
-    """Return `n_regions` regions: exact on chains, and elsewhere merged from `supernodes`.
+    """Return `n_regions` regions, from the tree's cut into that many.
 
-    There must be at least `n_regions` supernodes, and at most `n_regions` components. `inits` are
-    further labellings to start from.
+    The graph must have at most `n_regions` components. `inits` are further labellings to start
+    from. A chain is solved exactly, unless the effort's patience is limited.
     """
+    problem = tree.problem
+    supernodes = tree.level(max(MIN_SUPERNODES, SUPERNODES_PER_REGION * n_regions))[0]
     if line := Line.of(problem, sizes):
         labels = in_segments(line, lam, n_regions, supernodes, run)
         if labels is None:
             raise Infeasible(proven=True)
         return labels
 
-    whole = _FixedCount(problem, lam, n_regions, sizes)
+    whole, cut = _FixedCount(problem, lam, n_regions, sizes), tree.dendrogram.cut_into(n_regions)
+    n_starts = int(effort.region_starts * min(1, FULL_REGION_START_ENTRIES / problem.csr.size))
+    if not (n_starts or inits or sizes.least):
+        return whole.descend(tree, cut, run)
+    inits = [*inits, replace(whole, sizes=Sizes.free(problem)).descend(tree, cut, run)]
     for init in inits:
         supernodes = problem.regions(overlay(supernodes, init))
     coarse = whole.contract(supernodes)
-    share = min(1, FULL_REGION_START_ENTRIES / problem.csr.size)
-    n_starts = math.ceil(effort.region_starts * share)
     coarse_inits = [restrict(init, supernodes) for init in inits]
-    found = coarse.search(n_starts, run.part(0, 0.7), coarse_inits)
+    found = coarse.search(max(1, n_starts), run.part(0, 0.7), coarse_inits)
     labels = whole.grow_small(project(found, supernodes))
     if not sizes.allow(labels):
         labels = whole.cycle(whole.carve(run), run)
@@ -104,6 +113,25 @@ class _FixedCount:
     def cost(self, labels: Labels) -> tuple[bool, float]:
         """Return a sort key that puts labels with large enough regions first, and then low F."""
         return not self.sizes.allow(labels), self.problem.objective(labels, self.lam)
+
+    def descend(self, tree: Tree, cut: Labels, run: Run) -> Labels:
+        """Refine the tree's cut on the way down its levels, with no regard to sizes.
+
+        α-expansion may split a region or remove one. The pieces are merged back to the count, or if
+        they are too few, only those moves are made that keep each region connected.
+        """
+        k = self.n_regions
+        if self.lam:
+            moved = on_levels(tree, cut, k, self.lam, 2, run)
+            pieces = self.problem.regions(on_nodes(self.problem, moved, self.lam, 2))
+            if count(pieces) >= k:
+                return self._down_to_count(pieces, run)
+
+        def shift(problem: Problem, labels: Labels) -> Labels:
+            regions.shift(problem, labels, k, self.lam, *Sizes.free(problem))
+            return labels
+
+        return tree.descend(cut, 2 * k, shift)
 
     def search(self, n_starts: int, run: Run, inits: list[Labels]) -> Labels:
         """Solve from several starts, and recombine the best solution with each of the others.

@@ -272,6 +272,11 @@ def localize(problem: Problem, run: Run) -> tuple[Problem, Labels, Labels]:
     return problem.on(csr, np.concatenate(rows)), runs.order, runs.rank
 
 
+def balls(problem: Problem, size: int) -> Labels:
+    """Return groups of this many nodes, each grown breadth-first with no regard to the signal."""
+    return tiling.invert(tiling.tile_order(problem, size, 0)) // np.int32(size)
+
+
 def stack_indptr(parts: Sequence[Labels]) -> Labels:
     degrees = [part[1:] - part[:-1] for part in parts]
     return np.cumsum(np.concatenate([parts[0][:1], *degrees]), dtype=np.int32)

@@ -1,7 +1,7 @@
 """How `denoise` chooses lam and the cap when lam is "auto".
 
-It makes quick uncapped fits at a series of lams, then capped fits near the best of them, and takes
-the one with the shortest description length (see `criterion`).
+It scores the cuts of the signal's tree by the criterion for independent noise, and then lets the
+regions near the best cut share a few values.
 """
 
 from __future__ import annotations
@@ -12,33 +12,32 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.kinds import SQUARED
-from .._core.model import Model
+from .._core.model import Model, without_slopes
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
+from .._search.chains import solve_chains
+from .._search.dendrogram import Ladder
+from .._search.cuts import on_levels
+from .._search.refine import move_regions, refine_level
 from .._search.effort import QUICK_FIT
-from .._search.minimize import minimize
+from .._search.hierarchy import Tree
 from .._search.sample import sample_of
 from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._stats.autocorrelation import neighbour_slope
 from .._stats.differences import Differences
 from .._stats.gaps import around_data
-from .._stats.groupings import RandomGroups
-from .._stats.noise import (
-    MIN_NOISE_VARIANCE_SHARE,
-    is_noiseless,
-    noise_variance,
-    rounding_variances,
-)
+from .._stats.noise import noise_variance, repetition, rounding_variances
 from .._stats.whitening import redundancy
-from .candidates import Candidate, has_passed_minimum, shortest
-from .capped import capped
-from .criterion import Criterion, code_for
+from . import tuning
+from .communities import communities
 from .family import Family
-from .lams import MAX_LAM_STEPS, short_of_merging
-from .sweep import LAM_STEP_RATIO
+from .lams import short_of_merging, least_boundary, stable_lam
+from .proof import exact_height, proven_cut
+from .scoring import criterion_for, fits_along, fits_of
+from .sharing import clusterings
 
 
 class Choice(NamedTuple):
@@ -48,43 +47,114 @@ class Choice(NamedTuple):
     labels: Labels  # the winning labels of that problem
 
 
-def plain_criterion(problem: Problem, has_specks: bool = False) -> Criterion:
-    """Return the criterion for independent noise. Its family's `noise` is 0 if there is none.
-
-    `has_specks` says that the signal has patches too small to be regions. Those count as noise,
-    even in a signal that otherwise looks noiseless.
-    """
-    noise = noise_variance(problem)
-    family = Family.of(Model(), problem, noise or 1)
-    if not noise or (not has_specks and not family.is_of_counts and is_noiseless(problem)):
-        family = replace(family, noise=0, floor=MIN_NOISE_VARIANCE_SHARE * family.floor)
-    elif problem.kind == SQUARED:
-        rounding = float(rounding_variances(Differences.of(problem)).mean())
-        family = replace(family, rounding=rounding, redundancy=redundancy(problem))
-    return Criterion.plain(family, code_for(problem, RandomGroups(problem.csr)))
+def plain_family(problem: Problem) -> Family:
+    """Return the family of a problem in its own units, for noise that is independent."""
+    family = Family.of(Model(), problem, noise_variance(problem) or 1)
+    if problem.kind != SQUARED:
+        return family
+    rounding, repeats = float(rounding_variances(Differences.of(problem)).mean()), repetition(problem)
+    noise, floor = repeats * family.noise, repeats * family.floor
+    return replace(family, noise=noise, floor=floor, rounding=rounding, redundancy=redundancy(problem), repeats=repeats)
 
 
 def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> Choice:
-    """Return the best of some quick fits, with at most `cap` clusters.
+    """Return the best fit with at most `cap` clusters.
 
     A sample of a large graph is enough to choose lam. It may lack a rare cluster, so if a cap was
     given or wins on the sample, the choice is made on the whole graph.
     """
-    specks = _has_specks(problem, sizes)
+    may_be_exact = _allows_level_sets(problem, sizes)
     if cap is None and (sample := sample_of(problem)) is not None:
-        choice = _choose(sample, None, specks, run.part(0, 0.5))
+        choice = _choose(sample, None, may_be_exact, run.part(0, 0.5))
         if choice.lam and choice.cap is None:
             return choice
         run = run.part(0.5, 1)
-    return _choose(problem, cap, specks, run)
+    return _choose(problem, cap, may_be_exact, run)
 
 
 def choose_lam(sample: Problem, sizes: Sizes | None, run: Run) -> float:
     """Return the lam of the best fit with no cap."""
-    criterion = plain_criterion(around_data(sample)[0], _has_specks(sample, sizes))
-    if not criterion.family.noise or not sample.csr.size:
-        return 0.0
-    return _central_best(_around_best(criterion, run.quiet())).lam
+    return _choose(sample, None, _allows_level_sets(sample, sizes), run, may_share=False).lam
+
+
+def _allows_level_sets(problem: Problem, sizes: Sizes | None) -> bool:
+    """Whether every connected patch of equal values is large enough to be a region."""
+    return sizes is None or sizes.allow(problem.level_sets())
+
+
+class _Fit(NamedTuple):
+    length: float
+    lam: float
+    cap: int | None
+    labels: Labels
+
+
+def _choose(whole: Problem, cap: int | None, may_be_exact: bool, run: Run, may_share: bool = True) -> Choice:
+    problem, groups, _ = around_data(whole)
+    problem, _, rank = localize(problem, run)
+    family = plain_family(problem)
+    tree = Tree.of(problem, family.noise, tuning.DENOISE_BETA * family.region_price, run)
+    ladder = tree.dendrogram.ladder(least := exact_height(tree))
+    proven = proven_cut(tree, ladder, without_slopes(problem))
+    ladder = Ladder(*(x[: proven + 1] for x in ladder))
+    is_exact = may_be_exact and ladder.low[-1] <= least
+    if not problem.csr.size or (is_exact and (cap is None or _count_distinct(problem) <= cap)):
+        return Choice(0.0, cap, whole, whole.constant())
+
+    is_proven = ladder.high[-1] < np.inf
+    criterion = criterion_for(family, fits_of(problem, tree.dendrogram.cut(ladder.low[-1])) if is_proven else None)
+
+    def scored(labels: Labels, lam: float, cap: int | None) -> _Fit:
+        return _Fit(round(criterion.length(fits_of(problem, labels)), 3), lam, cap, labels)
+
+    ladder = ladder.coarser_than((problem.n + ladder.regions[-1]) / 2)
+    lengths = criterion._replace(network_degree=0).length(fits := fits_along(tree, ladder, problem.n))
+    at = int(lengths.argmin())
+    cut = Ladder(*(x[at] for x in ladder))
+    lam = stable_lam(cut, criterion.speck_lam(criterion.variance(fits)[at], least_boundary(problem)))
+    found = []
+    for factor in tuning.FACTORS:
+        start = tree.dendrogram.cut(tuning.EARLY * factor * lam)
+        regions = solve_chains(problem, factor * lam, QUICK_FIT.patience)
+        labels = regions.labels if regions else _refined(tree, start, count(start), factor * lam, None, run)
+        found.append(scored(renumber(labels), factor * lam, None))
+    best = min(found, key=lambda fit: (fit.length, abs(np.log(fit.lam / lam))))
+    run.report(0.5)
+    if not may_share:
+        return Choice(best.lam, None, whole, whole.constant())
+    capped = [scored(problem.constant(), max(best.lam, 2 * ladder.low[-1]), 1)]
+    most = cap or tuning.MAX_CAP
+    if criterion.network_degree:
+        _, labels, lam, _ = communities(family, most, lambda _, fits: criterion.length(fits), run.quiet())
+        capped.append(scored(labels, lam, count(labels)))
+    else:
+        # A cap removes noise too, so the regions that share values are those of a lower lam.
+        lam = min(best.lam / 2**0.5, family.typical_lam)
+        regions = tree.dendrogram.cut(lam * tuning.SHARE_EARLY)
+        lengths = []
+        for labels in clusterings(problem.contract(regions), most, lam, run):
+            labels = _refined(tree, project(labels, regions), count(regions), lam, count(labels), run)
+            capped.append(scored(labels, lam, count(labels)))
+            if np.argmin([fit.length for fit in capped[1:]]) < len(capped) - 3:
+                break
+    allowed = [best] * (count(best.labels) <= (cap or problem.n))
+    keeps_proof = [fit for fit in capped + allowed if count(problem.regions(fit.labels)) >= ladder.regions[-1]]
+    best = min(keeps_proof if keeps_proof and allowed else capped + allowed, key=lambda fit: fit.length)
+    cap, lam = best.cap or (cap and count(best.labels)), best.lam
+    # At too high a lam, the full search could unite clusters, for a lower F but a worse fit.
+    if best.cap:
+        lam = short_of_merging(problem.contract(best.labels), lam)
+    return Choice(lam, cap, whole, project(best.labels, project(rank, groups)))
+
+
+def _refined(tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run) -> Labels:
+    labels = on_levels(tree, labels, n_regions, lam, QUICK_FIT.band, run)
+    refine_level(tree.problem, labels, lam, cap, QUICK_FIT.band, run)
+    return renumber(move_regions(tree.problem, labels, lam, cap).labels)
+
+
+def _count_distinct(problem: Problem) -> int:
+    return len(np.unique(problem.values[problem.mass.any(axis=1)], axis=0))
 
 
 def with_gaps_at_mean(problem: Problem, labels: Labels) -> Labels | None:
@@ -102,76 +172,3 @@ def with_gaps_at_mean(problem: Problem, labels: Labels) -> Labels | None:
     return renumber(np.where(is_missing, np.int32(nearest), labels))
 
 
-def _has_specks(problem: Problem, sizes: Sizes | None) -> bool:
-    """Whether some connected patch of equal values is too small to be a region."""
-    return sizes is not None and not sizes.allow(problem.level_sets())
-
-
-def _choose(whole: Problem, cap: int | None, has_specks: bool, run: Run) -> Choice:
-    problem, groups, _ = around_data(whole)
-    problem, _, rank = localize(problem, run)
-    criterion = plain_criterion(problem, has_specks)
-    is_exact = not criterion.family.noise and (cap is None or _count_distinct(problem) <= cap)
-    if is_exact or not problem.csr.size:
-        return Choice(0.0, cap, whole, whole.constant())
-    if not criterion.family.noise:
-        criterion = plain_criterion(problem, True)
-
-    fits = _around_best(criterion, run.quiet())
-    run.report(0.5)
-    best = _central_best(fits)
-    # A cap removes noise too, so capped fits start from a slightly lower lam.
-    lam = min(best.lam / LAM_STEP_RATIO, criterion.family.typical_lam)
-    finer = min(fits, key=lambda fit: abs(np.log(fit.lam / lam)))
-    capped_fits = sorted(capped(finer, cap, run.quiet()), key=lambda fit: fit.length)
-    capped_fits[:3] = map(_after_icm, capped_fits[:3])
-    one_cluster = Candidate.of(criterion, problem.constant(), 2 * fits[-1].lam, 1)
-    allowed = [fit for fit in fits if count(fit.labels) <= (cap or problem.n)]
-    best = _central_best([one_cluster, *capped_fits, *allowed])
-    cap = best.cap or (cap and count(best.labels))
-    lam = best.lam
-    # At too high a lam, the full search could unite clusters, for a lower F but a worse fit.
-    if best.cap:
-        lam = short_of_merging(problem.contract(best.labels), lam)
-    return Choice(lam, cap, whole, project(best.labels, project(rank, groups)))
-
-
-def _after_icm(fit: Candidate) -> Candidate:
-    """Let single nodes change cluster, now that the clusters' values are better known."""
-    labels = fit.labels.copy()
-    moves.icm(fit.criterion.problem, labels, fit.cap, fit.lam)
-    labels = renumber(labels)
-    return Candidate.of(fit.criterion, labels, fit.lam, count(labels))
-
-
-def _around_best(criterion: Criterion, run: Run) -> list[Candidate]:
-    """Return uncapped fits in order of lam, which reach past the best on either side."""
-
-    def fit(lam: float, init: Labels | None = None) -> Candidate:
-        labels = minimize(criterion.problem, lam, None, QUICK_FIT, run, init, warm=True)
-        return Candidate.of(criterion, renumber(labels), lam)
-
-    typical = criterion.family.typical_lam
-    fits = [fit(typical if criterion.code.is_small_world else typical / 2)]
-    while len(fits) < MAX_LAM_STEPS and fits[-1].summary.complexity.cut:
-        if fits[-1].lam > typical and has_passed_minimum(fits):
-            break
-        fits.append(fit(fits[-1].lam * LAM_STEP_RATIO, fits[-1].labels))
-    while len(fits) < MAX_LAM_STEPS and _central_best(fits) is fits[0] and len(fits) > 1:
-        fits.insert(0, fit(fits[0].lam / LAM_STEP_RATIO))
-    return fits
-
-
-def _central_best(fits: list[Candidate]) -> Candidate:
-    """Return the best fit. Among ties, prefer capped fits, and take the one with the middle lam.
-
-    That lam is the furthest from those at which the fit changes.
-    """
-    least = shortest(fits).length
-    tied = [fit for fit in fits if fit.length <= least + 1e-3]
-    tied = sorted([fit for fit in tied if fit.cap] or tied, key=lambda fit: fit.lam)
-    return tied[len(tied) // 2]
-
-
-def _count_distinct(problem: Problem) -> int:
-    return len(np.unique(problem.values[problem.mass.any(axis=1)], axis=0))

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
-from .._core.kinds import GaussianCost
+from .._core.kinds import SQUARED, GaussianCost
 from .._core.problem import Problem, count, renumber
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.effort import QUICK_FIT
+from .._search.effort import QUICK_FIT, Effort
 from .._search.kmeans import kmeans
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
 from .._search.region_count import Infeasible
-from .._stats.code_length import entropy
+from .._search.sizes import Sizes
+from .._stats.entropy import entropy
 from .._stats.noise import with_values
 from . import tuning
 from .family import Family
@@ -23,7 +25,7 @@ from .task import Task
 
 
 def into_clusters(
-    task: Task, family: Family, k: int, winner: Labels, run: Run
+    task: Task, family: Family, k: int, winner: Labels, scale: float, sizes: Sizes | None, effort: Effort, run: Run
 ) -> tuple[Labels, float]:
     """Return k clusters and their lam. `winner` has the labels that were chosen with no count.
 
@@ -32,15 +34,20 @@ def into_clusters(
     degree and the caller's `scale`.
     """
     problem = family.problem
+    labels = renumber(kmeans(problem, k, run, 2))
+    if count(labels) < k:
+        raise Infeasible(proven=False)
+    if not sizes and _are_far_apart(problem, labels):
+        return labels, 0.0
     blended, labels = _start(family, k, run)
     inflation = task.batches.inflation(
         problem.residuals(labels), labels, _variance(problem, labels) or 1, k
     )
     factor = inflation ** (1 - task.batches.degree_growth) * problem.d ** (tuning.COLUMN_POWER / 2)
-    factor *= task.scale / typical_degree(problem)
+    factor *= scale / typical_degree(problem)
 
     lam, other_starts = 0.0, [winner] if count(winner) == k else []
-    for effort, part in zip((QUICK_FIT, task.effort), run.parts(2), strict=True):
+    for effort, part in zip((QUICK_FIT, effort), run.parts(2), strict=True):
         variance = (
             family.noise if isinstance(problem.kind, GaussianCost) else _variance(blended, labels)
         )
@@ -57,10 +64,21 @@ def into_clusters(
 
     # In a mixture, whose winner is one cluster, a single node may be a true region. So there, tiny
     # regions are merged only if the caller gave a `min_size`.
-    if sizes := task.least_sizes if count(winner) > 1 else task.sizes:
-        larger = renumber(enforce_min_size(blended, labels, lam, k, sizes, run.quiet()))
-        labels = larger if task.sizes or count(larger) == k else labels
+    if least := sizes or (count(winner) > 1 and task.least_sizes):
+        larger = renumber(enforce_min_size(blended, labels, lam, k, least, run.quiet()))
+        labels = larger if sizes or count(larger) == k else labels
     return labels, lam
+
+
+def _are_far_apart(problem: Problem, labels: Labels) -> bool:
+    """Whether the clusters' values leave no doubt which cluster any node is in."""
+    rows, misfit = problem.summarize(labels)
+    if problem.kind != SQUARED or not 1 < len(rows) <= problem.n / 4:
+        return False
+    values = rows[:, problem.columns]
+    nearest = scipy.spatial.KDTree(values).query(values, 2)[0][:, 1].min()
+    variance = 2 * misfit / (problem.mass.mean(axis=1).sum() or 1) / problem.d**0.5
+    return bool(nearest**2 > 2 * tuning.CLEAR_STEP_DEVIATIONS**2 * variance)
 
 
 def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:

@@ -12,7 +12,7 @@ import scipy
 from .._core.model import Model
 from .._core.problem import Problem
 from .._core.types import Floats
-from .._stats.groupings import Sample
+from .._stats.differences import sample_nodes
 from .._stats.noise import are_counts, noise_variance, with_values
 from .family import Family
 from .task import Task
@@ -20,31 +20,57 @@ from .task import Task
 POISSON, CATEGORICAL = Model("poisson"), Model("categorical")
 
 
-def count_family(model: Model, rates: Problem, sample: Sample) -> Family:
-    return Family.of(model, rates, noise_variance(sample.of(rates)) or 1)
+def count_family(model: Model, rates: Problem) -> Family:
+    return Family.of(model, rates, noise_variance(rates) or 1)
 
 
-def count_families(task: Task, whitening: Floats) -> list[Family]:
+def two_valued_family(plain: Problem) -> Family | None:
+    """Return the family of one column that has two values, or None if the signal is not such.
+
+    It is searched as two classes, so that it does not matter which value is which. Its fits are
+    reported under the squared loss, in units of the column's spread.
+    """
+    if plain.d > 1 or len(np.unique(plain.values[sample_nodes(plain, 0)])) > 3:
+        return None
+    seen = plain.values[plain.mass > 0]
+    if not len(seen) or not ((is_high := seen == seen.max()) ^ (seen == seen.min())).all():
+        return None
+    rows = np.hstack([plain.mass, plain.values == seen.max(), plain.values != seen.max()])
+    family = count_family(CATEGORICAL, CATEGORICAL.problem(replace(plain, rows=rows)))
+    whitening = np.full((1, 1), 1 / np.ptp(seen) / is_high.std())
+    return replace(family, model=Model(), whitening=whitening)
+
+
+def count_families(task: Task, whitening: Floats | None) -> list[Family]:
     """Return the Poisson and multinomial families, or those of them that suit the data.
 
     The values must be whole counts, and neighbours must differ by a third to three times the
     variance that chance would give. These families have no robust loss, so none is returned if
-    spikes add more variance than the noise does.
+    spikes add more variance than the noise does. They can be compared with the Gaussian family that
+    has this `whitening`.
     """
-    plain, offset, sample = task.plain, task.offset, task.groupings.sample
-    sampled = POISSON.problem(sample.of(plain), offset)
-    if not are_counts(sampled):
+    plain, offset = task.plain, task.offset
+    sample = POISSON.problem(plain.without_graph(plain.rows[sample_nodes(plain, 0)]), offset)
+    if not are_counts(sample):
         return []
-    kinds = [sampled, _as_shares(sampled)] if plain.d > 1 and plain.q == 1 else [sampled]
+    rates = POISSON.problem(plain, offset)
+    kinds = [rates]
+    # A row of zeros has no shares, so the multinomial is blind to a blank part of the signal.
+    if plain.d > 1 and plain.q == 1 and np.mean(sample.values.any(axis=1) >= (sample.mass[:, 0] > 0)) > 0.95:
+        kinds.append(_as_shares(rates))
     dispersions = [noise_variance(kind) or 1 for kind in kinds]
     if not any(is_plausible := [1 / 3 < noise < 3 for noise in dispersions]):
         return []
-    rates, despiked = POISSON.problem(plain, offset), task.despiked.problem.values
+    despiked = task.despiked.problem.values
     expected = plain.mass * (despiked + offset)
     spike_squares = (plain.mass * (plain.values - despiked)) ** 2 / (1 + expected)
     if dispersions[0] < spike_squares.mean() or not are_counts(rates):
         return []
-    constant = _saturated(rates) - _gaussian_constant(plain, whitening)
+    if (plain.mass * rates.values).max() <= 1 and len(kinds) == 1:  # yes or no, not how many
+        return []
+    constant = 0 if whitening is None else _saturated(rates) - _gaussian_constant(plain, whitening)
+    if n_spikes := np.count_nonzero(spike_squares):  # the Gaussian family has yet to describe them
+        constant -= n_spikes * (1 + math.log(spike_squares.size / n_spikes))
     found = [replace(Family.of(POISSON, rates, dispersions[0]), constant=constant)]
     if len(kinds) > 1:
         # The multinomial takes each row's sum as given, so it must also pay to describe the sums.
@@ -52,7 +78,7 @@ def count_families(task: Task, whitening: Floats) -> list[Family]:
         n, fit = np.count_nonzero(sums.mass), sums.objective(sums.constant(), 0)
         dispersion = max(1, 2 * fit / n)
         constant += fit / dispersion + n * math.log(dispersion) / 2
-        multinomial = Family.of(CATEGORICAL, _as_shares(rates), dispersions[1])
+        multinomial = Family.of(CATEGORICAL, kinds[1], dispersions[1])
         found.append(replace(multinomial, constant=constant))
     return list(compress(found, is_plausible))
 

@@ -8,10 +8,10 @@ from functools import cached_property
 from .._core.kinds import GaussianCost, PoissonCost
 from .._core.model import Model
 from .._core.problem import Problem
-from .._core.types import Floats
+from .._core.types import Floats, Labels
 from .._stats.noise import are_counts
 from . import tuning
-from .lams import noisy_columns, typical_degree, typical_lam
+from .lams import noisy_columns, region_price, typical_degree, typical_lam
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Family:
     whitening: Floats | None = None  # the matrix that the signal was multiplied by, if any
     rounding: float = 0.0  # the variance that rounding the values has added
     redundancy: float = 1.0  # how many columns carry as much information as one independent one
+    repeats: float = 1.0  # how many nodes there are for each value that was really observed
     constant: float = 0.0  # nats that put a likelihood of counts on the scale of the Gaussian one
 
     @classmethod
@@ -42,6 +43,21 @@ class Family:
     def problem(self) -> Problem:
         """The problem for the search. It is built late, as a family that loses never needs it."""
         return self.model.problem(self.signal)
+
+    def on_leaves(self, leaves: Labels, coarse: Problem, inner_fit: float) -> tuple[Problem, float]:
+        """Return the problem of these leaves, and the fit term within them.
+
+        `coarse` and `inner_fit` are the same under the squared loss.
+        """
+        if self.whitening is None:
+            rows, fit = self.problem.summarize(leaves, coarse.n)
+            return self.problem.on(coarse.csr, rows), fit
+        problem, change = self.model.aggregated(self.signal, leaves, coarse)
+        return problem, inner_fit + change
+
+    @cached_property
+    def region_price(self) -> float:
+        return region_price(self.signal) / (tuning.CONTRAST_BETA if self.model.contrast else 1)
 
     @cached_property
     def typical_lam(self) -> float:

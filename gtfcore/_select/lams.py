@@ -11,6 +11,7 @@ from .._core.problem import Problem
 from .._core.types import Labels
 from .._kernels import moves
 from .._kernels.objective import cut_weight
+from .._search.dendrogram import Ladder
 from . import tuning
 
 # The most lams in any one series, which bounds the time that a series can take.
@@ -19,8 +20,7 @@ MAX_LAM_STEPS = 80
 
 def typical_degree(problem: Problem) -> float:
     """Return the total edge weight at a typical node, among the nodes that have edges."""
-    linked = np.count_nonzero(np.diff(problem.indptr))
-    return problem.typical_weight * problem.csr.size / (linked or 1) or 1.0
+    return problem.typical_weight * problem.csr.size / problem.csr.n_linked or 1.0
 
 
 def noisy_columns(problem: Problem) -> float:
@@ -39,6 +39,25 @@ def typical_lam(variance: float, d: float, degree: float) -> float:
     """Return about the lam at which noise alone no longer pays for a node to stand apart."""
     lam = tuning.TYPICAL_LAM * d**tuning.COLUMN_POWER * variance / degree
     return float(np.clip(lam, 1e-290, 1e200))
+
+
+def least_boundary(problem: Problem) -> float:
+    """Return about the least weight of edges that a new region cuts, which on a chain is one."""
+    return max(problem.typical_weight, typical_degree(problem) - problem.typical_weight)
+
+
+def region_price(problem: Problem) -> float:
+    """Return the boundary that a region is charged besides its own, which is 0 on a chain.
+
+    Without it, a count would be spent on specks, whose boundaries are short.
+    """
+    return tuning.REGION_PRICE * max(0, typical_degree(problem) - 2 * problem.typical_weight)
+
+
+def stable_lam(cut: Ladder, wanted: float) -> float:
+    """Return the lam nearest to `wanted` that is well inside the heights that give this cut."""
+    margin = min(tuning.LAM_MARGIN, (cut.high / cut.low) ** 0.5) if cut.low else tuning.LAM_MARGIN
+    return float(np.clip(tuning.LAM_MARGIN * wanted, cut.low * margin, cut.high / margin))
 
 
 def edge_log_odds(problem: Problem, labels: Labels) -> float:

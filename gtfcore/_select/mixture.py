@@ -12,12 +12,11 @@ import numpy as np
 from .._core.problem import Problem, count, renumber
 from .._core.run import Run
 from .._search.kmeans import assign, kmeans
-from .._stats.code_length import entropy, mutual_information
+from .._stats.entropy import entropy, mutual_information
 from .._stats.differences import Differences, sample_nodes
 from . import tuning
-from .candidates import Candidate
-from .criterion import Criterion
-from .sweep import caps
+from .judge import Judge
+from .sharing import caps
 
 # The number of nodes that the levels are fitted to. More are slower but more precise.
 MIXTURE_SAMPLE_NODES = 2000
@@ -27,8 +26,8 @@ MIXTURE_SAMPLE_EDGES = 20_000
 MIXTURE_KMEANS_STARTS = 8
 
 
-def mixture_size(criterion: Criterion, alternative: Candidate, run: Run) -> int | None:
-    """Return the best mixture's number of clusters, or None if it does not beat `alternative`.
+def mixture_size(judge: Judge, gain: float, run: Run) -> int | None:
+    """Return the best mixture's number of clusters, or None if it does not beat this `gain`.
 
     A mixture must show two gains, each in nats per node. The value gain is how much more briefly
     its levels describe the values than one Gaussian does, after paying for each node's label. The
@@ -38,9 +37,9 @@ def mixture_size(criterion: Criterion, alternative: Candidate, run: Run) -> int 
 
     and this must exceed both log n and the gain of the alternative.
     """
-    problem, n = criterion.family.problem, criterion.code.n
+    family, problem, n = judge.family, judge.family.problem, judge.criterion.n
     ends = Differences.of(problem).ends
-    if not criterion.family.model.is_plain or not ends.size:
+    if problem.kind.is_likelihood or not ends.size:
         return None
     edges = problem.without_graph(
         problem.rows[ends[:, :: 1 + ends.shape[1] // MIXTURE_SAMPLE_EDGES].ravel()]
@@ -48,9 +47,9 @@ def mixture_size(criterion: Criterion, alternative: Candidate, run: Run) -> int 
     rows = problem.rows[sample_nodes(problem, MIXTURE_SAMPLE_NODES)]
     sample = problem.without_graph(rows[rows[:, : problem.q].any(axis=1)])
     weight, size = n * _roughness(edges), None
-    best_gain = max(math.log(n), -alternative.length / alternative.criterion.credit)
+    best_gain = max(math.log(n), gain)
     total_misfit = sample.objective(sample.constant(), 0)
-    noise_misfit = tuning.NOISE_FLOOR * criterion.family.noise * sample.values.size / 2
+    noise_misfit = tuning.NOISE_FLOOR * family.noise * sample.values.size / 2
     # The gain per node is bounded, since no levels can explain the noise.
     gain_bound = problem.d / 2 * math.log(total_misfit / noise_misfit + 1e-12)
     for cap in caps(tuning.MAX_CAP):
@@ -60,7 +59,7 @@ def mixture_size(criterion: Criterion, alternative: Candidate, run: Run) -> int 
         (centers, fit), k = sample.summarize(labels), count(labels)
         label_entropy = entropy(np.bincount(labels).astype(float))
         value_gain = -problem.d / 2 * math.log(fit / (total_misfit or 1) + 1e-12) - label_entropy
-        value_gain -= criterion.temperature(1) * k * problem.d / n
+        value_gain -= judge.temperature(1, 1) * k * problem.d / n
         neighbour_gain = mutual_information(assign(edges, centers)[0].reshape(2, -1))
         neighbour_gain -= 2 * k**2 / min(edges.n, problem.csr.size)
         if (gain := weight * min(value_gain, neighbour_gain)) > best_gain:

@@ -6,86 +6,103 @@ be weighted by the signal's contrast.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._core.model import Model, with_contrast
 from .._core.problem import Problem
+from .._core.types import Floats
 from .._stats.differences import Differences
-from .._stats.noise import jump_variances, noise_variance, noise_variances, rounding_variances
+from .._stats.noise import noise_variance, noise_variances, rounding_variances, smoothness
 from .._stats.whitening import redundancy, whitening
 from . import tuning
-from .counts import count_families, count_family
+from .counts import count_families, count_family, two_valued_family
 from .family import Family
 from .formulation import normal
 from .task import Task
 
 
-def families(task: Task) -> list[Family]:
-    """Return the families that the caller and the data allow, the plainest first.
+def plainest_families(task: Task) -> Iterator[Family]:
+    """Yield the flat family from which the others are measured, prepared in one or two ways.
 
-    The first is flat even if slopes were asked for, since slopes are measured against it.
+    A signal of several columns is first whitened by its noise alone, in which any clear step
+    shows. If nothing is then proven, its smooth columns are damped, or they would drown the rest.
     """
-    plain, loss, sample = task.plain, task.loss, task.groupings.sample
+    plain, loss = task.plain, task.loss
     if loss == "poisson" or loss == "categorical":
-        return [count_family(Model(loss), Model(loss).problem(plain, task.offset), sample)]
+        yield count_family(Model(loss), Model(loss).problem(plain, task.offset))
+        return
+    if loss is None and task.order != 1:
+        if family := two_valued_family(plain):
+            yield family
+            return
+        # Many columns are replaced by principal components, whose likelihood cannot be compared
+        # with that of counts. So any family of counts that suits them is taken as it is.
+        if plain.d > tuning.MAX_COLUMNS and (found := count_families(task, None)):
+            yield found[-1]
+            return
     # In a network, a large share of the edges cross boundaries, so decorrelating the jumps would
     # shrink the signal too. There the columns are only scaled, and those that share their noise are
     # counted for less.
-    despiked = task.despiked.problem
-    matrix = whitening(
-        despiked, tuning.WHITENING_SHARE, not task.is_small_world, tuning.MAX_COLUMNS
-    )
+    despiked, options = task.despiked.problem, (not task.is_network, tuning.MAX_COLUMNS)
+    matrix = whitening(despiked, tuning.WHITENING_SHARE, *options)
     white = despiked.transformed(matrix)
-    white_sample = sample.of(white)
-    noise, loud_noise = noise_variances(white_sample)
-    column_redundancy = redundancy(white) if task.is_small_world else 1
-    contrast = _contrast(white_sample, noise) if task.is_mesh else None
-    if contrast:
-        white = replace(white, csr=with_contrast(plain.transformed(matrix), contrast).csr)
-    signal_variance = float(jump_variances(Differences.at_random(white)).mean())
-    min_floor = tuning.SPREAD_FLOOR * signal_variance / plain.n**0.5
-    rounding = rounding_variances(Differences.of(sample.of(despiked))) @ matrix**2
+    is_smooth = (white.d > 1 or task.is_mesh) and smoothness(despiked) > tuning.MIN_SMOOTHNESS
+    if white.d > 1 and not is_smooth and tuning.WHITENING_SHARE * _spread(white) > tuning.MAX_IDLE_DAMPING:
+        undamped = whitening(despiked, 0, *options)
+        yield _gaussian(task, despiked.transformed(undamped), undamped, False)
+    yield _gaussian(task, white, matrix, is_smooth and task.is_mesh)
 
-    def gaussian(model: Model, noise: float, floor: float) -> Family:
-        model, more = replace(model, contrast=contrast), (float(rounding.mean()), column_redundancy)
-        return Family(model, white, noise or 1, floor or 1, False, matrix, *more)
 
-    def with_variances() -> Family:
-        """Return the family of the normal loss, whose blur serves as its variance floor."""
-        model = normal(white, tuning.NOISE_FLOOR, rounding + min_floor)
-        noise = noise_variance(model.problem(white_sample))
-        return gaussian(model, noise, noise)
+def _spread(white: Problem) -> float:
+    """Return the signal's total variance over its columns, per node of unit weight."""
+    jumps = Differences.at_random(white).scaled
+    return float(np.vdot(jumps, jumps)) / max(1, len(jumps))
 
-    if loss == "normal":
-        return [with_variances()]
-    found = [gaussian(Model(), noise, max(tuning.NOISE_FLOOR * loud_noise, min_floor))]
+
+def _gaussian(task: Task, white: Problem, matrix: Floats, by_contrast: bool) -> Family:
+    """Return the squared or normal family of a signal that was whitened by this matrix.
+
+    Edge weights follow the contrast only where the signal is smooth. Where noise makes most of the
+    jumps, they would only make boundaries ragged.
+    """
+    noise, loud_noise = noise_variances(white)
+    rounding = float(np.mean(rounding_variances(Differences.of(task.despiked.problem)) @ matrix**2))
+    contrast = None
+    if by_contrast:
+        jumps = Differences.of(white).jumps
+        contrast = 2 * float(np.einsum("ij,ij->", jumps, jumps)) / len(jumps), tuning.CONTRAST_FLOOR
+        raw = white if task.despiked.problem is task.plain else task.plain.transformed(matrix)
+        white = replace(white, csr=with_contrast(raw, contrast).csr)
+    floor, shared = tuning.NOISE_FLOOR * (noise if task.is_network else loud_noise), redundancy(white) if task.is_network or white.d > tuning.RED_D else 1
+    model = Model(contrast=contrast)
+    family = Family(model, white, noise or 1, floor or 1, False, matrix, rounding, shared)
+    return _with_variances(family) if task.loss == "normal" else family
+
+
+def other_families(task: Task, plainest: Family, spread_floor: float) -> list[Family]:
+    """Return the other families that the caller and the data allow."""
+    white, found = plainest.signal, []
+    if white.kind.is_likelihood or task.loss == "normal":
+        return []
     if task.positions is not None:
-        sloped_sample = Model(positions=task.positions[sample.nodes]).problem(white_sample)
-        noise, loud_noise = noise_variances(sloped_sample)
-        floor = max(tuning.NOISE_FLOOR * loud_noise, min_floor)
-        found.append(gaussian(Model(positions=task.positions), noise, floor))
-    if loss is None and task.order != 1:
+        found.append(replace(plainest, model=replace(plainest.model, positions=task.positions)))
+    if task.loss is None and task.order != 1 and not (task.is_network or plainest.model.contrast):
         # The normal loss takes a node's weight as a number of repeats, but the squared loss takes
         # it as a precision. The two are comparable only if all weights are equal.
-        if len(masses := white.mass[white.mass > 0]) and not np.ptp(masses):
-            found.append(with_variances())
-        # More columns are replaced by principal components, whose likelihood cannot be compared
-        # with that of the counts.
-        if plain.d <= tuning.MAX_COLUMNS:
-            found += count_families(task, matrix)
+        if task.has_equal_weights:
+            found.append(_with_variances(plainest, spread_floor))
+        if task.plain.d <= tuning.MAX_COLUMNS:
+            found += count_families(task, plainest.whitening)
     return found
 
 
-def _contrast(white: Problem, noise: float) -> tuple[float, float] | None:
-    """Return the constants for `with_contrast`, or None if the signal is too noisy for it.
-
-    Independent noise has the same variance per unit of weight in groups as in single nodes, but a
-    smooth signal has more in groups. Where noise makes most of the jumps, edge weights that
-    followed them would only make boundaries ragged.
-    """
-    if noise_variance(white.contract(white.random_groups())) <= 2 * noise:
-        return None
-    width = 2 * float((Differences.of(white).jumps ** 2).sum(axis=1).mean())
-    return (width, tuning.CONTRAST_FLOOR) if width else None
+def _with_variances(flat: Family, spread_floor: float = 0) -> Family:
+    """Return the family of the normal loss, whose blur serves as its variance floor."""
+    white = flat.signal
+    model = normal(white, tuning.NOISE_FLOOR, flat.rounding + tuning.BLUR_FLOOR * spread_floor)
+    weight = float((white.mass**2).sum() / (white.mass.sum() or 1)) or 1.0
+    return replace(flat, model=replace(model, contrast=flat.model.contrast), noise=weight, floor=weight)

@@ -1,4 +1,4 @@
-"""The last step of `segment`: solving on the whole graph, from the candidate that won."""
+"""The last step of `segment`: cutting the chosen tree as the caller asks, and refining that cut."""
 
 from __future__ import annotations
 
@@ -9,21 +9,37 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.model import Model
-from .._core.problem import count, renumber
+from .._core.partition import Partition
+from .._core.problem import count, project, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
-from .._search.effort import QUICK_FIT
-from .._search.min_size import enforce_min_size, without_specks
-from .._search.minimize import solve
-from .._stats.outliers import outlier_price
+from .._search.chains import solve_chains
+from .._search.cuts import on_levels, on_nodes
+from .._search.refine import move_regions
+from .._kernels import moves
+from .._search.effort import QUICK_FIT, Effort
+from .._search.hierarchy import Tree
+from .._search.kmeans import kmeans
+from .._search.min_size import absorb, enforce_min_size, without_specks
+from .._search.region_count import into_regions
+from .._search.sizes import Sizes
 from . import tuning
-from .candidates import Candidate
 from .clustering import into_clusters, keeps_clusters
-from .family import Family
 from .lams import edge_log_odds
-from .regions import in_regions
+from .robustness import for_count, is_robust, outliers_of, robust_model
+from .selection import Selection
 from .task import Task
-from .visibility import without_gradual
+from .visibility import visible
+
+
+class Wish(NamedTuple):
+    """What the caller asks of one cut."""
+
+    scale: float
+    n_regions: int | None
+    n_clusters: int | None
+    sizes: Sizes | None
+    effort: Effort
 
 
 class Segmentation(NamedTuple):
@@ -35,83 +51,102 @@ class Segmentation(NamedTuple):
     outliers: Mask | None
 
 
-def refine(
-    task: Task, best: Candidate, n_clusters: int | None, supernodes: Labels, run: Run
-) -> Segmentation:
-    """Solve under the winner's family, at its lam or for the count that was asked for."""
-    family, summary, start = best.criterion.family, best.summary, best.node_labels
-    model = family.model
-    if _is_robust(task, family, start):
-        price = outlier_price(summary.variance * summary.inflation, family.problem.d)
-        model = replace(model, loss="robust", price=price)
-
-    lam, cap = task.scale * best.lam, n_clusters
-    if task.n_regions:
-        labels, lam = in_regions(task, family, task.n_regions, model.price, supernodes, start, run)
-    elif n_clusters:
-        labels, lam = _in_clusters(task, best, n_clusters, run)
+def refine(task: Task, chosen: Selection, wish: Wish, run: Run) -> Segmentation:
+    """Return the refined cut at the chosen lam, or for the count that was asked for."""
+    family, lam, cap = chosen.family, wish.scale * chosen.lam, wish.n_clusters
+    wish = wish._replace(effort=wish.effort._replace(patience=QUICK_FIT.patience))
+    if wish.n_regions:
+        labels, lam = _in_regions(task, chosen, wish, wish.n_regions, run)
+    elif cap:
+        labels, lam = _in_clusters(task, chosen, wish, cap, run)
+    elif chosen.n_clusters:
+        cap = min(task.plain.n, max(1, round(chosen.n_clusters / wish.scale**tuning.KPOW)))
+        labels, lam = _in_clusters(task, chosen, wish, cap, run)
     else:
-        # A `scale` below 1 asks for more detail, so it also raises a cap that was chosen.
-        cap = best.cap and max(best.cap, math.ceil(best.cap / task.scale**0.5))
-        labels = _solve(task, family, lam, cap, start, run)
-        if family.model.is_plain:
-            min_sharpness = tuning.MIN_SHARPNESS * min(1, task.scale)
-            labels = without_gradual(family.problem, labels, min_sharpness, task.groupings)
-
-    outliers = _outliers(task, family, labels, model.price) if model.price else None
+        labels, cap = _at_scale(task, chosen, wish, run)
+    model, outliers = family.model, None
+    if is_robust(task, family, labels):
+        model = robust_model(chosen)
+        outliers = outliers_of(task, family, labels, model.price)
     return Segmentation(labels, lam, cap, model, family.whitening, outliers)
 
 
-def _in_clusters(task: Task, best: Candidate, k: int, run: Run) -> tuple[Labels, float]:
+def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labels, int | None]:
+    """Return the refined cut at the wish's scale, and its cap on the number of clusters."""
+    family, tree, problem = chosen.family, chosen.tree, chosen.tree.problem
+    lam, cap, patience = wish.scale * chosen.lam, None, wish.effort.patience
+    n_regions = tree.dendrogram.n_regions(lam)
+    if chosen.clusters is not None and (wish.scale == 1 or task.is_network and chosen.clusters.any()):
+        labels, cap = chosen.clusters, count(chosen.clusters)
+        n_regions = problem.n if task.is_network else n_regions
+    else:
+        labels = tree.dendrogram.cut(lam)
+        if chosen.clusters is not None and (wish.scale > 1 or chosen.clusters.any()):
+            # A `scale` below 1 asks for more detail, so it also raises a cap that was chosen.
+            cap = math.ceil(count(chosen.clusters) / min(1, wish.scale) ** 0.5)
+            labels = project(renumber(kmeans(problem.contract(labels), cap, run, 3)), labels)
+    if not wish.sizes and not labels.any():
+        return labels, cap
+    if not wish.sizes and not chosen.variance and wish.scale < 2:
+        # An exact signal keeps every region but those of a single node.
+        least = min(task.least_sizes.least, 1.5 * float(np.median(task.node_weight)))
+        if not (sizes := task.least_sizes._replace(least=least)).allow(problem.regions(labels)):
+            labels = renumber(absorb(problem, labels, lam, cap, sizes))
+        return labels, cap
+
+    found = None if cap else solve_chains(problem, lam, patience)
+    band = tuning.BAND
+    labels = found.labels if found else on_levels(tree, labels, n_regions, lam * tuning.SMOOTH, band, run)
+    if not problem.kind.is_likelihood and not task.is_network and chosen.variance:
+        values = replace(family.signal, csr=task.plain.csr)
+        seen = visible(values, labels, task.batches.labels, min(1, wish.scale), not family.model.order)
+        labels, found = seen, found if seen is labels else None
+    if not found:
+        labels = on_nodes(problem, labels, lam * tuning.SMOOTH, band)
+        if cap:
+            labels = renumber(labels)
+            cap = count(labels)
+            moves.icm(problem, labels, cap, lam)
+        found = move_regions(problem, labels, lam, cap)
+        if family.model.order:
+            # Where the tree misplaced a crease, a sliver may be left along it that no move removes.
+            sizes = Sizes.of(problem, np.ones(problem.n), problem.n / found.clusters.n / 10)
+            trial = Partition.of(problem, renumber(enforce_min_size(problem, found.labels, lam, cap, sizes, run)))
+            found = min(found, trial, key=lambda partition: partition.objective(lam))
+    if wish.sizes:
+        return renumber(enforce_min_size(problem, found.labels, lam, cap, wish.sizes, run, patience)), cap
+    return renumber(without_specks(problem, found, lam, cap, task.least_sizes, patience)), cap
+
+
+def _in_regions(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> tuple[Labels, float]:
+    """Return k regions and their lam.
+
+    With the count fixed, lam has only to smooth the boundaries, so it is that of a finer cut.
+    """
+    family, tree = chosen.family, chosen.tree
+    lam = wish.scale * tree.dendrogram.height_of(int(tuning.PIECES_PER_REGION * k))
+    if not wish.sizes and is_robust(task, family, tree.dendrogram.cut(chosen.lam)):
+        default = _at_scale(task, chosen, wish._replace(scale=1), run.quiet())[0]
+        problem = for_count(task, chosen, tree.problem.regions(default), k, run)
+        tree = Tree.of(problem, family.noise, family.region_price, run)
+    return into_regions(tree, lam, k, wish.sizes or Sizes.free(tree.problem), wish.effort, run), lam
+
+
+def _in_clusters(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> tuple[Labels, float]:
     """Return k clusters and their lam.
 
     A winner that already has k clusters is only refined, provided that it leaves little but
     independent noise. Otherwise the clusters are fitted afresh.
     """
-    family, start, lam = best.criterion.family, best.node_labels, task.scale * best.lam
-    is_trusted = best.summary.inflation < best.criterion.temperature(1)
+    family = chosen.family
+    start = chosen.tree.dendrogram.cut(chosen.lam) if chosen.clusters is None else chosen.clusters
+    is_trusted = chosen.inflation < tuning.MAX_TRUSTED_INFLATION
     # In a network, edges must keep within the clusters, or those may only be the tails of the
     # values' distribution.
-    if task.is_small_world:
+    if task.is_network:
         is_trusted = edge_log_odds(family.problem, start) > 1
     if count(start) == k and is_trusted:
-        labels = _solve(task, family, lam, k, start, run.quiet())
+        labels = _at_scale(task, chosen._replace(clusters=start), wish, run.quiet())[0]
         if keeps_clusters(labels, start):
-            return labels, lam
-    return into_clusters(task, family, k, start, run)
-
-
-def _solve(
-    task: Task, family: Family, lam: float, cap: int | None, start: Labels, run: Run
-) -> Labels:
-    """Search the whole graph from `start`, and then merge the regions that are too small."""
-    if count(start) == 1 and task.scale >= 1:
-        return start
-    problem, effort = family.problem, task.effort._replace(patience=QUICK_FIT.patience)
-    found = solve(problem, lam, cap, effort, run, start, warm=task.scale >= 1)
-    if sizes := task.sizes:
-        labels = enforce_min_size(problem, found.labels, lam, cap, sizes, run, effort.patience)
-    else:
-        labels = without_specks(problem, found, lam, cap, task.least_sizes, effort.patience)
-    return renumber(labels)
-
-
-def _is_robust(task: Task, family: Family, labels: Labels) -> bool:
-    """Whether the robust loss was asked for, or spikes add more misfit than all else has."""
-    if task.loss or family.whitening is None or family.model.loss != "squared":
-        return task.loss == "robust"
-    despiked, at = task.despiked.problem, np.flatnonzero(task.despiked.spikes)
-    excess = (task.plain.values[at] - despiked.values[at]) @ family.whitening
-    added = (family.problem.mass[at] * excess**2).sum() / 2
-    return bool(added and added > family.problem.summarize(labels)[1])
-
-
-def _outliers(task: Task, family: Family, labels: Labels, price: float) -> Mask:
-    """Mark the nodes whose misfit exceeds the price, unless that would leave a cluster empty."""
-    assert family.whitening is not None
-    whole = family.model.problem(task.plain.transformed(family.whitening))
-    outliers = np.zeros(whole.n, bool)
-    for _ in range(3):  # each round's centres are less swayed by outliers that were not spikes
-        far = whole.misfits(labels, family.problem.without(outliers).aggregate(labels)) > price
-        outliers = far & (np.bincount(labels, ~far & (whole.mass.sum(axis=1) > 0)) > 0)[labels]
-    return outliers
+            return labels, wish.scale * chosen.lam
+    return into_clusters(task, family, k, start, wish.scale, wish.sizes, wish.effort, run)

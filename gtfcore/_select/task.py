@@ -10,12 +10,10 @@ import numpy as np
 from .._core.model import Loss
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
-from .._search.effort import Effort
+from .._search.networks import is_network
 from .._search.sizes import Sizes
-from .._stats.groupings import RandomGroups
 from .._stats.inflation import Batches
 from .._stats.outliers import Despiked, despiked, speck_size
-from .criterion import is_small_world
 
 
 @dataclass(frozen=True)
@@ -28,11 +26,8 @@ class Task:
     positions: Floats | None  # None if clusters may not slope
     loss: Loss | None
     order: int | None
-    sizes: Sizes | None
-    n_regions: int | None
-    n_clusters: int | None
-    scale: float
-    effort: Effort
+    spike_limit: float = np.inf  # a spike has fewer nodes than this
+    may_contract: bool = True  # whether nodes with no data may be merged into their neighbours
     may_reweigh: bool = True  # whether edge weights may follow the signal's contrast
 
     def on(self, plain: Problem, groups: Labels, nodes: Labels) -> Task:
@@ -45,36 +40,39 @@ class Task:
             plain=plain,
             node_weight=np.bincount(groups, self.node_weight).astype(float),
             positions=None if self.positions is None else self.positions[nodes],
-            sizes=self.sizes and self.sizes.contract(groups),
             may_reweigh=plain.n == self.plain.n,
         )
 
     @cached_property
-    def groupings(self) -> RandomGroups:
-        return RandomGroups(self.plain.csr)
-
-    @cached_property
     def batches(self) -> Batches:
-        return Batches.of(self.plain, self.groupings)
+        return Batches.of(self.plain)
 
     @cached_property
     def despiked(self) -> Despiked:
-        return despiked(self.plain, self.groupings, eager=self.loss == "robust")
+        return despiked(self.plain, self.batches.labels, self.loss == "robust", self.spike_limit)
 
     @cached_property
-    def is_small_world(self) -> bool:
-        return is_small_world(self.groupings)
+    def is_network(self) -> bool:
+        return self.has_cycles and is_network(self.plain)
+
+    @property
+    def has_cycles(self) -> bool:
+        return self.plain.csr.size >= 2 * self.plain.n
 
     @property
     def is_mesh(self) -> bool:
         """Whether boundaries are lines or surfaces, so that contrast weights can guide them."""
-        has_cycles = self.plain.csr.size >= 2 * self.plain.n
-        return self.may_reweigh and has_cycles and not self.is_small_world
+        return self.may_reweigh and self.has_cycles and not self.is_network
+
+    @property
+    def has_equal_weights(self) -> bool:
+        mass = self.plain.mass
+        return bool(mass.any() and mass.max() == mass.min(where=mass > 0, initial=np.inf))
 
     @cached_property
     def least_sizes(self) -> Sizes:
-        """The caller's `min_size`, or else one that rules out specks, except in a network."""
-        if self.sizes or self.is_small_world:
-            return self.sizes or Sizes.free(self.plain)
+        """The sizes that rule out specks, except in a network."""
+        if self.is_network:
+            return Sizes.free(self.plain)
         least = speck_size(self.plain) * float(np.median(self.node_weight))
-        return Sizes.of(self.plain, self.node_weight, least, self.groupings.components == 1)
+        return Sizes.of(self.plain, self.node_weight, least)

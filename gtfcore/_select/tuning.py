@@ -23,7 +23,7 @@ SPREAD_FLOOR = 0.35
 SLOPE_MARGIN = 0.5
 # The share of the normal loss's gain over one cluster that counts in `segment`. More draws
 # boundaries at smaller changes of variance.
-VARIANCE_CREDIT = 0.3
+VARIANCE_CREDIT = 0.4
 # True steps are expected to survive when lam is multiplied by this, and a staircase's are not.
 PERSISTENCE_RATIO = 9.0
 # The least share of its boundary that a staircase loses over that rise in lam. A fit that loses
@@ -32,9 +32,6 @@ STAIRCASE_LOSS = 0.25
 # A mixture gets no credit unless 1 minus the correlation between neighbours exceeds this. That
 # keeps it from breaking up a smooth signal.
 MIN_ROUGHNESS = 0.1
-# A graph counts as small-world if contracting random groups once multiplies its mean degree by more
-# than this. For a cubic lattice the factor is 1.7.
-SMALL_WORLD_GROWTH = 1.8
 
 # The prepared signal
 
@@ -57,9 +54,6 @@ TYPICAL_LAM = 7.0
 FINEST_LAM = 0.2
 # The lam of a capped fit is kept this factor below the lam at which two clusters would merge.
 MERGE_MARGIN = 1.3
-# The fine fit keeps enough supernodes to build regions of this mean size. Less keeps more detail,
-# and takes longer.
-NODES_PER_REGION = 160
 # The highest cap on the number of clusters that is tried, unless the caller gives one.
 MAX_CAP = 16
 
@@ -70,4 +64,45 @@ MAX_CAP = 16
 PIECES_PER_REGION = 5.0
 # A boundary is removed unless at least this share of the step between its two regions lies at the
 # boundary itself. More removes more boundaries on gradients, but also blurred true ones.
-MIN_SHARPNESS = 0.2
+MIN_SHARPNESS = 0.45
+PROVEN_GAP = 2.0
+MIN_CLEAR_SHARE = 0.75
+CLEAR_STEP_DEVIATIONS = 5.0
+MAX_PROVEN_CUT_SHARE = 0.25
+LEAVES_PER_ROOT_NODE = 4.0
+MIN_SMOOTHNESS = 0.3
+MAX_IDLE_DAMPING = 0.3
+DENOISE_BETA = 0.0
+EARLY = 0.7
+SHARE_EARLY = 0.7
+FIRST = 1.0
+RED_D = 4
+TAIL_POWER = 0.0
+TAIL_RED = 1.0
+LAG = 1.0
+SE = 1.0
+SMOOTH = 0.5
+TLAM = 1
+LOUD = 1.0
+SLOPE_SHARE = 0.02
+BAND = 2
+CROWD_I = 4.0
+CROWD_K = 2.5
+CROWD_R = 0.6
+KPOW = 0.25
+NORMAL_TAILS = 0
+RIM_SHARE = 0.125
+PIECE_POWER = 0.5
+BLUR_FLOOR = 1.0
+CONTRAST_PRICE = 2.0
+CONTRAST_BETA = 2.0
+I_POWER = 1.0
+RISK_POWER = 0.5
+REGION_PRICE = 5.0
+LAM_MARGIN = 1.5
+MAX_TRUSTED_INFLATION = 2.0
+from .._knobs import K
+for _n, _v in list(globals().items()):
+    if _n.isupper() and _n != "K":
+        globals()[_n] = type(_v)(K(_n, _v))
+FACTORS = [K("FR", 1.41) ** i for i in range(int(K("F0", -1)), int(K("F1", 1)) + 1)]

@@ -1,54 +1,89 @@
-"""Removing boundaries that only divide a smooth gradient, such as uneven light."""
+"""Removing the boundaries that nobody would draw: across a gradient, and around a blurred rim."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._core.problem import Problem, overlay, project, renumber, restrict
-from .._core.types import Floats, Labels
-from .._stats.groupings import RandomGroups
+from .._core.problem import Problem, count, overlay, project, renumber, restrict
+from .._core.types import Floats, Labels, Mask
+from . import tuning
+from .lams import typical_degree
 
 
-def without_gradual(
-    problem: Problem, labels: Labels, min_sharpness: float, groupings: RandomGroups
-) -> Labels:
-    """Remove each boundary whose `_sharpness` is below `min_sharpness`.
+def visible(problem: Problem, labels: Labels, batches: Labels, rigour: float, is_flat: bool) -> Labels:
+    """Return the labels without such boundaries, or the same array if there are none.
 
-    The smaller of its two regions joins the cluster of the larger. The least sharp boundaries go
-    first, and the rest are then measured again.
+    The region that gives way joins the cluster of the other, and the rest are then measured again.
+    `rigour`, up to 1, scales both tests.
     """
-    pieces = overlay(groupings.near(problem.n ** (1 / 3)), problem.regions(labels))
-    coarse, labels = problem.contract(pieces), restrict(labels, pieces)
+    regions = problem.regions(labels)
+    if count(regions) < 2:
+        return labels
+    pieces = overlay(batches, regions)
+    coarse = problem.contract(pieces)
+    clusters, sizes = restrict(labels, pieces, coarse.n), np.bincount(pieces) * typical_degree(problem)
+    spreads = Problem.without_edges(np.hstack([coarse.mass, problem.variances(pieces, coarse.rows)]), coarse.q)
+    is_changed = False
     while True:
-        regions = coarse.regions(labels)
-        pairs, sharpness = _sharpness(coarse, regions)
-        order = np.argsort(sharpness, kind="stable")[: np.count_nonzero(sharpness < min_sharpness)]
-        if not len(order):
-            return renumber(project(labels, pieces))
-        sizes, clusters = coarse.aggregate(regions)[:, 0], restrict(labels, regions)
-        changed = set[int]()
-        for pair in pairs[order].tolist():
-            if changed.isdisjoint(pair):
-                smaller, larger = sorted(pair, key=sizes.__getitem__)
-                clusters[smaller] = clusters[larger]
-                changed.update(pair)
-        labels = project(clusters, regions)
+        regions = coarse.regions(clusters)
+        graph = coarse.contract(regions)
+        variances = (spreads.means(regions) + coarse.variances(regions, graph.rows)).sum(axis=1)
+        pairs = _rims(graph, np.bincount(regions, sizes) / rigour, variances)
+        if is_flat and not len(pairs):
+            pairs = _gradual(coarse, regions, graph, rigour * tuning.MIN_SHARPNESS)
+        if not len(pairs):
+            return renumber(project(clusters, pieces)) if is_changed else labels
+        names, is_changed, moved = restrict(clusters, regions), True, set[int]()
+        for lost, kept in pairs.tolist():
+            if moved.isdisjoint((lost, kept)):
+                names[lost] = names[kept]
+                moved.update((lost, kept) if len(pairs) < 50 else (lost,))
+        clusters = project(names, regions)
 
 
-def _sharpness(pieces: Problem, regions: Labels) -> tuple[Labels, Floats]:
-    """Return the pairs of regions that touch, and the sharpness of the boundary of each pair.
+def _rims(regions: Problem, ends: Floats, variances: Floats) -> Labels:
+    """Return each rim, with the flank that is nearer to it in value.
+
+    A rim runs between two regions, its flanks, with a value that lies between theirs. Of all the
+    edge `ends` at its nodes, over the share `thinnest` lead out of it, and twice a flank's share.
+    """
+    tails, weights = regions.csr.tails(), regions.csr.entry_weights()
+    boundaries = np.bincount(tails, weights, regions.n)
+    thinness = boundaries / ends
+    rims = np.flatnonzero((thinness >= tuning.RIM_SHARE) & (np.diff(regions.indptr) > 1))
+    if not len(rims):
+        return np.zeros((0, 2), np.int32)
+    longest = np.lexsort((-weights, tails))[regions.indptr[rims] + [[0], [1]]]
+    flanks = regions.indices[longest]
+    steps = regions.values[flanks] - regions.values[rims]
+    lengths = np.linalg.norm(steps, axis=2)
+    is_rim = (steps[0] * steps[1]).sum(axis=1) < -lengths.prod(axis=0) / 2
+    is_rim &= weights[longest[1]] >= boundaries[rims] / 4
+    has_slope = variances[rims] > np.maximum(2 * variances[flanks].min(axis=0), (lengths.min(axis=0) / tuning.CLEAR_STEP_DEVIATIONS) ** 2)
+    is_rim &= has_slope | (thinness[rims] > 0.4)
+    return np.column_stack([rims, np.where(lengths[0] < lengths[1], *flanks)])[is_rim]
+
+
+def _gradual(pieces: Problem, regions: Labels, graph: Problem, min_sharpness: float) -> Labels:
+    """Return the pairs of regions whose boundary is not sharp enough, the least sharp first.
 
         sharpness = ‖mean step between pieces across the boundary‖ / ‖step between region means‖
 
-    It is about 1 for a true step, and small where the boundary only divides a gradient.
+    It is about 1 for a true step, and small where the boundary only divides a gradient. In each
+    pair, the smaller region comes first.
     """
     ends = np.array([pieces.csr.tails(), pieces.indices])
-    across = (regions[ends[0]] < regions[ends[1]]) & pieces.mass[:, 0][ends].all(axis=0)
-    ends, weights = ends[:, across], pieces.csr.entry_weights()[across]
-    pairs, pair = np.unique(regions[ends].T, axis=0, return_inverse=True)
-    if not len(pairs):
-        return pairs, np.zeros(0)
-    steps = Problem.without_edges(np.column_stack([weights, np.subtract(*pieces.values[ends])]))
-    local = np.linalg.norm(steps.means(pair.ravel().astype(np.int32)), axis=1)
-    whole = np.linalg.norm(np.subtract(*pieces.means(regions)[pairs.T]), axis=1)
-    return pairs, local / np.where(whole, whole, 1)
+    tails, heads = regions[ends]
+    across = (tails < heads) & (pieces.mass[:, 0] > 0)[ends].all(axis=0)
+    if not across.any():
+        return np.zeros((0, 2), np.int32)
+    tails, heads = tails[across], heads[across]
+    pair = overlay(tails, heads)
+    steps = np.column_stack([pieces.csr.entry_weights()[across], np.subtract(*pieces.values[ends[:, across]])])
+    local = np.linalg.norm(Problem.without_edges(steps).means(pair), axis=1)
+    pairs = np.column_stack([restrict(tails, pair), restrict(heads, pair)])
+    whole = np.linalg.norm(np.subtract(*graph.values[pairs.T]), axis=1)
+    sharpness = local / np.where(whole, whole, 1)
+    pairs = pairs[np.argsort(sharpness, kind="stable")[: np.count_nonzero(sharpness < min_sharpness)]]
+    sizes = graph.mass[:, 0][pairs]
+    return np.where(sizes[:, :1] <= sizes[:, 1:], pairs, pairs[:, ::-1])

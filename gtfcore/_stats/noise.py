@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +12,18 @@ from .._core.kinds import SQUARED, AffineCost, GaussianCost, PoissonCost
 from .._core.model import without_slopes
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
+from .._search.tiles import balls
 from .differences import Differences, nonzero_quantile
-from .groupings import RandomGroups
 
 # A quantile of the jumps that is low enough to be noise even if half the edges cross boundaries.
 SMALL_JUMP_QUANTILE = 0.3
 # A quantile that is high enough to reflect heavy tails, and the noisier parts of the graph.
 LARGE_JUMP_QUANTILE = 0.85
-# The share of the nodes that may differ from their neighbours in a signal that counts as noiseless.
-MAX_STRAY_NODE_SHARE = 0.03
+# Jumps of more than this many standard deviations of the noise are taken for boundaries.
+MAX_NOISE_JUMP_DEVIATIONS = 5
+# The number of nodes in a patch, which is a group to which a plane is fitted so that its residuals
+# show the noise. Larger patches fit less of the noise, but cross more boundaries.
+NOISE_PATCH_NODES = 30
 # A column counts as quiet if its noise variance is below this share of the noisiest column's.
 MAX_QUIET_VARIANCE_RATIO = 0.05
 # The least noise variance, as a share of the signal's variance, which allows for rounding error.
@@ -49,9 +53,14 @@ def _variances(
 
 
 def rounding_variances(differences: Differences) -> Floats:
-    """Return each column's rounding variance at unit weight, if its step is its smallest jump."""
+    """Return each column's rounding variance at unit weight, if its step is its smallest jump.
+
+    It is no more than the variance that all the jumps imply, as in a column that is nearly flat.
+    """
     mass = nonzero_quantile(differences.mass, 1 / 2) * 2
-    return mass * nonzero_quantile(differences.jumps, 0) ** 2 / 12
+    squares = np.einsum("ij,ij,ij->j", differences.mass, differences.jumps, differences.jumps)
+    most = squares / np.maximum(1, np.count_nonzero(differences.mass, axis=0))
+    return np.minimum(mass * nonzero_quantile(differences.jumps, 0) ** 2 / 12, most)
 
 
 def noise_variance(problem: Problem) -> float:
@@ -86,40 +95,63 @@ def noise_variances(problem: Problem) -> list[float]:
 def _noise_jumps(problem: Problem) -> Differences:
     """Return jumps that show the noise in the units of the problem's loss.
 
-    For slopes and counts, they are the jumps of the residuals of planes or rates fitted to patches.
+    For counts, they are Pearson's residuals about the rate of each pair. For slopes, they are the
+    jumps of the residuals of planes that are fitted to patches.
     """
-    differences = Differences.of(problem)
+    ends, mass, jumps = differences = Differences.of(problem)
     if problem.kind == SQUARED:
         return differences
-    patches = RandomGroups(problem.csr).patches
-    differences = differences.only(np.equal(*patches[differences.ends]))
-    rows = problem.aggregate(patches)
-    residuals = problem.with_slope_penalty(0).residuals(patches, rows)
-    ends, mass, jumps = Differences.between(residuals, differences.ends)
-    # A patch with no counts says nothing about how counts vary.
     if isinstance(problem.kind, PoissonCost):
-        mass = mass * (rows[patches[ends[0]], problem.columns] > 0)
-    jumps = np.where(differences.jumps, jumps, 0)  # equal values still have a jump of 0
-    return Differences(ends, mass, jumps).only(mass.sum(axis=1) > 0)
+        masses = problem.mass[ends]
+        totals = (masses * problem.values[ends]).sum(axis=0)
+        mass = mass * masses.sum(axis=0) / np.where(totals > 0, totals, np.inf)
+        if problem.kind.shares:  # one of the classes that a pair has follows from the others
+            classes = np.count_nonzero(totals, axis=1, keepdims=True)
+            mass *= classes / np.where(classes > 1, classes - 1, np.inf)
+        return Differences(ends, mass, jumps).only(mass.any(axis=1))
+    patches = balls(problem, NOISE_PATCH_NODES)
+    differences = differences.only(np.equal(*patches[ends]))
+    residuals = problem.with_slope_penalty(0).residuals(patches)
+    ends, mass, jumps = Differences.between(residuals, differences.ends)
+    return Differences(ends, mass, np.where(differences.jumps, jumps, 0))  # equal values stay so
 
 
-def is_noiseless(problem: Problem) -> bool:
-    """Whether nearly every node has exactly the value of about a third of its neighbours, or more.
+def loud_variance(residuals: Problem) -> float:
+    """Return the residuals' variance, with each node weighted by its own square.
 
-    The other nodes, called strays, must have hardly any values of their own. That rules out a noisy
-    patch on a constant background.
+    For Gaussian noise that is the plain variance. It is more where the tails are heavy or some parts
+    are louder, and it is in such places that a fit gains most by chance.
     """
-    ends, _, jumps = Differences.of(problem)
-    equal = ~jumps.any(axis=1)
-    if not equal.any():
-        return False
-    nodes, node, degrees = np.unique(ends[0], return_inverse=True, return_counts=True)
-    is_testable = degrees >= min(3, np.median(degrees))
-    strays = is_testable & (3 * np.bincount(node, equal) < degrees - 1)
-    values = problem.values[nodes].sum(axis=1)
-    novel = len(np.setdiff1d(values[strays], values[~strays]))
-    max_strays = max(1, MAX_STRAY_NODE_SHARE * len(nodes))
-    return bool(strays.sum() <= max_strays and novel <= np.log2(problem.n))
+    squares = np.einsum("ij,ij->i", residuals.mass * residuals.values, residuals.values)
+    return float((squares / (squares.sum() or 1)) @ squares) / (residuals.d + 2)
+
+
+def smoothness(problem: Problem) -> float:
+    """Return how far a jump tends to go on in the same direction across the next edge.
+
+    It is 0 for independent noise of any distribution, 1 for a random walk, and 3 on a ramp. Only
+    the signs of the jumps count, so loud parts and boundaries hardly do.
+    """
+    first, indptr = Differences.of(problem), problem.indptr
+    tails, heads = first.ends
+    turns = np.arange(len(heads)) * 7919 % 1009 % (indptr[heads + 1] - indptr[heads])
+    beyond = problem.indices[indptr[heads] + turns]
+    rows, own = problem.rows.take(beyond, axis=0), problem.rows.take(heads, axis=0)
+    products = first.jumps * (own - rows)[:, problem.columns] * (rows[:, : problem.q] > 0)
+    signs = np.sign(products[beyond != tails])
+    return 1 + 2 * math.sin(math.pi / 2 * signs.sum() / len(signs.nonzero()[0])) if signs.any() else 0.0
+
+
+def repetition(problem: Problem) -> float:
+    """Return how many nodes there are for each reading, if equal neighbours only repeat one.
+
+    They do where readings are held, or where a stretch is idle or saturated. But if the values are
+    rounded to more than a third of their noise, equal neighbours are as likely to be chance.
+    """
+    jumps = Differences.of(problem).jumps
+    sizes = np.sqrt(np.einsum("ij,ij->i", jumps, jumps))[:, None]
+    step, typical = nonzero_quantile(sizes, np.array([[0], [1 / 2]]))
+    return len(sizes) / np.count_nonzero(sizes) if 3 * step < typical else 1.0
 
 
 def hidden_columns(problem: Problem, labels: Labels) -> tuple[int, list[int]]:

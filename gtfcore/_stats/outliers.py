@@ -7,17 +7,17 @@ closing.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._core.problem import Problem, count
+from .._core.problem import Problem
 from .._core.types import Floats, Labels, Mask
 from .._kernels import spikes
 from .differences import Differences, nonzero_quantile
-from .groupings import RandomGroups
 from .noise import LARGE_JUMP_QUANTILE
 
 # This many nodes are always enough to be a region, however high the graph's degree.
@@ -34,64 +34,74 @@ def speck_size(problem: Problem) -> float:
     return min(MAX_SPECK_NODES, 1 + round(problem.csr.size / problem.n), problem.n**0.5 / 2) - 0.5
 
 
-def despiked(problem: Problem, groupings: RandomGroups, eager: bool = False) -> Despiked:
+def despiked(problem: Problem, patches: Labels, eager: bool = False, most: float = np.inf) -> Despiked:
     """Bring each spike of a plain problem to the level of its surroundings.
 
     A spike must stand out by twice the LARGE_JUMP_QUANTILE of the jumps, which is four standard
     deviations of the noise, or by less where spikes are common. Spikes would inflate that quantile.
     So suspects are first found with a margin based on the median jump, and their edges are left
-    out.
+    out. A spike has fewer than `most` nodes.
 
     Unless `eager`, jumps of 0 are left out too, and a spike must exceed the smallest jump.
     Otherwise rare events, and the values of a signal that is mostly 0, would be taken for spikes.
     """
-    differences, marks = Differences.of(groupings.sample.of(problem)), np.zeros(problem.n, bool)
-    if not differences.jumps.any() or problem.n <= 3:
+    differences, marks = Differences.of(problem), np.zeros(problem.n, bool)
+    if not differences.jumps.any() or problem.n <= 3 or most <= 1:
         return Despiked(problem, marks)
-    sizes, seen = abs(differences.jumps), differences.mass > 0
+    sizes, seen, area = abs(differences.jumps), differences.mass > 0, max(speck_size(problem), 1.5)
     margins = 2 * _quantile(sizes, seen, 1 / 2) * _deviate(LARGE_JUMP_QUANTILE) / _deviate(1 / 2)
-    sample = groupings.sample.nodes
-    _, at, excess = _clipped(problem, sample, margins)
-    suspects = np.zeros((len(sample), problem.d), bool)
-    suspects[at] = _scattered(groupings.patches, sample[at], excess != 0)
+    is_sampled = marks.copy()
+    is_sampled[differences.ends] = True
+    sample = np.flatnonzero(is_sampled).astype(np.int32)
+    at, excess = spikes.clip(problem, sample, margins, area, False)
+    signs = np.zeros((problem.n, problem.d), np.int8)  # of the suspects: 1 for a peak, -1 for a pit
+    signs[at] = np.sign(excess) * _scattered(patches, sample, at, excess != 0)
+    shares, at_ends = abs(signs[at]).sum(axis=0) / len(sample), signs.take(differences.ends, axis=0)
 
-    unsuspected = seen & ~suspects.take(differences.ends, axis=0).any(axis=0)
+    unsuspected = seen & ((at_ends[0] | at_ends[1]) == 0)
     large_jump = _quantile(sizes, unsuspected & (eager | (sizes > 0)), LARGE_JUMP_QUANTILE)
-    margins = 2 * large_jump / (1 + 3 * suspects.mean(axis=0))
+    margins = 2 * large_jump / (1 + 3 * shares)
     if not eager:
         margins = np.maximum(margins, nonzero_quantile(sizes, 0))
-    rows, at, excess = _clipped(problem, problem.singletons(), margins)
+    area = min(max(area, _chance_size(problem, at_ends[..., shares.argmax()])), most)
+    at = spikes.clip(problem, problem.singletons(), margins, area, False)[0]
+    if not len(at):
+        return Despiked(problem, marks)
+    # Start with the values furthest from the mean. Sound nodes that a spike cuts off from the rest
+    # would look like a pit if they were taken first.
+    distances = abs(problem.values[at] - np.median(problem.values[sample], axis=0)).sum(axis=1)
+    levelled, at = replace(problem, rows=problem.rows.copy()), at[np.argsort(-distances, kind="stable")]
+    at, excess = spikes.clip(levelled, at, margins, area, True)
     if not large_jump.all():  # on a constant background, all of a noisy patch stands out
-        excess *= (large_jump > 0) | _scattered(groupings.patches, at, excess != 0)
-    rows[at, problem.columns] = problem.values[at] - excess - np.sign(excess) * margins
+        excess *= (large_jump > 0) | _scattered(patches, problem.singletons(), at, excess != 0)
+    # Among several columns, a value that is only just a spike is only just moved. Otherwise noise
+    # that the columns share would be levelled in some of them and not in others.
+    rest = np.sign(excess) * margins if problem.d == 1 else np.clip(excess, -margins, margins)
+    levelled.values[at] = problem.values[at] - excess - rest
     marks[at] = excess.any(axis=1)
-    return Despiked(replace(problem, rows=rows), marks)
+    return Despiked(levelled, marks)
 
 
-def _clipped(problem: Problem, nodes: Labels, margins: Floats) -> tuple[Floats, Labels, Floats]:
-    """Clip the peaks and pits at these nodes to within `margins` of their surroundings.
+def _chance_size(problem: Problem, signs: np.ndarray) -> float:
+    """Return a number of nodes that scattered spikes seldom fill side by side, by chance.
 
-    Return all the rows, the positions in `nodes` of those that changed, and the amounts removed.
+    `signs` marks the suspects at the two ends of some edges. If spikes come in runs, the result is 0.
     """
-    area = max(speck_size(problem), 3 / 2)
-    suspects = nodes[spikes.clip(problem, nodes, margins, area)[1]]
-    # Clip again around the suspects, starting with the values furthest from the mean. Good nodes
-    # that a spike cuts off from the rest would look like a pit if they were taken first.
-    is_near = np.zeros(problem.n, bool)
-    is_near[suspects] = is_near[problem.indices[problem.csr.entries_of(suspects)[1]]] = True
-    at = np.flatnonzero(is_near[nodes]).astype(np.int32)
-    distances = abs(problem.values[nodes[at]] - problem.means(problem.constant())).sum(axis=1)
-    at = at[np.argsort(-distances, kind="stable")]
-    rows, changed = spikes.clip(problem, nodes[at], margins, area)
-    at = np.sort(at[changed])
-    return rows, at, problem.values[nodes[at]] - rows[nodes[at], problem.columns]
+    share = float((is_spike := signs == (1 if signs.sum() > 0 else -1)).mean())
+    if is_spike.all(axis=0).mean() > 2 * share**2 + 6 / signs.shape[1]:
+        return 0
+    growth = share * max(1, problem.csr.size / problem.n - 1)  # how many more each one touches
+    if not 0 < growth < 1:
+        return 0
+    return min(MAX_SPECK_NODES, math.log(100 * problem.n) / -math.log(growth))
 
 
-def _scattered(patches: Labels, nodes: Labels, marks: Mask) -> Mask:
-    """Clear the marks in any patch where a third of the nodes have one, as it is just noisy."""
-    totals = np.zeros((count(patches), marks.shape[1]))
+def _scattered(patches: Labels, sample: Labels, nodes: Labels, marks: Mask) -> Mask:
+    """Clear the marks in any patch where a third of the sample has one, as it is just noisy."""
+    sizes = np.bincount(patches[sample])
+    totals = np.zeros((len(sizes), marks.shape[1]))
     np.add.at(totals, patches[nodes], marks)
-    return marks & (3 * totals < np.bincount(patches)[:, None])[patches[nodes]]
+    return marks & (3 * totals < sizes[:, None])[patches[nodes]]
 
 
 def _quantile(sizes: Floats, chosen: Mask, share: float) -> Floats:

@@ -7,10 +7,8 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.types import Floats
 from .differences import JUMP_SAMPLE_SIZE, Differences, nonzero_quantile, sample_nodes
-from .noise import jump_variances, rounding_variances
+from .noise import MAX_NOISE_JUMP_DEVIATIONS, jump_variances, rounding_variances
 
-# Jumps are clipped at this many standard deviations of the noise, as larger ones are boundaries.
-MAX_NOISE_JUMP_DEVIATIONS = 5
 # Mixing the columns loses each row that has a gap. If a larger share of the rows than this have
 # gaps, the columns are only scaled.
 MAX_INCOMPLETE_ROW_SHARE = 0.05
@@ -31,13 +29,12 @@ def whitening(
     Unless `may_mix`, the columns are only scaled. If there are more than `max_columns`, they are
     first replaced by max_columns // 3 principal components.
     """
-    seen = np.broadcast_to(problem.mass > 0, problem.values.shape)
-    columns = zip(problem.values.T, seen.T, strict=True)
-    spans = np.array([np.ptp(x[at]) if at.any() else 0 for x, at in columns])
+    whole = problem.aggregate(one := problem.constant(), 1)
+    spans = problem.variances(one, whole)[0] ** 0.5
     if not (varies := spans > 0).any():
         return np.eye(problem.d)
     rows = problem.rows[sample_nodes(problem, JUMP_SAMPLE_SIZE // problem.d)]
-    mass, mean = rows[:, : problem.q], problem.means(problem.constant())[0]
+    mass, mean = rows[:, : problem.q], whole[0, problem.columns]
     weights = share * mass / np.maximum(1, np.count_nonzero(mass, axis=0))
     draws = np.vstack([_noise_draws(problem), (rows[:, problem.columns] - mean) * weights**0.5])
     draws = draws[:, varies] / spans[varies]
@@ -65,7 +62,7 @@ def whitening(
     # column would count twice.
     varies = np.linalg.norm(draws / deviations @ axes, axis=0) > CORRELATION_RIDGE
     scaled = matrix @ (axes / np.sqrt(variances))
-    return scaled @ axes.T if varies.all() else scaled[:, varies]
+    return scaled @ axes.T if varies.all() or not varies.any() else scaled[:, varies]
 
 
 def _principal_axes(problem: Problem, mean: Floats, scales: Floats, count: int) -> Floats:

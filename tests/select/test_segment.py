@@ -249,8 +249,10 @@ def test_spikes_are_clipped_as_by_the_plain_rule(seed):
     graph = twins.random_case(seed, 14, 0.25, chain=seed % 2).graph
     values = np.random.default_rng(seed).standard_cauchy(14)
     problem = problem_of(graph, values)
-    rows = spikes.clip(problem, problem.singletons(), np.array([0.5]), 2.5)[0]
-    assert rows[:, 1] == approx(twins.clipped(graph, values, 0.5, 2.5))
+    expected = twins.clipped(graph, values, 0.5, 2.5)
+    moved, excess = spikes.clip(problem, problem.singletons(), np.array([0.5]), 2.5, True)
+    assert problem.values[:, 0] == approx(expected)
+    assert np.bincount(moved, excess[:, 0], 14) == approx(values - expected)
 
 
 def test_maps_come_in_the_form_of_the_input():

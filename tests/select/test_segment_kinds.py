@@ -9,8 +9,6 @@ from test_segment import agreement
 from twins import problem_of
 
 import gtfcore as gtf
-from gtfcore._select.visibility import without_gradual
-from gtfcore._stats.groupings import RandomGroups
 from gtfcore.datasets import block_model, piecewise_constant
 
 grid = gtf.Graph.grid

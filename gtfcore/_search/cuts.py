@@ -1,0 +1,32 @@
+"""Refining a cut of the hierarchy, on the way back down its levels."""
+
+from __future__ import annotations
+
+from .._core.problem import Problem, project, restrict
+from .._core.run import Run
+from .._core.types import Labels
+from .._kernels.expansion import alpha_expansion
+from .hierarchy import Tree
+
+
+def on_levels(tree: Tree, labels: Labels, n_regions: int, lam: float, band: int, run: Run) -> Labels:
+    """Move the boundaries on each level above the nodes, from the coarsest down.
+
+    The labels must keep whole the regions of the cut into `n_regions`. Only α-expansion is used,
+    which opens no new cluster, as the tree has said what the regions are.
+    """
+
+    def improve(problem: Problem, labels: Labels) -> Labels:
+        run.check()
+        if problem is not tree.problem:
+            alpha_expansion(problem, labels, None, lam, band)
+        return labels
+
+    return tree.descend(labels, 2 * n_regions, improve)
+
+
+def on_nodes(problem: Problem, labels: Labels, lam: float, band: int) -> Labels:
+    """Return the labels with their boundaries moved node by node."""
+    labels = labels.copy()
+    alpha_expansion(problem, labels, None, lam, band)
+    return labels

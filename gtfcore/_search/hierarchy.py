@@ -1,0 +1,140 @@
+"""The merge hierarchy: one binary tree of regions, from single nodes up to whole components.
+
+It is built in two phases. While the graph is large, each *round* lets the nodes with the cheapest
+merges join their best neighbours, and contracts the groups (src_c/pairing.pyx). A heap then makes
+one merge at a time (src_c/greedy.pyx). Both rank a merge by its rise in misfit over the square root
+of the boundary that it removes.
+
+A penalty or a number of regions is then a cut of the tree. The cuts into n/3, n/9, … regions are
+its *levels*, each of which is a contracted Problem, and refinement walks back down them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core.problem import Problem, project, restrict
+from .._core.run import Run
+from .._core.types import Labels
+from .._kernels import greedy, pairing
+from .dendrogram import Dendrogram, Merges
+
+from .._knobs import K
+# The share of the nodes that may merge in one round. Less is closer to one merge at a time, but
+# takes more rounds.
+ROUND_SHARE = K("SHARE", 0.6)
+# How many times higher a merge may rank than the best one near it, and still be made in a round.
+ROUND_SLACK = K("SLACK", 4)
+# The rounds end once one keeps more than this share of the nodes.
+MAX_ROUND_KEPT_SHARE = 0.9
+# They also end once the graph has this many CSR entries times the square root of its nodes, or
+# fewer. The heap then takes a small part of the time.
+HEAP_ENTRIES_PER_ROOT_NODE = K("TOP", 30)
+FLOOR = K("FLOOR", 0)
+# Each level has this many times fewer nodes than the one below it.
+LEVEL_RATIO = 3
+# A problem with more nodes than this skips a level, which would cost more time than it saves.
+MAX_NODES_FOR_EVERY_LEVEL = 20_000
+
+
+def merges_of(problem: Problem, noise: float | None, run: Run) -> Merges:
+    """Merge the nodes into components. `noise` is the noise variance in the units of the loss.
+
+    With None, there are no rounds, which suits a problem that is already small.
+    """
+    names, parts, log_n = problem.singletons(), [], math.log(problem.n)
+    floor, enough = 0.0, HEAP_ENTRIES_PER_ROOT_NODE * problem.n**0.5
+    while noise is not None and problem.csr.size > enough:
+        run.check()
+        groups, names, ends, costs = pairing.merge_round(
+            problem, names, ROUND_SHARE, noise * log_n, ROUND_SLACK, floor
+        )
+        parts.append(Merges(ends, *costs))
+        floor = FLOOR * costs[0].sum() / max(1, len(costs[0]))
+        if len(names) > MAX_ROUND_KEPT_SHARE * problem.n:
+            enough = math.inf
+        problem = problem.contract(groups, len(names))
+    ends, costs = greedy.merge_greedily(problem, names)
+    return Merges.joined([*parts, Merges(ends, *costs)])
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """A problem, and a dendrogram of its nodes."""
+
+    problem: Problem
+    dendrogram: Dendrogram
+
+    @classmethod
+    def of(cls, problem: Problem, noise: float | None, region_price: float, run: Run) -> Tree:
+        """Build the tree. A merge's height is its rise over its boundary plus `region_price`.
+
+        With a price of 0, the height is the lam at which the merge lowers F. A higher one makes
+        small regions merge sooner.
+        """
+        merges = merges_of(problem, noise, run)
+        return cls(problem, Dendrogram.of(problem.n, merges, merges.boundaries + region_price))
+
+    @cached_property
+    def _coarser(self) -> tuple[Labels, Tree, float]:
+        groups, above = self.dendrogram.above(self.coarser_size)
+        problem, fit = self.problem.contract_and_fit(groups)
+        return groups, Tree(problem, above), fit
+
+    @property
+    def coarser_size(self) -> int:
+        n = self.problem.n
+        ratio = LEVEL_RATIO**2 if n > MAX_NODES_FOR_EVERY_LEVEL else LEVEL_RATIO
+        return max(n // ratio, self.dendrogram.n_components)
+
+    def _has_level(self, fewest: float) -> bool:
+        return fewest <= self.coarser_size < self.problem.n
+
+    def level(self, fewest: float) -> tuple[Labels, Tree]:
+        """Return the coarsest level with at least this many nodes, and each node's place in it."""
+        if not self._has_level(fewest):
+            return self.problem.singletons(), self
+        groups, coarser, _ = self._coarser
+        if not coarser._has_level(fewest):
+            return groups, coarser
+        above, top = coarser.level(fewest)
+        return project(above, groups), top
+
+    def inner_fit(self, level: Tree) -> float:
+        """Return the part of the fit term that lies within the nodes of one of the levels."""
+        if level is self:
+            return 0.0
+        return self._coarser[2] + self._coarser[1].inner_fit(level)
+
+    def descend(
+        self, labels: Labels, fewest: float, improve: Callable[[Problem, Labels], Labels]
+    ) -> Labels:
+        """Improve the labels on each level of at least `fewest` nodes, from the coarsest down.
+
+        The labels must not split any node of those levels.
+        """
+        if self._has_level(fewest):
+            groups, coarser, _ = self._coarser
+            coarse = restrict(labels, groups, coarser.problem.n)
+            labels = project(coarser.descend(coarse, fewest, improve), groups)
+        return improve(self.problem, labels)
+
+    def topped(self, problem: Problem, leaves: Labels, top: Dendrogram) -> Tree:
+        """Return a tree of `problem` that makes these leaves at height 0, and then has `top`.
+
+        The leaves are a cut of this tree, and `top` is a dendrogram of them.
+        """
+        ends = self.dendrogram.merges.ends
+        within = self.dendrogram.merges.only(leaves[ends[0]] == leaves[ends[1]])
+        is_leader = np.ones(problem.n, bool)
+        is_leader[within.ends[1]] = False
+        nodes = np.flatnonzero(is_leader).astype(np.int32)
+        leaders = restrict(nodes, project(leaves, nodes), top.n)
+        merges = Merges.joined([within, top.merges.renamed(leaders)])
+        heights = np.append(np.zeros(len(within.rises)), top.heights)
+        return Tree(problem, Dendrogram(problem.n, merges, heights))

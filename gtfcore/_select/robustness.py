@@ -1,0 +1,66 @@
+"""Deciding whether `segment`'s fit has the robust loss, and which nodes are then its outliers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.model import Model
+from .._core.problem import Problem, count
+from .._core.run import Run
+from .._core.types import Labels, Mask
+from .._search.hierarchy import Tree
+from .._stats.outliers import outlier_price
+from .family import Family
+from .selection import Selection
+from .task import Task
+
+
+def is_robust(task: Task, family: Family, labels: Labels) -> bool:
+    """Whether the robust loss was asked for, or spikes add more misfit than all else has."""
+    if task.loss or family.signal.kind.is_likelihood or family.model.loss != "squared":
+        return task.loss == "robust"
+    despiked, at = task.despiked.problem, np.flatnonzero(task.despiked.spikes)
+    excess = (task.plain.values[at] - despiked.values[at]) @ family.whitening
+    added = (family.signal.mass[at] * excess**2).sum() / 2
+    return bool(added and added > family.problem.summarize(labels)[1])
+
+
+def robust_model(chosen: Selection) -> Model:
+    family = chosen.family
+    variance = max(chosen.variance, family.floor) * chosen.inflation
+    return replace(family.model, loss="robust", price=outlier_price(variance, family.signal.d))
+
+
+def outliers_of(task: Task, family: Family, labels: Labels, price: float) -> Mask:
+    """Mark the nodes whose misfit exceeds the price, unless that would leave a cluster empty."""
+    assert family.whitening is not None
+    whole = family.model.problem(task.plain.transformed(family.whitening))
+    outliers = np.zeros(whole.n, bool)
+    for _ in range(3):  # each round's centres are less swayed by outliers that were not spikes
+        far = whole.misfits(labels, family.problem.without(outliers).aggregate(labels)) > price
+        outliers = far & (np.bincount(labels, ~far & (whole.mass.sum(axis=1) > 0)) > 0)[labels]
+    return outliers
+
+
+def for_count(task: Task, chosen: Selection, default: Labels, k: int, run: Run) -> Problem:
+    """Return the problem on which to find k regions under the robust loss, given the default ones.
+
+    Regions beyond the default ones go to the largest steps within those, spikes included. Fewer
+    regions would go to any patches of outliers, so the smallest regions may be set aside first.
+    """
+    family, problem = chosen.family, chosen.tree.problem
+    if count(default) <= k:
+        assert family.whitening is not None
+        raw = task.plain.transformed(family.whitening)
+        return family.model.problem(replace(raw, csr=problem.csr.within(default)))
+    regions, sizes, price = problem.contract(default), np.bincount(default), robust_model(chosen).price
+
+    def misfit(least: int) -> float:
+        large = regions.without(sizes < least)
+        labels = Tree.of(large, None, family.region_price, run).dendrogram.cut_into(k)
+        return float(np.minimum(regions.misfits(labels, large.aggregate(labels)), price * sizes).sum())
+
+    leasts = 2 ** np.arange(int(sizes.max() // 2).bit_length())
+    return problem.without((sizes < min(leasts.tolist(), key=misfit))[default])

@@ -1,0 +1,153 @@
+"""One round of a merge hierarchy: the nodes with the cheapest merges join their best neighbours."""
+
+import numpy as np
+
+from gtfcore._kernels.buffers import empty
+
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdlib cimport qsort
+
+from base cimport bits_of, from_bits, index_t, opaque, poll, scratch
+from delta cimport copy_row, join, join_cost, rough_join_cost
+from problem cimport degree, fetch_ahead, row, view, weight, with_weights
+from rank cimport merge_rank
+
+include "specialise.pxi"
+
+cdef extern from *:
+    const uint64_t UPPER_32_BITS "0xFFFFFFFF00000000ULL"
+    const uint64_t NO_MATE "0x7FF0000000000000ULL"
+
+cdef enum:
+    # The quantile of the ranks is read from this many nodes.
+    RANK_SAMPLE_NODES = 200
+
+
+cdef struct Job:
+    double share
+    double noise
+    double slack
+    double floor
+    uint64_t* mates  # the upper 32 bits of each node's best rank, and then the entry that gives it
+    index_t* leaders  # the node that stands for each node's group, or -1 while it is alone
+    double* rows  # each group's row, kept at its leader
+    index_t* kept
+    index_t* lost
+    double* rises
+    double* boundaries
+    Py_ssize_t count
+
+
+cdef inline double rank_of(uint64_t mate) noexcept nogil:
+    return from_bits(mate & UPPER_32_BITS)
+
+
+cdef int compare(const void* a, const void* b) noexcept nogil:
+    return ((<uint64_t*>a)[0] > (<uint64_t*>b)[0]) - ((<uint64_t*>a)[0] < (<uint64_t*>b)[0])
+
+
+cdef inline double rank_quantile(const uint64_t* mates, Py_ssize_t n, double share) noexcept nogil:
+    """A quantile of the finite ranks, rounded up so that no rank that ties with it is above it."""
+    cdef uint64_t[RANK_SAMPLE_NODES] sample
+    cdef Py_ssize_t t, count = 0
+    for t in range(RANK_SAMPLE_NODES):
+        sample[count] = mates[<int64_t>t * 2654435761LL % n]
+        count += sample[count] != NO_MATE
+    qsort(sample, count, sizeof(uint64_t), compare)
+    return from_bits(sample[<Py_ssize_t>(share * count)] | ~UPPER_32_BITS) if count else 0
+
+
+cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
+    cdef Py_ssize_t i, e
+    cdef uint64_t best
+    cdef double rise
+    cdef int64_t work = 0
+    for i in range(p.n):
+        best = NO_MATE
+        for e in range(p.indptr[i], p.indptr[i + 1]):
+            if 4 < p.at.d <= 16:
+                fetch_ahead(p, e)
+            rise = rough_join_cost(row(p, i), row(p, opaque(p.indices[e])), p.at)
+            rise = rise if p.at.plain else max(rise, 0.0)
+            best = min(best, bits_of(merge_rank(rise + job.floor, weight(p, e))) & UPPER_32_BITS | e)
+        job.mates[i], job.leaders[i] = best, -1
+        poll(&work, degree(p, i) * p.at.d)
+    return 0
+
+
+cdef inline int merge(View p, Job* shared) except -1 nogil:
+    cdef Job job = shared[0]
+    cdef Py_ssize_t i, j, e
+    cdef index_t leader
+    cdef const double* group
+    cdef double rise, boundary, rank
+    cdef int64_t work = 0
+    find_mates(&p, &job)
+    cdef double limit = rank_quantile(job.mates, p.n, job.share)
+    for i in range(p.n):
+        if job.leaders[i] >= 0 or not rank_of(job.mates[i]) <= limit:
+            continue
+        e = <uint32_t>job.mates[i]
+        j, boundary = p.indices[e], weight(&p, e)
+        leader, group = job.leaders[j], row(&p, j)
+        if leader >= 0:
+            group, boundary = job.rows + leader * p.at.width, 0
+            for e in range(p.indptr[i], p.indptr[i + 1]):
+                boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
+        rise = max(join_cost(row(&p, i), group, p.at), 0.0)
+        rank = merge_rank(rise + job.floor, boundary)
+        poll(&work, degree(&p, i) + p.at.d)
+        if rank > job.slack * limit or (
+                rise > job.noise and rank > job.slack * rank_of(job.mates[j])):
+            continue
+        if leader < 0:
+            leader = job.leaders[j] = <index_t>j
+            copy_row(job.rows + j * p.at.width, group, p.at)
+        join(job.rows + leader * p.at.width, row(&p, i), p.at)
+        job.leaders[i] = leader
+        job.kept[job.count], job.lost[job.count] = leader, <index_t>i
+        job.rises[job.count], job.boundaries[job.count] = rise, boundary
+        job.count += 1
+    shared.count = job.count
+    return 0
+
+
+cdef inline int loop(View p, Job* job) except -1 nogil:
+    return merge(with_weights(p, True), job) if p.weighted else merge(with_weights(p, False), job)
+
+
+def merge_round(problem, const index_t[::1] names, double share, double noise, double slack, double floor):
+    """Let the `share` of the nodes whose best merges rank lowest make them, in node order.
+
+    A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
+    as high as the round allows. A merge whose rise exceeds `noise` also waits if the mate has one
+    that ranks `slack` times lower. So a region is whole before it is merged across a clear step.
+
+    Return each node's group, the name of each group's leader, and the merges as `Dendrogram` holds
+    them. `names` has the number by which those know each node.
+    """
+    cdef View p = view(problem)
+    cdef list held = []
+    groups_array, leaders_array = empty((p.n,), np.int32), empty((p.n,), np.int32)
+    ends_array, costs_array = empty((2, p.n), np.int32), empty((2, p.n))
+    cdef index_t[::1] groups = groups_array, leaders = leaders_array
+    cdef index_t[:, ::1] ends = ends_array
+    cdef double[:, ::1] costs = costs_array
+    cdef Job job = Job(
+        share, noise, slack * slack, floor,
+        <uint64_t*>scratch(held, p.n, sizeof(uint64_t)),
+        <index_t*>scratch(held, p.n, sizeof(index_t)),
+        <double*>scratch(held, p.n * p.at.width, sizeof(double)),
+        &ends[0, 0], &ends[1, 0], &costs[0, 0], &costs[1, 0], 0,
+    )
+    run_loop(&p, &job)
+    cdef Py_ssize_t i, count = 0
+    with nogil:
+        for i in range(p.n):
+            groups[i], leaders[count] = <index_t>count, names[i]
+            count += (job.leaders[i] < 0) | (job.leaders[i] == i)
+        for i in range(job.count):
+            groups[job.lost[i]] = groups[job.kept[i]]
+            job.kept[i], job.lost[i] = names[job.kept[i]], names[job.lost[i]]
+    return (groups_array, leaders_array[:count], ends_array[:, :job.count],
+            costs_array[:, :job.count])
