@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll, scratch
-from delta cimport distance2, reduced_mass, share, span
+from delta cimport reduced_mass, share, span
 from problem cimport View, degree, row, view, view_rows
 
 
@@ -50,29 +50,6 @@ def between(problem, const index_t[:, :] ends):
             kept[0, count], kept[1, count] = ends[0, t], ends[1, t]
             count += seen
     return kept_array[:, :count], mass_array[:, :count].T, jumps_array[:, :count].T
-
-
-def squared_jumps(problem):
-    """Return each CSR entry's squared jump, over the columns in which both its ends have data."""
-    cdef View p = view(problem)
-    result = np.empty(p.indptr[p.n])
-    cdef double[::1] squares = result
-    cdef const double* a
-    cdef const double* b
-    cdef Py_ssize_t i, e, part, first
-    cdef double total
-    cdef int64_t work = 0
-    with nogil:
-        for i in range(p.n):
-            for e in range(p.indptr[i], p.indptr[i + 1]):
-                a, b, total = row(&p, i), row(&p, p.indices[e]), 0
-                for part in range(p.at.q):
-                    if a[part] > 0 and b[part] > 0:
-                        first = p.at.q + part
-                        total += distance2(a + first, b + first, span(p.at))
-                squares[e] = total
-            poll(&work, degree(&p, i) * p.at.d)
-    return result
 
 
 def moments(problem, const double[:, :] places, const index_t[::1] groups,

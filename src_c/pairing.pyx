@@ -27,7 +27,6 @@ cdef struct Job:
     double share
     double noise
     double slack
-    double floor
     uint64_t* mates  # the upper 32 bits of each node's best rank, and then the entry that gives it
     index_t* leaders  # the node that stands for each node's group, or -1 while it is alone
     double* rows  # each group's row, kept at its leader
@@ -69,7 +68,7 @@ cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
                 fetch_ahead(p, e)
             rise = rough_join_cost(row(p, i), row(p, opaque(p.indices[e])), p.at)
             rise = rise if p.at.plain else max(rise, 0.0)
-            best = min(best, bits_of(merge_rank(rise + job.floor, weight(p, e))) & UPPER_32_BITS | e)
+            best = min(best, bits_of(merge_rank(rise, weight(p, e))) & UPPER_32_BITS | e)
         job.mates[i], job.leaders[i] = best, -1
         poll(&work, degree(p, i) * p.at.d)
     return 0
@@ -95,7 +94,7 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
         rise = max(join_cost(row(&p, i), group, p.at), 0.0)
-        rank = merge_rank(rise + job.floor, boundary)
+        rank = merge_rank(rise, boundary)
         poll(&work, degree(&p, i) + p.at.d)
         if rank > job.slack * limit or (
                 rise > job.noise and rank > job.slack * rank_of(job.mates[j])):
@@ -116,7 +115,7 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
     return merge(with_weights(p, True), job) if p.weighted else merge(with_weights(p, False), job)
 
 
-def merge_round(problem, const index_t[::1] names, double share, double noise, double slack, double floor):
+def merge_round(problem, const index_t[::1] names, double share, double noise, double slack):
     """Let the `share` of the nodes whose best merges rank lowest make them, in node order.
 
     A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
@@ -134,7 +133,7 @@ def merge_round(problem, const index_t[::1] names, double share, double noise, d
     cdef index_t[:, ::1] ends = ends_array
     cdef double[:, ::1] costs = costs_array
     cdef Job job = Job(
-        share, noise, slack * slack, floor,
+        share, noise, slack * slack,
         <uint64_t*>scratch(held, p.n, sizeof(uint64_t)),
         <index_t*>scratch(held, p.n, sizeof(index_t)),
         <double*>scratch(held, p.n * p.at.width, sizeof(double)),

@@ -7,10 +7,10 @@ treated as peaks of the negated signal.
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from base cimport index_t, poll
+from base cimport index_t, opaque, poll
 from problem cimport View, degree, row, view
 
 cdef enum:
@@ -84,24 +84,40 @@ cdef double held_level(const Flood* f, Py_ssize_t node) noexcept nogil:
 
 cdef inline bint cut_down(Flood* f, double* value, Py_ssize_t node, double sign,
                           double margin) noexcept nogil:
-    """Lower sign · value to at most `margin` above a held level. Return whether it changed."""
+    """Lower sign · value to a held level, if it is over `margin` above. Return whether it was."""
     f.sign = sign
     if is_held(f, node, sign * value[0] - margin):
         return False
     cdef double level = held_level(f, node)
     if level == INFINITY:
         return False
-    value[0] = sign * (level + margin)
+    value[0] = sign * level
     return True
+
+
+cdef inline bint is_among_equals(const View* p, Py_ssize_t node, const double* margins,
+                                 double area) noexcept nogil:
+    """A quick test of whether enough neighbours are within the margins in all columns at once."""
+    cdef const double* own = row(p, node)
+    cdef const double* other
+    cdef Py_ssize_t e, c, count = 1
+    cdef bint is_near
+    for e in range(p.indptr[node], p.indptr[node + 1]):
+        other = row(p, p.indices[e])
+        is_near = other[0] > 0
+        for c in range(opaque(<int>p.at.d)):
+            is_near &= fabs(other[1 + c] - own[1 + c]) <= margins[c]
+        count += is_near
+    return count >= area
 
 
 def clip(problem, const index_t[::1] nodes, const double[::1] margins, double area,
          bint in_place):
-    """Return how far these nodes' values must move to be within `margins` of a level that is held.
+    """Find which of these nodes have a value that is over its margin from any level that is held.
 
-    The result has the nodes that must move at all, and a row of excesses for each. If `in_place`,
-    the problem's own rows are clipped in turn, so that a sound value between two spikes does not
-    look like a pit.
+    Return them, and how far each of their values is from that level, or 0 if it is within the
+    margin. If `in_place`, the problem's own rows are levelled in turn, so that a sound value
+    between two spikes does not look like a pit.
     """
     cdef Flood f = Flood(view(problem), 0, 0, 1, area)
     found_array = np.empty(nodes.shape[0], np.int32)
@@ -119,6 +135,8 @@ def clip(problem, const index_t[::1] nodes, const double[::1] margins, double ar
             i, moves = nodes[t], False
             own = <double*>row(&f.p, i)
             poll(&work, (degree(&f.p, i) + 8) * f.p.at.d)
+            if f.p.at.q == 1 and is_among_equals(&f.p, i, &margins[0], area):
+                continue
             for c in range(f.p.at.d):
                 f.mass, f.value, above, below = min(c, f.p.at.q - 1), f.p.at.q + c, 1, 1
                 value = own[f.value]

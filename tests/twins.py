@@ -132,7 +132,7 @@ def chain_optima(signal, least):
 
 
 def clipped(graph, values, margin, area):
-    """Bring each value in turn to within `margin` of a level that `area` connected nodes reach."""
+    """Bring each value in turn to a level that `area` connected nodes reach, if over `margin` off."""
     values = values.copy()
     given = values.copy()
     for node, sign in itertools.product(range(len(values)), (1, -1)):
@@ -141,6 +141,6 @@ def clipped(graph, values, margin, area):
         for level in np.sort(sign * values)[::-1]:
             parts = np.array(regions(graph, sign * values >= level))
             if level <= sign * values[node] and (parts == parts[node]).sum() >= area:
-                values[node] = sign * min(sign * values[node], level + margin)
+                values[node] = sign * level if sign * values[node] > level + margin else given[node]
                 break
     return values

@@ -87,7 +87,7 @@ class Hierarchy:
     def _task(self) -> Task:
         data, setup = self._data, self._setup
         fitted = data.shares if setup.loss == "categorical" else data
-        return Task(fitted.problem, fitted.offset, data.sizes, setup.positions, setup.loss, setup.order)
+        return Task(fitted.problem, fitted.offset, data.node_weight, setup.positions, setup.loss, setup.order, read_threads(setup.n_threads, data.work))
 
     def _run(self, step: int, reporter: Run | None = None) -> Run:
         """Return a run whose random numbers depend only on the step, and not on earlier cuts."""

@@ -12,9 +12,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from .._kernels import affine, jumps
+from .._kernels.contrast import squared_jumps
 from .adjacency import Adjacency
 from .kinds import AffineCost, GaussianCost, PoissonCost
 from .problem import Problem
+from .run import Run
 from .types import Floats, Labels
 
 Loss: TypeAlias = Literal["squared", "poisson", "categorical", "normal", "robust"]
@@ -73,7 +75,7 @@ class Model:
         return replace(gaussian, kind=GaussianCost(plain.d)), float(change.sum()) / 2
 
 
-def with_contrast(plain: Problem, contrast: tuple[float, float] | None) -> Problem:
+def with_contrast(plain: Problem, contrast: tuple[float, float] | None, run: Run | None = None) -> Problem:
     """Weaken the edges across which the signal jumps.
 
     With `contrast` = (width, floor), the weight of the edge between values y_i and y_j is
@@ -81,11 +83,17 @@ def with_contrast(plain: Problem, contrast: tuple[float, float] | None) -> Probl
     """
     if contrast is None:
         return plain
-    (width, floor), weights = contrast, jumps.squared_jumps(plain)
-    weights /= -width
-    np.exp(weights, out=weights)
-    weights += floor
-    weights *= plain.weights
+    (width, floor), weights = contrast, np.empty(plain.csr.size)
+
+    def weigh(nodes: slice) -> None:
+        squared_jumps(plain, nodes.start, nodes.stop, -1 / width, weights)
+        entries = slice(plain.indptr[nodes.start], plain.indptr[nodes.stop])
+        part = weights[entries]
+        np.exp(part, out=part)
+        part += floor
+        part *= plain.csr.entry_weights()[entries]
+
+    weigh(slice(0, plain.n)) if run is None else run.in_spans(weigh, plain.n)
     return replace(plain, csr=Adjacency(plain.indptr, plain.indices, weights))
 
 

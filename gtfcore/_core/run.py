@@ -100,6 +100,15 @@ class Run:
         self.report(1)
         return [results[index] for index in range(len(jobs))]
 
+    def in_spans(self, task: Callable[[slice], Result], n: int) -> list[Result]:
+        """Split n rows into one slice for each thread, and return the task's result for each."""
+        if (parts := min(n, self.n_threads)) <= 1:
+            return [task(slice(0, n))]
+        spans = [slice(n * part // parts, n * (part + 1) // parts) for part in range(parts)]
+        # The spans depend on the threads, so they must not use up this run's random numbers.
+        apart = Run(np.random.default_rng(0), parts, stop=self.stop)
+        return apart.map(lambda span, run: task(span), spans)
+
     def both(
         self, first: Callable[[], Result], second: Callable[[], Other]
     ) -> tuple[Result, Other]:

@@ -85,8 +85,10 @@ class Grid:
         return with_unknown(values[np.cumsum(self.mask) - 1], ~self.mask.ravel())
 
     def positions(self) -> Floats:
-        indices = np.indices(self.shape, float).reshape(len(self.shape), -1).T
-        return np.ascontiguousarray(indices[self.cells] * self.steps)
+        positions = np.empty((*self.shape, len(self.shape)))
+        for axis, index in enumerate(np.indices(self.shape, sparse=True)):
+            positions[..., axis] = index * self.steps[axis]
+        return positions.reshape(-1, len(self.shape))[self.cells]
 
     def adjacency(self, connectivity: Any = 1) -> Adjacency:
         return self.joined_by(Stencil.read(self.shape, connectivity, self.spacing))

@@ -89,11 +89,8 @@ def in_spans(
     task: Callable[[slice], Result], n: int, work: int, n_threads: int | None
 ) -> list[Result]:
     """Split n rows into one slice per thread, and return the task's result for each slice."""
-    threads = min(n, read_threads(n_threads, work // READING_WORK_DIVISOR))
-    if threads == 1:
-        return [task(slice(0, n))]
-    spans = [slice(n * part // threads, n * (part + 1) // threads) for part in range(threads)]
-    return Run(np.random.default_rng(0), threads).map(lambda span, run: task(span), spans)
+    threads = read_threads(n_threads, work // READING_WORK_DIVISOR)
+    return Run(np.random.default_rng(0), threads).in_spans(task, n) if threads > 1 else [task(slice(0, n))]
 
 
 def optional(module: str, purpose: str, package: str) -> Any:

@@ -81,11 +81,16 @@ class Line:
 
     def _cut_only_at(self, starts: Mask, lam: float, multiplier: float, patience: float) -> Labels:
         """Solve with segments allowed to start only at the positions that `starts` marks."""
+        pieces, line = self._contracted(starts)
+        return renumber(project(line.solve(lam, multiplier, patience), pieces))
+
+    def _contracted(self, starts: Mask) -> tuple[Labels, Line]:
+        """Return the pieces that start at these positions, and the line of which they are nodes."""
         pieces = np.empty_like(self.order)
         pieces[self.order] = np.cumsum(starts) - 1
         line = Line.of(self.problem.contract(pieces), self.sizes and self.sizes.contract(pieces))
         assert line
-        return renumber(project(line.solve(lam, multiplier, patience), pieces))
+        return pieces, line
 
 
 def solve_chains(problem: Problem, lam: float, patience: float) -> Partition | None:
@@ -190,6 +195,21 @@ def in_segments(
         return known.labels
     layered = _by_layers(line, lam * line.weights + multiplier, n_regions, gap + margin, run)
     return known.labels if layered is None else layered
+
+
+def roughly_in_segments(line: Line, lam: float, n_regions: int, pieces: Labels, run: Run) -> Labels | None:
+    """Like `in_segments`, but with cuts only between these pieces, and then only near those found.
+
+    The exact solution takes quadratic time on a smooth curve.
+    """
+    starts = line._starts_of(pieces)
+    for _ in range(2):
+        pieces, coarse = line._contracted(starts)
+        if (found := in_segments(coarse, lam, n_regions, coarse.problem.singletons(), run)) is None:
+            return in_segments(line, lam, n_regions, line.problem.singletons(), run)
+        labels = renumber(project(found, pieces))
+        starts = scipy.ndimage.maximum_filter1d(line._starts_of(labels), CHAIN_PIECE_NODES**2)
+    return labels
 
 
 def _finest(line: Line) -> Labels:

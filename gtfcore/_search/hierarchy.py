@@ -18,16 +18,19 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.partition import Partition
 from .._core.problem import Problem, project, restrict
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import greedy, pairing
 from .dendrogram import Dendrogram, Merges
+from .stitching import stitch
+from .tiles import Tile, Tiles
 
 from .._knobs import K
 # The share of the nodes that may merge in one round. Less is closer to one merge at a time, but
 # takes more rounds.
-ROUND_SHARE = K("SHARE", 0.6)
+ROUND_SHARE = K("SHARE", 0.8)
 # How many times higher a merge may rank than the best one near it, and still be made in a round.
 ROUND_SLACK = K("SLACK", 4)
 # The rounds end once one keeps more than this share of the nodes.
@@ -35,32 +38,58 @@ MAX_ROUND_KEPT_SHARE = 0.9
 # They also end once the graph has this many CSR entries times the square root of its nodes, or
 # fewer. The heap then takes a small part of the time.
 HEAP_ENTRIES_PER_ROOT_NODE = K("TOP", 30)
-FLOOR = K("FLOOR", 0)
+ROUNDS_IN_TILES = 3
 # Each level has this many times fewer nodes than the one below it.
 LEVEL_RATIO = 3
-# A problem with more nodes than this skips a level, which would cost more time than it saves.
-MAX_NODES_FOR_EVERY_LEVEL = 20_000
+# The first level of a large problem has this many nodes, or the largest ratio allows. Finer ones
+# would cost more time than they save.
+FIRST_LEVEL_NODES, MAX_LEVEL_RATIO = 8000, 27
+# No level has fewer nodes than this, as it would be no quicker to work on.
+MIN_LEVEL_NODES = 60
 
 
 def merges_of(problem: Problem, noise: float | None, run: Run) -> Merges:
     """Merge the nodes into components. `noise` is the noise variance in the units of the loss.
 
-    With None, there are no rounds, which suits a problem that is already small.
+    With None, there are no rounds, which suits a problem that is already small. A large graph has
+    its first rounds in tiles, side by side.
     """
-    names, parts, log_n = problem.singletons(), [], math.log(problem.n)
-    floor, enough = 0.0, HEAP_ENTRIES_PER_ROOT_NODE * problem.n**0.5
-    while noise is not None and problem.csr.size > enough:
-        run.check()
-        groups, names, ends, costs = pairing.merge_round(
-            problem, names, ROUND_SHARE, noise * log_n, ROUND_SLACK, floor
-        )
-        parts.append(Merges(ends, *costs))
-        floor = FLOOR * costs[0].sum() / max(1, len(costs[0]))
-        if len(names) > MAX_ROUND_KEPT_SHARE * problem.n:
-            enough = math.inf
-        problem = problem.contract(groups, len(names))
+    names, parts, n = problem.singletons(), [], problem.n
+    if noise is not None:
+        chance = noise * math.log(n)
+        if tiles := Tiles.of(problem):
+            problem, names, parts = _in_tiles(tiles, chance, run.quiet())
+        enough = HEAP_ENTRIES_PER_ROOT_NODE * n**0.5
+        while problem.csr.size > enough:
+            run.check()
+            groups, names, merges = _round(problem, names, chance)
+            parts.append(merges)
+            enough = math.inf if len(names) > MAX_ROUND_KEPT_SHARE * problem.n else enough
+            problem = problem.contract(groups, len(names))
     ends, costs = greedy.merge_greedily(problem, names)
     return Merges.joined([*parts, Merges(ends, *costs)])
+
+
+def _round(problem: Problem, names: Labels, chance: float) -> tuple[Labels, Labels, Merges]:
+    groups, names, ends, costs = pairing.merge_round(problem, names, ROUND_SHARE, chance, ROUND_SLACK)
+    return groups, names, Merges(ends, *costs)
+
+
+def _in_tiles(tiles: Tiles, chance: float, run: Run) -> tuple[Problem, Labels, list[Merges]]:
+    """Return the contracted problem after the rounds in tiles, its nodes' leaders, and the merges."""
+    leaders, merges = {}, {}
+
+    def task(index: int, tile: Tile, run: Run) -> Partition:
+        problem, names, labels, merges[index] = tile.problem, tile.nodes, tile.problem.singletons(), []
+        for _ in range(ROUNDS_IN_TILES):
+            groups, names, made = _round(problem, names, chance)
+            problem, labels = problem.contract(groups, len(names)), project(groups, labels)
+            merges[index].append(made)
+        leaders[index] = names
+        return Partition(labels, (problem, 0.0))
+
+    supernodes, order = stitch(tiles, task, run)[0].clusters, range(len(tiles))
+    return supernodes, np.concatenate([leaders[at] for at in order]), [x for at in order for x in merges[at]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +115,12 @@ class Tree:
         problem, fit = self.problem.contract_and_fit(groups)
         return groups, Tree(problem, above), fit
 
-    @property
+    @cached_property
     def coarser_size(self) -> int:
+        """The number of nodes of the next level."""
         n = self.problem.n
-        ratio = LEVEL_RATIO**2 if n > MAX_NODES_FOR_EVERY_LEVEL else LEVEL_RATIO
-        return max(n // ratio, self.dendrogram.n_components)
+        size = min(n // LEVEL_RATIO, max(FIRST_LEVEL_NODES, n // MAX_LEVEL_RATIO))
+        return max(size if size >= MIN_LEVEL_NODES else n, self.dendrogram.n_components)
 
     def _has_level(self, fewest: float) -> bool:
         return fewest <= self.coarser_size < self.problem.n

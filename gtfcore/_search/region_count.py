@@ -6,6 +6,7 @@ Chains are solved exactly (chains.py). On other graphs, small pieces are merged 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,7 +17,7 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import regions
 from .agglomerative import coarsen_to
-from .chains import Line, in_segments
+from .chains import Line, in_segments, roughly_in_segments
 from .cuts import on_levels, on_nodes
 from .effort import Effort
 from .hierarchy import Tree
@@ -29,6 +30,8 @@ from .sizes import Sizes
 SUPERNODES_PER_REGION = 10
 # It has at least this many, as fewer are hardly any quicker to search.
 MIN_SUPERNODES = 3000
+# A long chain that need not be solved exactly is first solved on at least this many pieces.
+MIN_CHAIN_PIECES = 200
 # A random start merges pieces, whose number per wanted region is drawn from this range.
 START_PIECES_PER_REGION = (1.2, 6)
 # While the pieces grow, lam is multiplied by this at each step.
@@ -69,7 +72,11 @@ def into_regions(
     problem = tree.problem
     supernodes = tree.level(max(MIN_SUPERNODES, SUPERNODES_PER_REGION * n_regions))[0]
     if line := Line.of(problem, sizes):
-        labels = in_segments(line, lam, n_regions, supernodes, run)
+        if effort.patience < math.inf and problem.n > MIN_SUPERNODES:
+            pieces = tree.level(max(MIN_CHAIN_PIECES, SUPERNODES_PER_REGION * n_regions))[0]
+            labels = roughly_in_segments(line, lam, n_regions, pieces, run)
+        else:
+            labels = in_segments(line, lam, n_regions, supernodes, run)
         if labels is None:
             raise Infeasible(proven=True)
         return labels

@@ -34,7 +34,9 @@ class Sizes(NamedTuple):
         if least <= weights.min():
             return cls.free(problem)
         weights, least = np.minimum(weights, least), least * (1 - MIN_SIZE_TOLERANCE)
-        components = problem.constant() if connected else problem.regions(problem.constant())
+        if connected and weights.sum() >= least:
+            return cls(weights, least)
+        components = problem.regions(problem.constant())
         small = np.bincount(components, weights) < least
         if small.any():
             enough = 1.5 * least / np.bincount(components)

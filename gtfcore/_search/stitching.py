@@ -24,7 +24,7 @@ def solve_apart(
     tiles: Tiles, solve: Callable[[Problem, Run], Partition], lam: float, run: Run
 ) -> Partition:
     """Label each tile as if it were the whole graph, then pair up clusters across the seams."""
-    found, seam = _stitch(tiles, lambda index, tile, run: solve(tile.problem, run), run)
+    found, seam = stitch(tiles, lambda index, tile, run: solve(tile.problem, run), run)
     supernodes = found.clusters
     indptr = np.searchsorted(seam.tails, np.arange(supernodes.n + 1)).astype(np.int32)
     across = supernodes.on(Adjacency(indptr, seam.heads, seam.weights), supernodes.rows)
@@ -63,7 +63,7 @@ def improve(
         owners[index] = restrict(labels, parts)
         return Partition.of(tile.problem, parts)
 
-    parts = _stitch(tiles, task, run)[0]
+    parts = stitch(tiles, task, run)[0]
     names = np.concatenate([owners[index] for index in range(len(tiles))])
     owner = np.unique(names, return_inverse=True)[1].astype(np.int32)
     return Improved(parts, owner, np.hstack([*seams.values()]))
@@ -104,7 +104,7 @@ def _with_ghosts(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, L
     return replace(problem, n_ghosts=len(ghosts)), labels, ghosts
 
 
-def _stitch(
+def stitch(
     tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run
 ) -> tuple[Partition, Seam]:
     """Solve each tile, and return one partition of the graph with its edges across the seams."""

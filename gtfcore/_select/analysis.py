@@ -51,7 +51,7 @@ class Analysis(NamedTuple):
             whole = replace(whole, may_contract=False)
         # What is large enough to be a region is no spike.
         if sizes and self.selection.family.whitening is not None and self.task.despiked.spikes.any():
-            nodes = sizes.least / (float(np.median(whole.node_weight)) or 1)
+            nodes = sizes.least / (whole.node_size or 1)
             if nodes < speck_size(self.task.plain):
                 whole = replace(whole, spike_limit=nodes)
         return whole
@@ -67,7 +67,7 @@ class Analysis(NamedTuple):
     def outline(self, whole: Task) -> Outline:
         task, (family, tree, lam, *_) = self.task, self.selection
         found = Segmentation(self.groups[:0], lam, None, family.model, family.whitening, None)
-        if is_robust(task, family, tree.dendrogram.cut(lam)):
+        if is_robust(task, self.selection):
             found = found._replace(model=robust_model(self.selection), outliers=task.despiked.spikes)
         dendrogram = tree.dendrogram._replace(heights=tree.dendrogram.heights / lam)
         return Outline(dendrogram, self.groups, self._restored(whole, found._replace(labels=task.plain.constant())))

@@ -6,13 +6,15 @@ import numpy as np
 import scipy
 
 from .._core.kinds import SQUARED, GaussianCost
-from .._core.problem import Problem, count, renumber
+from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._search.effort import QUICK_FIT, Effort
 from .._search.kmeans import kmeans
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
+from .._search.refine import Refiner, move_regions
+from .._search.reseed import reseed
 from .._search.region_count import Infeasible
 from .._search.sizes import Sizes
 from .._stats.entropy import entropy
@@ -25,7 +27,7 @@ from .task import Task
 
 
 def into_clusters(
-    task: Task, family: Family, k: int, winner: Labels, scale: float, sizes: Sizes | None, effort: Effort, run: Run
+    task: Task, family: Family, k: int, winner: Labels, scale: float, sizes: Sizes | None, effort: Effort, run: Run, tree=None
 ) -> tuple[Labels, float]:
     """Return k clusters and their lam. `winner` has the labels that were chosen with no count.
 
@@ -47,16 +49,28 @@ def into_clusters(
     factor *= scale / typical_degree(problem)
 
     lam, other_starts = 0.0, [winner] if count(winner) == k else []
-    for effort, part in zip((QUICK_FIT, effort), run.parts(2), strict=True):
+    if tree is not None and tuning.CL_TREE and not task.is_network:
+        pieces = tree.dendrogram.cut_into(int(tuning.CL_TREE * k))
+        other = project(renumber(kmeans(blended.contract(pieces), k, run, 8)), pieces)
+        other_starts += [other] * (count(other) == k)
+    plan = effort.plans["network" if task.is_network else "mesh"]
+    for part in run.parts(tuning.CL_ROUNDS):
         variance = (
             family.noise if isinstance(problem.kind, GaussianCost) else _variance(blended, labels)
         )
-        estimate = factor * variance * edge_log_odds(problem, labels)
+        estimate = tuning.CL_LAM * factor * variance * edge_log_odds(problem, labels)
         # Too high a lam empties some clusters, and a lower one is then tried.
         for tried_lam in (estimate, estimate / 3, estimate / 3**2):
-            starts = [labels, *other_starts]
-            start = starts[int(np.argmin([blended.objective(x, tried_lam) for x in starts]))]
-            found = renumber(minimize(blended, tried_lam, k, effort, part.quiet(), start))
+            def polished(start: Labels, run: Run):
+                found = Refiner(tried_lam, k, plan).polish(blended, start.copy(), run)
+                if tuning.CL_MODE == 3:
+                    for _ in range(2):
+                        other = Refiner(tried_lam, k, plan).polish(blended, reseed(blended, found, k, run), run)
+                        found = min(found, other, key=lambda x: blended.objective(x, tried_lam))
+                return move_regions(blended, found, tried_lam, k)
+
+            found = renumber(min(part.quiet().map(polished, [labels, *other_starts]), key=lambda x: x.objective(tried_lam)).labels)
+            other_starts = []
             if keeps_clusters(found, labels):
                 labels, lam = found, tried_lam
                 break
@@ -64,7 +78,7 @@ def into_clusters(
 
     # In a mixture, whose winner is one cluster, a single node may be a true region. So there, tiny
     # regions are merged only if the caller gave a `min_size`.
-    if least := sizes or (count(winner) > 1 and task.least_sizes):
+    if least := sizes or (count(winner) > 1 and task.least_sizes(False)):
         larger = renumber(enforce_min_size(blended, labels, lam, k, least, run.quiet()))
         labels = larger if sizes or count(larger) == k else labels
     return labels, lam
@@ -90,9 +104,10 @@ def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:
     problem = family.problem
     blended, total_variance = problem, _variance(problem, problem.constant())
     if not problem.kind.extra and total_variance:
-        blended = _blended(problem, min(1, family.noise / total_variance))
+        for _ in range(tuning.CL_HOPS):
+            blended = _blended(blended, min(1, family.noise / total_variance))
     for values in dict.fromkeys([blended, problem]):  # blending may make too many values equal
-        if count(labels := renumber(kmeans(values, k, run, MIXTURE_KMEANS_STARTS))) == k:
+        if count(labels := renumber(kmeans(values, k, run, tuning.CL_STARTS))) == k:
             return blended, labels
     raise Infeasible(proven=False)
 

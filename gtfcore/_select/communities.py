@@ -39,9 +39,14 @@ def communities(
         fits = fits_of(problem, labels)
         return Communities(length(labels, fits), labels, lam, fits)
 
-    smoothed, found = blurred(problem, family.typical_lam, run), []
-    for cap in caps(min(most, problem.n)):
-        found.append(min((scored(*fit) for fit in _from_blurred(family, smoothed, cap, run)), key=_length))
+    def with_cap(cap: int, run: Run) -> Communities:
+        return min((scored(*fit) for fit in _from_blurred(family, smoothed, cap, run)), key=_length)
+
+    smoothed, all_caps = blurred(problem, family.typical_lam, run), list(caps(min(most, problem.n)))
+    found: list[Communities] = []
+    # Caps are tried two at a time, in parallel, and only as far as they are needed.
+    for at in range(0, len(all_caps), 2):
+        found += run.map(with_cap, all_caps[at : at + 2])
         if has_passed_minimum(list(map(_length, found))):
             break
     # Where the edges say more than the values, an uncapped search finds communities that k-means
@@ -49,7 +54,7 @@ def communities(
     groups = renumber(minimize(problem, lam, None, QUICK_FIT, run))
     if 2 * count(groups) < problem.n:
         merged = [project(x, groups) for x in clusterings(problem.contract(groups), most, lam, run)]
-        found += [scored(x, lam) for x in merged + [groups] * (count(groups) <= most)]
+        found += run.map(lambda labels, run: scored(labels, lam), merged + [groups] * (count(groups) <= most))
     return min([scored(problem.constant(), lam), *found], key=_length)
 
 

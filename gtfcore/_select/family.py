@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .._core.kinds import GaussianCost, PoissonCost
 from .._core.model import Model
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
+from .._stats.differences import Differences
 from .._stats.noise import are_counts
 from . import tuning
 from .lams import noisy_columns, region_price, typical_degree, typical_lam
@@ -54,6 +57,12 @@ class Family:
             return self.problem.on(coarse.csr, rows), fit
         problem, change = self.model.aggregated(self.signal, leaves, coarse)
         return problem, inner_fit + change
+
+    @cached_property
+    def jump_variance(self) -> float:
+        """The variance that independent noise would need, to make jumps as large as the signal's."""
+        jumps = Differences.of(self.signal).scaled
+        return float(np.einsum("ij,ij->", jumps, jumps)) / max(1, jumps.size)
 
     @cached_property
     def region_price(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.model import Loss, Model
 from .._core.problem import Problem
+from .._core.run import Run
 from .._core.types import Floats, Mask
 from .._search.tiles import balls
 from .._stats.differences import Differences, nonzero_quantile
@@ -50,7 +51,7 @@ def formulate(plain: Problem, offset: Floats, loss: Loss, positions: Floats | No
     if loss != "robust":
         return Formulation(model, model.problem(plain, offset))
     observed, groups, _ = around_data(plain)
-    spikes = despiked(observed, balls(observed, NOISE_PATCH_NODES), eager=True).spikes[groups]
+    spikes = despiked(observed, balls(observed, NOISE_PATCH_NODES), Run(np.random.default_rng(0)), eager=True).spikes[groups]
     spikes &= plain.mass.any(axis=1)
     problem = model.problem(plain.without(spikes))
     price = outlier_price(noise_variances(around_data(problem)[0])[1] or 1, plain.d)

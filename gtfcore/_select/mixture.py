@@ -20,8 +20,6 @@ from .sharing import caps
 
 # The number of nodes that the levels are fitted to. More are slower but more precise.
 MIXTURE_SAMPLE_NODES = 2000
-# The most edges on which the agreement of neighbours' labels is measured.
-MIXTURE_SAMPLE_EDGES = 20_000
 # The number of k-means starts. With fewer, a rare level is often missed.
 MIXTURE_KMEANS_STARTS = 8
 
@@ -38,20 +36,20 @@ def mixture_size(judge: Judge, gain: float, run: Run) -> int | None:
     and this must exceed both log n and the gain of the alternative.
     """
     family, problem, n = judge.family, judge.family.problem, judge.criterion.n
+    variance = judge.criterion.variance(judge.criterion.settled)
+    # A smooth signal is discounted, as its skewed values can also pass for levels that neighbours
+    # share. The first term is 1 less the correlation between neighbours.
+    weight = n * max(0, family.jump_variance / variance - tuning.MIN_ROUGHNESS)
+    best_gain, size = max(math.log(n), gain), None
+    # The gain per node is bounded, since no levels can explain the noise.
+    gain_bound = problem.d / 2 * math.log(variance / (tuning.NOISE_FLOOR * family.noise))
     ends = Differences.of(problem).ends
-    if problem.kind.is_likelihood or not ends.size:
+    if problem.kind.is_likelihood or not ends.size or weight * gain_bound <= best_gain:
         return None
-    edges = problem.without_graph(
-        problem.rows[ends[:, :: 1 + ends.shape[1] // MIXTURE_SAMPLE_EDGES].ravel()]
-    )
+    edges = problem.without_graph(problem.rows[ends.ravel()])
     rows = problem.rows[sample_nodes(problem, MIXTURE_SAMPLE_NODES)]
     sample = problem.without_graph(rows[rows[:, : problem.q].any(axis=1)])
-    weight, size = n * _roughness(edges), None
-    best_gain = max(math.log(n), gain)
     total_misfit = sample.objective(sample.constant(), 0)
-    noise_misfit = tuning.NOISE_FLOOR * family.noise * sample.values.size / 2
-    # The gain per node is bounded, since no levels can explain the noise.
-    gain_bound = problem.d / 2 * math.log(total_misfit / noise_misfit + 1e-12)
     for cap in caps(tuning.MAX_CAP):
         if weight * gain_bound <= best_gain:
             break
@@ -69,14 +67,3 @@ def mixture_size(judge: Judge, gain: float, run: Run) -> int | None:
             gain_bound, math.log(tuning.MAX_CAP) * neighbour_gain / (label_entropy or 1)
         )
     return size
-
-
-def _roughness(edges: Problem) -> float:
-    """Return max(0, 1 − ρ − MIN_ROUGHNESS), where ρ is the correlation between neighbours.
-
-    It discounts a smooth signal, whose skewed values can also pass for levels that neighbours
-    share. `edges` has the rows of all the edges' tails, followed by those of their heads.
-    """
-    tails, heads = np.split(edges.values, 2)
-    variance = edges.values.var(axis=0).mean() or 1
-    return max(0, float(np.mean((tails - heads) ** 2) / 2 / variance) - tuning.MIN_ROUGHNESS)

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._core.model import Model, with_contrast
 from .._core.problem import Problem
+from .._core.run import Run
 from .._core.types import Floats
 from .._stats.differences import Differences
 from .._stats.noise import noise_variance, noise_variances, rounding_variances, smoothness
@@ -25,7 +26,7 @@ from .formulation import normal
 from .task import Task
 
 
-def plainest_families(task: Task) -> Iterator[Family]:
+def plainest_families(task: Task, run: Run) -> Iterator[Family]:
     """Yield the flat family from which the others are measured, prepared in one or two ways.
 
     A signal of several columns is first whitened by its noise alone, in which any clear step
@@ -49,41 +50,40 @@ def plainest_families(task: Task) -> Iterator[Family]:
     # counted for less.
     despiked, options = task.despiked.problem, (not task.is_network, tuning.MAX_COLUMNS)
     matrix = whitening(despiked, tuning.WHITENING_SHARE, *options)
-    white = despiked.transformed(matrix)
-    is_smooth = (white.d > 1 or task.is_mesh) and smoothness(despiked) > tuning.MIN_SMOOTHNESS
-    if white.d > 1 and not is_smooth and tuning.WHITENING_SHARE * _spread(white) > tuning.MAX_IDLE_DAMPING:
-        undamped = whitening(despiked, 0, *options)
-        yield _gaussian(task, despiked.transformed(undamped), undamped, False)
-    yield _gaussian(task, white, matrix, is_smooth and task.is_mesh)
+    is_smooth = (plain.d > 1 or task.is_mesh) and smoothness(despiked) > tuning.MIN_SMOOTHNESS
+    if matrix.shape[1] > 1 and not is_smooth and tuning.WHITENING_SHARE * (_spread(despiked, matrix) - matrix.shape[1]) > tuning.MAX_IDLE_DAMPING:
+        yield _gaussian(task, whitening(despiked, 0, *options), False, run)
+    yield _gaussian(task, matrix, is_smooth and task.is_mesh, run)
 
 
-def _spread(white: Problem) -> float:
-    """Return the signal's total variance over its columns, per node of unit weight."""
-    jumps = Differences.at_random(white).scaled
+def _spread(problem: Problem, matrix: Floats) -> float:
+    """Return the whitened signal's total variance over its columns, per node of unit weight."""
+    jumps = Differences.at_random(problem).scaled @ matrix
     return float(np.vdot(jumps, jumps)) / max(1, len(jumps))
 
 
-def _gaussian(task: Task, white: Problem, matrix: Floats, by_contrast: bool) -> Family:
+def _gaussian(task: Task, matrix: Floats, by_contrast: bool, run: Run) -> Family:
     """Return the squared or normal family of a signal that was whitened by this matrix.
 
     Edge weights follow the contrast only where the signal is smooth. Where noise makes most of the
     jumps, they would only make boundaries ragged.
     """
-    noise, loud_noise = noise_variances(white)
-    rounding = float(np.mean(rounding_variances(Differences.of(task.despiked.problem)) @ matrix**2))
-    contrast = None
+    white, contrast, (despiked, spikes) = task.plain.transformed(matrix), None, task.despiked
     if by_contrast:
-        jumps = Differences.of(white).jumps
+        jumps = Differences.of(despiked).jumps @ matrix
         contrast = 2 * float(np.einsum("ij,ij->", jumps, jumps)) / len(jumps), tuning.CONTRAST_FLOOR
-        raw = white if task.despiked.problem is task.plain else task.plain.transformed(matrix)
-        white = replace(white, csr=with_contrast(raw, contrast).csr)
+        white = with_contrast(white, contrast, run)
+    if len(at := np.flatnonzero(spikes)):
+        white.values[at] = despiked.values[at] @ matrix
+    noise, loud_noise = noise_variances(white)
+    rounding = float(np.mean(rounding_variances(Differences.of(despiked)) @ matrix**2))
     floor, shared = tuning.NOISE_FLOOR * (noise if task.is_network else loud_noise), redundancy(white) if task.is_network or white.d > tuning.RED_D else 1
     model = Model(contrast=contrast)
     family = Family(model, white, noise or 1, floor or 1, False, matrix, rounding, shared)
     return _with_variances(family) if task.loss == "normal" else family
 
 
-def other_families(task: Task, plainest: Family, spread_floor: float) -> list[Family]:
+def other_families(task: Task, plainest: Family, spread_floor: float, is_uneven: bool) -> list[Family]:
     """Return the other families that the caller and the data allow."""
     white, found = plainest.signal, []
     if white.kind.is_likelihood or task.loss == "normal":
@@ -93,7 +93,7 @@ def other_families(task: Task, plainest: Family, spread_floor: float) -> list[Fa
     if task.loss is None and task.order != 1 and not (task.is_network or plainest.model.contrast):
         # The normal loss takes a node's weight as a number of repeats, but the squared loss takes
         # it as a precision. The two are comparable only if all weights are equal.
-        if task.has_equal_weights:
+        if is_uneven and task.has_equal_weights:
             found.append(_with_variances(plainest, spread_floor))
         if task.plain.d <= tuning.MAX_COLUMNS:
             found += count_families(task, plainest.whitening)

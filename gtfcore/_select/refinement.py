@@ -65,7 +65,7 @@ def refine(task: Task, chosen: Selection, wish: Wish, run: Run) -> Segmentation:
     else:
         labels, cap = _at_scale(task, chosen, wish, run)
     model, outliers = family.model, None
-    if is_robust(task, family, labels):
+    if is_robust(task, chosen):
         model = robust_model(chosen)
         outliers = outliers_of(task, family, labels, model.price)
     return Segmentation(labels, lam, cap, model, family.whitening, outliers)
@@ -87,17 +87,19 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
             labels = project(renumber(kmeans(problem.contract(labels), cap, run, 3)), labels)
     if not wish.sizes and not labels.any():
         return labels, cap
+    specks = task.least_sizes(tree.dendrogram.n_components == 1)
     if not wish.sizes and not chosen.variance and wish.scale < 2:
         # An exact signal keeps every region but those of a single node.
-        least = min(task.least_sizes.least, 1.5 * float(np.median(task.node_weight)))
-        if not (sizes := task.least_sizes._replace(least=least)).allow(problem.regions(labels)):
+        if not (sizes := specks._replace(least=min(specks.least, 1.5 * task.node_size))).allow(problem.regions(labels)):
             labels = renumber(absorb(problem, labels, lam, cap, sizes))
         return labels, cap
 
     found = None if cap else solve_chains(problem, lam, patience)
     band = tuning.BAND
     labels = found.labels if found else on_levels(tree, labels, n_regions, lam * tuning.SMOOTH, band, run)
-    if not problem.kind.is_likelihood and not task.is_network and chosen.variance:
+    if family.model.order and not found and not wish.sizes:  # a speck could tilt to fit any rim
+        labels = absorb(problem, labels, lam, cap, specks)
+    if not problem.kind.is_likelihood and not task.is_network and not chosen.is_clean:
         values = replace(family.signal, csr=task.plain.csr)
         seen = visible(values, labels, task.batches.labels, min(1, wish.scale), not family.model.order)
         labels, found = seen, found if seen is labels else None
@@ -115,7 +117,7 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
             found = min(found, trial, key=lambda partition: partition.objective(lam))
     if wish.sizes:
         return renumber(enforce_min_size(problem, found.labels, lam, cap, wish.sizes, run, patience)), cap
-    return renumber(without_specks(problem, found, lam, cap, task.least_sizes, patience)), cap
+    return renumber(without_specks(problem, found, lam, cap, specks, patience)), cap
 
 
 def _in_regions(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> tuple[Labels, float]:
@@ -125,7 +127,7 @@ def _in_regions(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> 
     """
     family, tree = chosen.family, chosen.tree
     lam = wish.scale * tree.dendrogram.height_of(int(tuning.PIECES_PER_REGION * k))
-    if not wish.sizes and is_robust(task, family, tree.dendrogram.cut(chosen.lam)):
+    if not wish.sizes and is_robust(task, chosen):
         default = _at_scale(task, chosen, wish._replace(scale=1), run.quiet())[0]
         problem = for_count(task, chosen, tree.problem.regions(default), k, run)
         tree = Tree.of(problem, family.noise, family.region_price, run)
@@ -149,4 +151,4 @@ def _in_clusters(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) ->
         labels = _at_scale(task, chosen._replace(clusters=start), wish, run.quiet())[0]
         if keeps_clusters(labels, start):
             return labels, wish.scale * chosen.lam
-    return into_clusters(task, family, k, start, wish.scale, wish.sizes, wish.effort, run)
+    return into_clusters(task, family, k, start, wish.scale, wish.sizes, wish.effort, run, chosen.tree)

@@ -17,14 +17,15 @@ from .selection import Selection
 from .task import Task
 
 
-def is_robust(task: Task, family: Family, labels: Labels) -> bool:
+def is_robust(task: Task, chosen: Selection) -> bool:
     """Whether the robust loss was asked for, or spikes add more misfit than all else has."""
+    family = chosen.family
     if task.loss or family.signal.kind.is_likelihood or family.model.loss != "squared":
         return task.loss == "robust"
     despiked, at = task.despiked.problem, np.flatnonzero(task.despiked.spikes)
     excess = (task.plain.values[at] - despiked.values[at]) @ family.whitening
-    added = (family.signal.mass[at] * excess**2).sum() / 2
-    return bool(added and added > family.problem.summarize(labels)[1])
+    added = (family.signal.mass[at] * excess**2).sum()
+    return bool(added > chosen.variance * family.signal.values.size)
 
 
 def robust_model(chosen: Selection) -> Model:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ class Selection(NamedTuple):
     variance: float = 0.0  # v, of its residuals; 0 if the signal is exact
     inflation: float = 1.0  # I, of its residuals
     clusters: Labels | None = None  # each node's cluster, if regions share their values
+    is_clean: bool = False  # whether the residuals show no trend, and nothing but Gaussian noise
     n_clusters: int | None = None  # a number of clusters, if those must be fitted node by node
 
 
@@ -62,10 +64,11 @@ class Candidate(NamedTuple):
 
 
 def select(task: Task, run: Run) -> Selection:
-    for family in plainest_families(task):
+    for family in plainest_families(task, run):
         tree = Tree.of(family.problem, family.noise, family.region_price, run)
         ladder = tree.dendrogram.ladder(least := exact_height(tree))
-        ladder = ladder.up_to(proven_cut(tree, ladder, without_slopes(family.signal, task.plain.csr)))
+        values = without_slopes(family.signal, task.plain.csr)
+        ladder = ladder.up_to(run.both(partial(proven_cut, tree, ladder, values), lambda: task.batches)[0])
         if ladder.high[-1] < math.inf:
             break
     run.report(0.5)
@@ -74,29 +77,28 @@ def select(task: Task, run: Run) -> Selection:
 
     judge = Judge.of(task, family, tree, ladder)
     flat, finer = _flat_cuts(judge, tree)
-    others = other_families(task, judge.family, judge.spread_floor)
-    if others:
-        leaves = tree.level(max(tuning.LEAVES_PER_ROOT_NODE * task.plain.n**0.5, 3 * flat.cut.regions))
-    cuts = run.quiet().map(lambda other, run: _other_cut(task, judge, other, leaves, flat, finer, run), others)
-    best = _shortest([flat] * (task.order != 1) + cuts)
-    run.report(0.8)
-    if task.order == 1:
-        return _selection(judge, tree, best)
-    if task.is_network and not judge.is_proven:
-        best = _shortest([best, _in_communities(task, judge, tree, run)])
-        if best.clusters is not None and count(best.clusters) > 1:
-            return _selection(judge, tree, best)._replace(n_clusters=count(best.clusters))
-    else:
-        shared = _shared(judge, flat, tuning.MAX_CAP, run)
-        if finer.cut.regions > flat.cut.regions:  # a few levels may have been taken for a staircase
-            most = min(tuning.MAX_CAP, int((judge.inflations[-1] / finer.inflation) ** 0.5))
-            shared += _shared(judge, finer, most, run)
-        best = _shortest([best, *shared])
-    if best is flat and flat.excess >= 0 and not judge.is_proven and not task.is_network:
-        best = flat = _crowded(judge, tree) or flat
-    if not judge.is_proven and (k := mixture_size(judge, -best.excess, run)):
+    # Only where some parts are louder than chance would make them can variances be worth fitting.
+    is_uneven = judge.criterion.loud_variance > flat.variance * (1 + 3 / judge.criterion.n**0.5)
+    others = other_families(task, judge.family, judge.spread_floor, is_uneven)
+    leaves = tree.level(max(tuning.LEAVES_PER_ROOT_NODE * task.plain.n**0.5, 3 * flat.cut.regions))
+    jobs = [partial(_other_cut, task, judge, other, leaves, flat, finer) for other in others]
+    is_open_network = task.is_network and not judge.is_proven
+    if task.order != 1 and not is_open_network:
+        jobs.append(partial(_in_clusters, judge, flat, finer))
+    found = [fit for fits in run.part(0.5, 1).map(lambda job, run: job(run), jobs) for fit in fits]
+    if task.order != 1 and is_open_network:
+        found.append(_in_communities(task, judge, tree, run.quiet()))
+    best = _shortest([flat] * (task.order != 1) + found)
+    if task.order == 1 or judge.is_proven:
+        chosen = _selection(judge, tree, best)
+    elif task.is_network and best.clusters is not None and count(best.clusters) > 1:
+        return _selection(judge, tree, best)._replace(n_clusters=count(best.clusters))
+    elif k := mixture_size(judge, -best.excess, run):
         return _selection(judge, tree, flat)._replace(clusters=task.plain.constant(), n_clusters=k)
-    return _selection(judge, tree, best)
+    else:
+        chosen = _selection(judge, tree, best is flat and _crowded(judge, flat) or best)
+    is_sloping = task.positions is None or any(fit.family.model.order for fit in found)
+    return chosen._replace(is_clean=not (is_uneven or is_sloping))
 
 
 def _shortest(candidates: list[Candidate]) -> Candidate:
@@ -111,7 +113,7 @@ def _exact(family: Family, tree: Tree, cut: Ladder) -> Selection:
     shared = np.unique(level.problem.means(regions), axis=0, return_inverse=True)[1].ravel()
     clusters = project(project(shared.astype(np.int32), regions), leaves)
     lam = cut.high / 2 if cut.high < math.inf else family.typical_lam
-    return Selection(family, tree, lam, clusters=clusters if count(shared) < cut.regions else None)
+    return Selection(family, tree, lam, is_clean=True, clusters=clusters if count(shared) < cut.regions else None)
 
 
 def _selection(judge: Judge, tree: Tree, best: Candidate) -> Selection:
@@ -141,14 +143,14 @@ def _flat_cuts(judge: Judge, tree: Tree) -> tuple[Candidate, Candidate]:
     return best, finer
 
 
-def _crowded(judge: Judge, tree: Tree) -> Candidate | None:
+def _crowded(judge: Judge, flat: Candidate) -> Candidate | None:
     """Return the cut that best repays its cost, if the signal is too jumpy to be smooth noise.
 
     Many regions side by side, such as the letters on a page, are as correlated as a smooth field,
     and so no cut of them wins at its temperature. But their jumps have far heavier tails.
     """
-    criterion, fits, ladder = judge.criterion, judge.fits, judge.ladder
-    if len(ladder.low) < 2 or judge.inflations[-1] < tuning.CROWD_I or tree.problem.kind.is_likelihood:
+    criterion, fits, ladder, tree = judge.criterion, judge.fits, judge.ladder, flat.tree
+    if flat.excess < 0 or len(ladder.low) < 2 or judge.inflations[-1] < tuning.CROWD_I or tree.problem.kind.is_likelihood:
         return None
     squares = Differences.of(tree.problem).scaled ** 2
     squares /= np.maximum(squares.sum(axis=0), 1e-300)
@@ -165,11 +167,16 @@ def _crowded(judge: Judge, tree: Tree) -> Candidate | None:
 
 def _other_cut(
     task: Task, judge: Judge, family: Family, leaves: tuple[Labels, Tree], flat: Candidate, finer: Candidate, run: Run
-) -> Candidate:
-    """Return the best cut of another family's tree over the leaves."""
+) -> list[Candidate]:
+    """Return the best cut of another family's tree over the leaves, unless it cannot win."""
     (groups, level), plainest, proven = leaves, judge.family, judge.ladder.regions[-1]
     problem, inner_fit = family.on_leaves(groups, level.problem, flat.tree.inner_fit(level))
     if family.model.order:
+        regions = problem.aggregate(level.dendrogram.cut(flat.cut.low))
+        by_chance = len(regions) * problem.kind.p * problem.d
+        explained = 2 * problem.kind.explained(regions, problem.q).sum() / flat.variance
+        if task.order != 1 and explained < by_chance + 3 * (2 * by_chance) ** 0.5:
+            return []
         family, problem, inner_fit = _with_slope_penalty(judge, family, problem, inner_fit)
     tree = Tree.of(problem, None, plainest.region_price, run)
     ladder = tree.dendrogram.ladder(exact_height(tree))
@@ -178,15 +185,17 @@ def _other_cut(
     ladder = ladder._replace(misfit=ladder.misfit + inner_fit)
     fits, criterion = fits_along(tree, ladder, task.plain.n), judge.criterion._replace(network_degree=0)
     risks = staircase_risks(ladder, criterion.settled.boundary)
+    # Slopes and variances always fit correlated residuals better, so they must win by a margin.
+    correlation = max((flat.inflation - 1) / task.batches.size, 1 - plainest.jump_variance / flat.variance)
+    margin = tuning.SLOPE_MARGIN * criterion.n * criterion.columns / 2
     if family.model.order:
         inflations = judge.inflation(fits.misfit)
-        criterion = criterion._replace(floor=family.floor)
+        criterion = criterion._replace(floor=family.floor, per_cut=criterion.per_cut / (tuning.SLOPE_CUT if family.model.contrast else 1))
+        risks = risks * tuning.SLOPE_RISK
         excesses = criterion.excess(fits, judge.temperature(inflations, risks)) + math.log(criterion.n) - tuning.SLOPE_SHARE * flat.excess
         if task.order != 1:
             excesses[fits.overhead == 0] = np.inf
-        # Slopes always fit correlated residuals better, so they must win by a margin.
-        correlation = max((flat.inflation - 1) / task.batches.size, tuning.LAG * (1 - plainest.floor / tuning.NOISE_FLOOR / flat.variance))
-        excesses += tuning.SLOPE_MARGIN * correlation**0.5 * criterion.n * criterion.columns / 2
+        excesses += margin * correlation**0.5
     else:
         settled = fits_of(problem, settled_labels(level, judge.ladder), inner_fit)
         criterion = criterion_for(family, settled, False, problem.kind)._replace(degree_growth=criterion.degree_growth)
@@ -194,13 +203,14 @@ def _other_cut(
         if isinstance(problem.kind, GaussianCost):
             # Spread varies in most data where nobody would draw a boundary, so its gain counts less.
             excesses = tuning.VARIANCE_CREDIT * criterion.excess(fits, judge.temperature(inflations, risks))
+            excesses += margin * correlation
             excesses[ladder.regions == proven] = np.inf
         else:
             excesses = criterion.length(fits, judge.temperature(inflations, risks)) + family.constant
             excesses -= judge.criterion._replace(redundancy=1).length(judge.criterion.settled)
     excesses[ladder.regions < proven] = np.inf
     at = int(excesses.argmin())
-    return Candidate(excesses[at], family, tree, ladder.step(at), criterion.variance(fits)[at], inflations[at])
+    return [Candidate(excesses[at], family, tree, ladder.step(at), criterion.variance(fits)[at], inflations[at])]
 
 
 def _with_slope_penalty(judge: Judge, family: Family, leaves: Problem, inner_fit: float) -> tuple[Family, Problem, float]:
@@ -214,10 +224,20 @@ def _with_slope_penalty(judge: Judge, family: Family, leaves: Problem, inner_fit
     if (freedom := criterion.n - leaves.n * (1 + kind.p)) > criterion.n / 4:
         noise = 2 * inner_fit / freedom / leaves.d
         floor = min(floor, max(tuning.NOISE_FLOOR * noise, judge.spread_floor)) or floor
-    penalty = floor * judge.temperature(1, 1) * kind.p * (leaves.d + math.log(criterion.n) / 2)
+    penalty = floor * judge.temperature(1, tuning.PEN_RISK) * kind.p * (leaves.d + math.log(criterion.n) / 2)
     inner_fit += np.minimum(kind.explained(leaves.rows, leaves.q), penalty).sum()
     family = replace(family, floor=floor, model=replace(family.model, slope_penalty=penalty))
     return family, leaves.with_slope_penalty(penalty), inner_fit
+
+
+def _in_clusters(judge: Judge, flat: Candidate, finer: Candidate, run: Run) -> list[Candidate]:
+    """Return the best fits of the plainest family in which regions share a few values."""
+    found = _shared(judge, flat, tuning.MAX_CAP, run)
+    # A few levels may have been taken for a staircase. In a smooth signal, no fine cut shows them.
+    if finer.cut.regions > flat.cut.regions and not judge.family.model.contrast:
+        most = min(tuning.MAX_CAP, int((judge.inflations[-1] / finer.inflation) ** 0.5))
+        found += _shared(judge, finer, most, run)
+    return found
 
 
 def _shared(judge: Judge, base: Candidate, most: int, run: Run) -> list[Candidate]:

@@ -9,9 +9,12 @@ import numpy as np
 
 from .._core.model import Loss
 from .._core.problem import Problem
+from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._search.networks import is_network
 from .._search.sizes import Sizes
+from .._search.tiles import TILE_NODES
+from .._stats.noise import NOISE_PATCH_NODES
 from .._stats.inflation import Batches
 from .._stats.outliers import Despiked, despiked, speck_size
 
@@ -22,10 +25,11 @@ class Task:
 
     plain: Problem  # its values are the signal less `offset`
     offset: Floats
-    node_weight: Floats  # the caller's weights, which nodes with no data have too
+    node_weight: Floats | None  # the caller's weights, which nodes with no data have too
     positions: Floats | None  # None if clusters may not slope
     loss: Loss | None
     order: int | None
+    n_threads: int = 1
     spike_limit: float = np.inf  # a spike has fewer nodes than this
     may_contract: bool = True  # whether nodes with no data may be merged into their neighbours
     may_reweigh: bool = True  # whether edge weights may follow the signal's contrast
@@ -49,7 +53,9 @@ class Task:
 
     @cached_property
     def despiked(self) -> Despiked:
-        return despiked(self.plain, self.batches.labels, self.loss == "robust", self.spike_limit)
+        # The nodes of a large graph are in an order in which neighbours are near each other.
+        patches = self.plain.singletons() // NOISE_PATCH_NODES if self.plain.n > TILE_NODES else self.batches.labels
+        return despiked(self.plain, patches, Run(np.random.default_rng(0), self.n_threads), self.loss == "robust", self.spike_limit)
 
     @cached_property
     def is_network(self) -> bool:
@@ -70,9 +76,13 @@ class Task:
         return bool(mass.any() and mass.max() == mass.min(where=mass > 0, initial=np.inf))
 
     @cached_property
-    def least_sizes(self) -> Sizes:
-        """The sizes that rule out specks, except in a network."""
+    def node_size(self) -> float:
+        """The weight of a typical node."""
+        return 1.0 if self.node_weight is None else float(np.median(self.node_weight))
+
+    def least_sizes(self, connected: bool) -> Sizes:
+        """Return the sizes that rule out specks, except in a network."""
         if self.is_network:
             return Sizes.free(self.plain)
-        least = speck_size(self.plain) * float(np.median(self.node_weight))
-        return Sizes.of(self.plain, self.node_weight, least)
+        weights = np.ones(self.plain.n) if self.node_weight is None else self.node_weight
+        return Sizes.of(self.plain, weights, speck_size(self.plain) * self.node_size, connected)

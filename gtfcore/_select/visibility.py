@@ -28,20 +28,22 @@ def visible(problem: Problem, labels: Labels, batches: Labels, rigour: float, is
         regions = coarse.regions(clusters)
         graph = coarse.contract(regions)
         variances = (spreads.means(regions) + coarse.variances(regions, graph.rows)).sum(axis=1)
-        pairs = _rims(graph, np.bincount(regions, sizes) / rigour, variances)
+        pairs, is_gradual = _rims(graph, np.bincount(regions, sizes), variances, rigour), False
         if is_flat and not len(pairs):
-            pairs = _gradual(coarse, regions, graph, rigour * tuning.MIN_SHARPNESS)
+            pairs, is_gradual = _gradual(coarse, regions, graph, rigour * tuning.MIN_SHARPNESS), True
         if not len(pairs):
             return renumber(project(clusters, pieces)) if is_changed else labels
-        names, is_changed, moved = restrict(clusters, regions), True, set[int]()
+        names, is_changed, gone, grown = restrict(clusters, regions), True, set[int](), set[int]()
         for lost, kept in pairs.tolist():
-            if moved.isdisjoint((lost, kept)):
+            # A flank can take any number of rims, but a new region must be measured again.
+            if not ({lost, kept} & gone or lost in grown or (is_gradual and kept in grown)):
                 names[lost] = names[kept]
-                moved.update((lost, kept) if len(pairs) < 50 else (lost,))
+                gone.add(lost)
+                grown.add(kept)
         clusters = project(names, regions)
 
 
-def _rims(regions: Problem, ends: Floats, variances: Floats) -> Labels:
+def _rims(regions: Problem, ends: Floats, variances: Floats, rigour: float) -> Labels:
     """Return each rim, with the flank that is nearer to it in value.
 
     A rim runs between two regions, its flanks, with a value that lies between theirs. Of all the
@@ -49,7 +51,7 @@ def _rims(regions: Problem, ends: Floats, variances: Floats) -> Labels:
     """
     tails, weights = regions.csr.tails(), regions.csr.entry_weights()
     boundaries = np.bincount(tails, weights, regions.n)
-    thinness = boundaries / ends
+    thinness = rigour * boundaries / ends
     rims = np.flatnonzero((thinness >= tuning.RIM_SHARE) & (np.diff(regions.indptr) > 1))
     if not len(rims):
         return np.zeros((0, 2), np.int32)
@@ -59,8 +61,9 @@ def _rims(regions: Problem, ends: Floats, variances: Floats) -> Labels:
     lengths = np.linalg.norm(steps, axis=2)
     is_rim = (steps[0] * steps[1]).sum(axis=1) < -lengths.prod(axis=0) / 2
     is_rim &= weights[longest[1]] >= boundaries[rims] / 4
-    has_slope = variances[rims] > np.maximum(2 * variances[flanks].min(axis=0), (lengths.min(axis=0) / tuning.CLEAR_STEP_DEVIATIONS) ** 2)
-    is_rim &= has_slope | (thinness[rims] > 0.4)
+    is_spread = (variances[rims] > 2 * variances[flanks].min(axis=0)) | (thinness[rims] > 1 / 3)
+    is_clear = lengths.min(axis=0) ** 2 > tuning.CLEAR_STEP_DEVIATIONS**2 * variances[rims]
+    is_rim &= (is_spread & ~is_clear) | (thinness[rims] > 0.45)
     return np.column_stack([rims, np.where(lengths[0] < lengths[1], *flanks)])[is_rim]
 
 

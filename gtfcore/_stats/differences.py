@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._core.problem import Problem
 from .._core.types import Floats, Labels, Mask
 from .._kernels import jumps
+from .._search.tiles import GOLDEN
 
 # The number of jumps in a sample, over all columns. A quantile of this many is known to about 2%.
-JUMP_SAMPLE_SIZE = 50_000
+JUMP_SAMPLE_SIZE = 30_000
 # The fewest nodes in a sample, however many columns they have.
 MIN_JUMP_SAMPLE_NODES = 450
 
@@ -28,15 +30,17 @@ class Differences(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> Differences:
         """Take all the edges of a sample of the nodes."""
-        wanted = JUMP_SAMPLE_SIZE // problem.d * problem.n // max(1, problem.csr.size)
-        return cls.between(problem, jumps.edges_of(problem, sample_nodes(problem, wanted)))
+        if (found := _SAMPLED.get(problem)) is None:
+            wanted = JUMP_SAMPLE_SIZE // problem.d * problem.n // max(1, problem.csr.size)
+            ends = jumps.edges_of(problem, sample_nodes(problem, wanted))
+            found = _SAMPLED[problem] = cls.between(problem, ends)
+        return found
 
     @classmethod
     def at_random(cls, problem: Problem) -> Differences:
         """Take pairs of nodes from anywhere in the graph."""
-        size = 1 + min(3 * problem.n, JUMP_SAMPLE_SIZE // problem.d)
-        ends = np.random.default_rng(0).integers(problem.n, size=(2, size), dtype=np.int32)
-        return cls.between(problem, ends)
+        turns = np.arange(1 + min(problem.n, JUMP_SAMPLE_SIZE // problem.d))
+        return cls.between(problem, (_spread(turns * [[GOLDEN], [2**0.5]]) * problem.n).astype(np.int32))
 
     @classmethod
     def between(cls, problem: Problem, ends: Labels) -> Differences:
@@ -51,13 +55,25 @@ class Differences(NamedTuple):
         return Differences(self.ends[:, chosen], self.mass[chosen], self.jumps[chosen])
 
 
+# Many estimators read the same sample, which is kept for as long as its problem is.
+_SAMPLED: WeakKeyDictionary[Problem, Differences] = WeakKeyDictionary()
+
+
 def sample_nodes(problem: Problem, size: int) -> Labels:
-    """Return max(size, MIN_JUMP_SAMPLE_NODES) random nodes in order, or all if there are fewer."""
+    """Return max(size, MIN_JUMP_SAMPLE_NODES) nodes in order, or all if there are fewer.
+
+    The nodes are divided into that many runs, and one is taken from somewhere in each.
+    """
     size = max(size, MIN_JUMP_SAMPLE_NODES)
     if size >= problem.n:
         return problem.singletons()
-    drawn = np.random.default_rng(0).choice(problem.n, size, replace=False)
-    return np.sort(drawn).astype(np.int32)
+    starts = np.arange(size + 1) * problem.n // size
+    return (starts[:-1] + _spread(np.arange(size) * GOLDEN) * np.diff(starts)).astype(np.int32)
+
+
+def _spread(multiples: Floats) -> Floats:
+    """Return the fractional parts, which for multiples of an irrational are spread evenly."""
+    return multiples - np.floor(multiples)
 
 
 def nonzero_quantile(values: Floats, share: Floats | float) -> Floats:

@@ -13,7 +13,7 @@ from .._core.model import without_slopes
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
 from .._search.tiles import balls
-from .differences import Differences, nonzero_quantile
+from .differences import Differences, nonzero_quantile, sample_nodes
 
 # A quantile of the jumps that is low enough to be noise even if half the edges cross boundaries.
 SMALL_JUMP_QUANTILE = 0.3
@@ -85,11 +85,17 @@ def noise_variances(problem: Problem) -> list[float]:
     # lower.
     if isinstance(problem.kind, AffineCost):
         variances = np.minimum(variances, noise_variances(without_slopes(problem)))
-    total_variance = 2 * problem.summarize(problem.constant())[1] / problem.values.size
+    sample = problem.without_graph(problem.rows[sample_nodes(problem, len(differences.jumps) // 4)])
+    if not (total_variance := _total_variance(sample)):
+        total_variance = _total_variance(problem)
     return [
         max(variance or total_variance, MIN_NOISE_VARIANCE_SHARE * total_variance)
         for variance in variances.tolist()
     ]
+
+
+def _total_variance(problem: Problem) -> float:
+    return 2 * problem.summarize(problem.constant(), 1)[1] / problem.values.size
 
 
 def _noise_jumps(problem: Problem) -> Differences:

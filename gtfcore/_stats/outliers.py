@@ -15,6 +15,7 @@ import numpy as np
 import scipy
 
 from .._core.problem import Problem
+from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import spikes
 from .differences import Differences, nonzero_quantile
@@ -34,7 +35,7 @@ def speck_size(problem: Problem) -> float:
     return min(MAX_SPECK_NODES, 1 + round(problem.csr.size / problem.n), problem.n**0.5 / 2) - 0.5
 
 
-def despiked(problem: Problem, patches: Labels, eager: bool = False, most: float = np.inf) -> Despiked:
+def despiked(problem: Problem, patches: Labels, run: Run, eager: bool = False, most: float = np.inf) -> Despiked:
     """Bring each spike of a plain problem to the level of its surroundings.
 
     A spike must stand out by twice the LARGE_JUMP_QUANTILE of the jumps, which is four standard
@@ -64,20 +65,24 @@ def despiked(problem: Problem, patches: Labels, eager: bool = False, most: float
     if not eager:
         margins = np.maximum(margins, nonzero_quantile(sizes, 0))
     area = min(max(area, _chance_size(problem, at_ends[..., shares.argmax()])), most)
-    at = spikes.clip(problem, problem.singletons(), margins, area, False)[0]
+    nodes = problem.singletons()
+    at = np.concatenate(run.in_spans(lambda span: spikes.clip(problem, nodes[span], margins, area, False)[0], problem.n))
     if not len(at):
         return Despiked(problem, marks)
     # Start with the values furthest from the mean. Sound nodes that a spike cuts off from the rest
     # would look like a pit if they were taken first.
-    distances = abs(problem.values[at] - np.median(problem.values[sample], axis=0)).sum(axis=1)
+    distances = abs(problem.values[at] - np.median(problem.values[sample[:: 1 + len(sample) // 100]], axis=0)).sum(axis=1)
     levelled, at = replace(problem, rows=problem.rows.copy()), at[np.argsort(-distances, kind="stable")]
-    at, excess = spikes.clip(levelled, at, margins, area, True)
+    at = spikes.clip(levelled, at, margins, area, True)[0]
+    spikes.clip(levelled, at, margins, area, True)  # some took the level of a spike of the other sign
+    excess = problem.values[at] - levelled.values[at]
     if not large_jump.all():  # on a constant background, all of a noisy patch stands out
-        excess *= (large_jump > 0) | _scattered(patches, problem.singletons(), at, excess != 0)
+        excess *= (large_jump > 0) | _scattered(patches, nodes, at, excess != 0)
     # Among several columns, a value that is only just a spike is only just moved. Otherwise noise
     # that the columns share would be levelled in some of them and not in others.
-    rest = np.sign(excess) * margins if problem.d == 1 else np.clip(excess, -margins, margins)
-    levelled.values[at] = problem.values[at] - excess - rest
+    if problem.d > 1:
+        excess -= np.sign(excess) * np.clip(2 * margins - abs(excess), 0, abs(excess))
+    levelled.values[at] = problem.values[at] - excess
     marks[at] = excess.any(axis=1)
     return Despiked(levelled, marks)
 

@@ -29,12 +29,14 @@ def whitening(
     Unless `may_mix`, the columns are only scaled. If there are more than `max_columns`, they are
     first replaced by max_columns // 3 principal components.
     """
-    whole = problem.aggregate(one := problem.constant(), 1)
-    spans = problem.variances(one, whole)[0] ** 0.5
-    if not (varies := spans > 0).any():
+    sample = problem.without_graph(problem.rows[sample_nodes(problem, JUMP_SAMPLE_SIZE // problem.d)])
+    for part in (sample, problem):  # a column may vary only in a few places
+        whole = part.aggregate(one := part.constant(), 1)
+        if (varies := (spans := part.variances(one, whole)[0] ** 0.5) > 0).all():
+            break
+    if not varies.any():
         return np.eye(problem.d)
-    rows = problem.rows[sample_nodes(problem, JUMP_SAMPLE_SIZE // problem.d)]
-    mass, mean = rows[:, : problem.q], whole[0, problem.columns]
+    rows, mass, mean = sample.rows, sample.mass, whole[0, problem.columns]
     weights = share * mass / np.maximum(1, np.count_nonzero(mass, axis=0))
     draws = np.vstack([_noise_draws(problem), (rows[:, problem.columns] - mean) * weights**0.5])
     draws = draws[:, varies] / spans[varies]
