@@ -1,4 +1,6 @@
 from .._core.problem import Problem
-from .._core.types import Floats, Labels, Mask
+from .._core.types import Floats, Labels
 
-def clip(problem: Problem, nodes: Labels, margins: Floats, area: float) -> tuple[Floats, Mask]: ...
+def clip(
+    problem: Problem, nodes: Labels, margins: Floats, area: float, in_place: bool
+) -> tuple[Labels, Floats]: ...

@@ -1,0 +1,6 @@
+from .._core.problem import Problem
+from .._core.types import Floats, Labels
+
+def merge_round(
+    problem: Problem, names: Labels, share: float, noise: float, slack: float
+) -> tuple[Labels, Labels, Labels, Floats]: ...
