@@ -1,7 +1,7 @@
 """Reading a sequence of merges: its heights, its cuts, and where two nodes first meet.
 
-Merge t joins the cluster that the node ends[1, t] leads to the one that ends[0, t] leads. The first
-node then leads no cluster, and the second leads their union.
+Merge t joins the cluster that the node ends[1, t] leads to the one that ends[0, t] leads. From then
+on, ends[0, t] leads their union, and ends[1, t] leads no cluster.
 """
 
 import numpy as np
@@ -79,8 +79,9 @@ def bands(const double[::1] heights, const double[::1] rises, const double[::1] 
           double least):
     """Return a row for each half octave of heights that has any merges, from `least` upwards.
 
-    It holds their number, total rise, total boundary, and lowest and highest height. Lower merges
-    count among the first.
+    It holds their number, total rise, total boundary, and lowest and highest height. An octave is
+    split at 1.5 times its start. Merges below `least`, which must be positive, count in the first
+    band, and those beyond the last band count in it.
     """
     result = np.zeros((HEIGHT_BANDS, 5))
     result[:, 3] = INFINITY
@@ -124,7 +125,7 @@ def linkage(Py_ssize_t n, const index_t[:, ::1] ends, const double[::1] heights)
     """Return SciPy's linkage matrix. The merges must be in order of height."""
     result = np.empty((ends.shape[1], 4))
     cdef double[:, ::1] rows = result
-    cdef Py_ssize_t[::1] numbers = np.arange(n), sizes = np.ones(n, np.intp)
+    cdef Py_ssize_t[::1] numbers = np.arange(n, dtype=np.intp), sizes = np.ones(n, np.intp)
     cdef Py_ssize_t t, a, b
     with nogil:
         for t in range(ends.shape[1]):

@@ -3,6 +3,8 @@
 Each cluster waits in a heap with the rank of its best merge. A rank may be out of date, so the
 cluster at the top is scanned again before it merges. A cluster's edges are a linked list, which a
 merge joins to another in one step, and which a scan rids of repeats.
+
+The order is exact unless there are hubs, whose neighbours' ranks are not kept up to date.
 """
 
 import numpy as np

@@ -26,7 +26,7 @@ cdef enum:
 cdef struct Job:
     double share
     double noise
-    double slack
+    double slack  # squared, as the ranks are
     uint64_t* mates  # the upper 32 bits of each node's best rank, and then the entry that gives it
     index_t* leaders  # the node that stands for each node's group, or -1 while it is alone
     double* rows  # each group's row, kept at its leader
@@ -53,7 +53,9 @@ cdef inline double rank_quantile(const uint64_t* mates, Py_ssize_t n, double sha
         sample[count] = mates[<int64_t>t * 2654435761LL % n]
         count += sample[count] != NO_MATE
     qsort(sample, count, sizeof(uint64_t), compare)
-    return from_bits(sample[<Py_ssize_t>(share * count)] | ~UPPER_32_BITS) if count else 0
+    if not count:
+        return 0
+    return from_bits(sample[min(<Py_ssize_t>(share * count), count - 1)] | ~UPPER_32_BITS)
 
 
 cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
@@ -121,6 +123,7 @@ def merge_round(problem, const index_t[::1] names, double share, double noise, d
     A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
     as high as the round allows. A merge whose rise exceeds `noise` also waits if the mate has one
     that ranks `slack` times lower. So a region is whole before it is merged across a clear step.
+    `slack` is a ratio of rise / √boundary, whose square is the rank.
 
     Return each node's group, the name of each group's leader, and the merges as `Dendrogram` holds
     them. `names` has the number by which those know each node.
