@@ -1,5 +1,6 @@
 """Slow, plain versions of the kernels, and small random problems to try them on."""
 
+import collections
 import functools
 import itertools
 import pickle
@@ -132,9 +133,8 @@ def chain_optima(signal, least):
 
 
 def clipped(graph, values, margin, area):
-    """Bring each value in turn to a level that `area` connected nodes reach, if over `margin` off."""
-    values = values.copy()
-    given = values.copy()
+    """Bring each value in turn to a level that `area` connected nodes reach, if `margin` away."""
+    values, given = values.copy(), values
     for node, sign in itertools.product(range(len(values)), (1, -1)):
         if values[node] != given[node]:
             continue
@@ -144,3 +144,62 @@ def clipped(graph, values, margin, area):
                 values[node] = sign * level if sign * values[node] > level + margin else given[node]
                 break
     return values
+
+
+def replayed(graph, ends, fit):
+    """Make the merges in turn. Return each one's rise and boundary, and each node's last leader.
+
+    `fit` gives the fit term of some labels. Each merge must be of two leaders that are neighbours.
+    """
+    leaders, rises, boundaries = np.arange(graph.n_nodes), [], []
+    before = fit(leaders)
+    for kept, lost in ends.T:
+        assert kept != lost and leaders[kept] == kept and leaders[lost] == lost
+        boundaries.append(
+            graph.weights[
+                np.isin(leaders[graph.edges], (kept, lost)).all(axis=1)
+                & np.not_equal(*leaders[graph.edges].T)
+            ].sum()
+        )
+        assert boundaries[-1] > 0
+        leaders[leaders == lost] = kept
+        after = fit(leaders)
+        rises.append(max(0, after - before))
+        before = after
+    return np.array(rises), np.array(boundaries), leaders
+
+
+def greedy_merges(graph, cost):
+    """Merge the neighbours with the least rise / √boundary, again and again. Yield each union.
+
+    `cost` gives the fit term of a sorted tuple of nodes.
+    """
+    clusters = [(node,) for node in range(graph.n_nodes)]
+    while True:
+        boundaries = collections.Counter()
+        for (i, j), weight in zip(graph.edges, graph.weights, strict=True):
+            if clusters[i] != clusters[j]:
+                boundaries[min(clusters[i], clusters[j]), max(clusters[i], clusters[j])] += weight
+        if not boundaries:
+            return
+        unions = {(a, b): tuple(sorted(a + b)) for a, b in boundaries}
+        _, union = min(
+            ((cost(union) - cost(a) - cost(b)) / boundaries[a, b] ** 0.5, union)
+            for (a, b), union in unions.items()
+        )
+        clusters = [union if node in union else own for node, own in enumerate(clusters)]
+        yield union
+
+
+def unions(n, ends):
+    """Return the nodes of the cluster that each merge makes, as sorted tuples."""
+    clusters, made = [(node,) for node in range(n)], []
+    for kept, lost in ends.T:
+        clusters[kept] = tuple(sorted(clusters[kept] + clusters[lost]))
+        made.append(clusters[kept])
+    return made
+
+
+def by_first_appearance(labels):
+    numbers = {}
+    return [numbers.setdefault(label, len(numbers)) for label in np.asarray(labels).tolist()]
