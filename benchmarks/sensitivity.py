@@ -1,6 +1,7 @@
 """What moves when each fitted constant is halved and doubled. Writes docs/benchmarks.md."""
 
 import argparse
+import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -14,7 +15,11 @@ import gtfcore as gtf
 from gtfcore._select import tuning
 from gtfcore.datasets import block_model
 
-FITTED = {name: value for name, value in vars(tuning).items() if name.isupper()}
+FITTED = {
+    name: value
+    for name, value in vars(tuning).items()
+    if name.isupper() and type(value) in (int, float)
+}
 NOTABLE = 0.01  # the least change in a score that is listed
 # How many cases of each kind are used, spread evenly over them all.
 CASES = {
@@ -38,7 +43,8 @@ def scores(root: Path, change: tuple[str, float] | None) -> dict[str, float]:
     vars(tuning).update(FITTED)
     if change:
         name, factor = change
-        setattr(tuning, name, type(FITTED[name])(FITTED[name] * factor))
+        value = FITTED[name] * factor
+        setattr(tuning, name, math.ceil(value) if type(FITTED[name]) is int else value)
     found = defaultdict(list)
     for kind in KINDS:
         every, wanted = cases(kind, root), CASES.get(kind.__name__, 0)
