@@ -4,13 +4,15 @@ import numpy as np
 
 from gtfcore._kernels.buffers import empty
 
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport ilogb, ldexp
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 from base cimport bits_of, from_bits, index_t, opaque, poll, scratch
 from delta cimport copy_row, join, join_cost, rough_join_cost
 from problem cimport degree, fetch_ahead, row, view, weight, with_weights
-from rank cimport merge_rank
+from rank cimport squared_rank
 
 include "specialise.pxi"
 
@@ -26,7 +28,8 @@ cdef enum:
 cdef struct Job:
     double share
     double noise
-    double slack  # squared, as the ranks are
+    double slack  # squared, as all the ranks in this module are
+    double scale  # a power of two near 1 / noise, by which a rise is multiplied before it is ranked
     uint64_t* mates  # the upper 32 bits of each node's best rank, and then the entry that gives it
     index_t* leaders  # the node that stands for each node's group, or -1 while it is alone
     double* rows  # each group's row, kept at its leader
@@ -61,7 +64,7 @@ cdef inline double rank_quantile(const uint64_t* mates, Py_ssize_t n, double sha
 cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
     cdef Py_ssize_t i, e
     cdef uint64_t best
-    cdef double rise
+    cdef double rise, scale = job.scale
     cdef int64_t work = 0
     for i in range(p.n):
         best = NO_MATE
@@ -70,7 +73,7 @@ cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
                 fetch_ahead(p, e)
             rise = rough_join_cost(row(p, i), row(p, opaque(p.indices[e])), p.at)
             rise = rise if p.at.plain else max(rise, 0.0)
-            best = min(best, bits_of(merge_rank(rise, weight(p, e))) & UPPER_32_BITS | e)
+            best = min(best, bits_of(squared_rank(rise * scale, weight(p, e))) & UPPER_32_BITS | e)
         job.mates[i], job.leaders[i] = best, -1
         poll(&work, degree(p, i) * p.at.d)
     return 0
@@ -96,7 +99,7 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
         rise = max(join_cost(row(&p, i), group, p.at), 0.0)
-        rank = merge_rank(rise, boundary)
+        rank = squared_rank(rise * job.scale, boundary)
         poll(&work, degree(&p, i) + p.at.d)
         if rank > job.slack * limit or (
                 rise > job.noise and rank > job.slack * rank_of(job.mates[j])):
@@ -123,7 +126,6 @@ def merge_round(problem, const index_t[::1] names, double share, double noise, d
     A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
     as high as the round allows. A merge whose rise exceeds `noise` also waits if the mate has one
     that ranks `slack` times lower. So a region is whole before it is merged across a clear step.
-    `slack` is a ratio of rise / √boundary, whose square is the rank.
 
     Return each node's group, the name of each group's leader, and the merges as `Dendrogram` holds
     them. `names` has the number by which those know each node.
@@ -136,7 +138,7 @@ def merge_round(problem, const index_t[::1] names, double share, double noise, d
     cdef index_t[:, ::1] ends = ends_array
     cdef double[:, ::1] costs = costs_array
     cdef Job job = Job(
-        share, noise, slack * slack,
+        share, noise, slack * slack, ldexp(1, -ilogb(noise)) if DBL_MIN < noise < DBL_MAX else 1,
         <uint64_t*>scratch(held, p.n, sizeof(uint64_t)),
         <index_t*>scratch(held, p.n, sizeof(index_t)),
         <double*>scratch(held, p.n * p.at.width, sizeof(double)),

@@ -105,12 +105,14 @@ def test_hubs_are_merged_at_their_true_costs(seed, leaves, ties):
     assert len(set(leaders)) == 1
 
 
-def test_merges_whose_ranks_overflow_are_still_made():
-    case = random_case(0, 12)
-    problem = case.problem
-    problem.rows[:, 1:] *= 1e100
-    assert merge_round(problem, problem.singletons(), 0.8, 0, 4)[2].shape == (2, 0)
-    assert merge_greedily(problem, problem.singletons())[0].shape == (2, 11)
+@pytest.mark.parametrize("scale", [2.0**-320, 2.0**320])
+def test_merges_are_the_same_at_the_ends_of_the_range_of_a_signal(scale):
+    case = random_case(0, 30, 0.15)
+    plain, scaled = case.problem, case._replace(signal=scale * case.signal).problem
+    nodes = plain.singletons()
+    assert np.array_equal(merge_greedily(plain, nodes)[0], merge_greedily(scaled, nodes)[0])
+    expected = merge_round(plain, nodes, 0.8, 1, 4)[2]
+    assert np.array_equal(merge_round(scaled, nodes, 0.8, scale**2, 4)[2], expected)
 
 
 @seeds
