@@ -1,6 +1,5 @@
 """Each estimator of `_stats` alone, on noise of known size."""
 
-import itertools
 import math
 
 import numpy as np
@@ -11,10 +10,12 @@ from twins import problem_of
 
 import gtfcore as gtf
 from gtfcore._core.model import Model
-from gtfcore._stats import code_length, noise, outliers, whitening
+from gtfcore._core.run import Run
+from gtfcore._posterior.units import is_noiseless
+from gtfcore._search.tiles import balls
+from gtfcore._stats import entropy, noise, outliers, whitening
 from gtfcore._stats.differences import Differences, nonzero_quantile
-from gtfcore._stats.groupings import RandomGroups
-from gtfcore._stats.inflation import Batches, tail_inflation
+from gtfcore._stats.inflation import Batches
 
 N = 10_000
 POINTS = np.random.default_rng(0).random((N, 2))
@@ -31,12 +32,9 @@ def plain(graph, signal, weight=None):
     return problem_of(graph, signal, weight)
 
 
-def despiked(problem, eager=False):
-    return outliers.despiked(problem, RandomGroups(problem.csr), eager)
-
-
-def batches_of(problem):
-    return Batches.of(problem, RandomGroups(problem.csr))
+def despiked(problem, n_threads=1, **options):
+    patches, run = balls(problem, noise.NOISE_PATCH_NODES), Run(np.random.default_rng(0), n_threads)
+    return outliers.despiked(problem, patches, run, **options)
 
 
 def normal(*shape, seed=0):
@@ -82,11 +80,11 @@ def test_rounding_has_a_twelfth_of_the_squared_step():
 
 
 @meshes
-def test_only_a_signal_of_flat_patches_is_noiseless(graph, x):
+def test_only_a_signal_of_flat_patchesis_noiseless(graph, x):
     steps = (5 * x).astype(int)
-    assert noise.is_noiseless(plain(graph, steps))
-    assert not noise.is_noiseless(plain(graph, steps + (x < 0.02) * normal(N)))
-    assert not noise.is_noiseless(plain(graph, steps + np.round(normal(N))))
+    assert is_noiseless(plain(graph, steps))
+    assert not is_noiseless(plain(graph, steps + (x < 0.02) * normal(N)))
+    assert not is_noiseless(plain(graph, steps + np.round(normal(N))))
 
 
 def test_a_quantile_passes_over_zeros():
@@ -129,21 +127,61 @@ def test_redundancy_counts_shared_noise_but_not_a_shared_step(graph, x, mixing, 
 def test_inflation_of_autoregressive_noise(phi):
     signal = lfilter([1], [1, -phi], normal(N))
     problem = plain(CHAIN, signal - signal.mean())
-    found = batches_of(problem).inflation(problem, problem.constant(), signal.var(), 1)
+    found = Batches.of(problem).inflation(problem, problem.constant(), signal.var(), 1)
     assert found == approx((1 + phi) / (1 - phi), rel=0.35)
 
 
 def test_degree_growth_tells_chains_meshes_and_networks_apart():
     network = gtf.datasets.block_model([N], p=0.001).graph
     graphs = CHAIN, MESHES["image"][0], network
-    found = [batches_of(plain(graph, np.zeros(N))).degree_growth for graph in graphs]
+    found = [Batches.of(plain(graph, np.zeros(N))).degree_growth for graph in graphs]
     assert found == approx([0, 0.55, 0.95], abs=0.1)
 
 
-def test_tail_inflation_is_a_third_of_the_kurtosis():
-    assert tail_inflation(plain(CHAIN, normal(N, 3))) == approx(1, rel=0.05)
-    laplace = np.random.default_rng(0).laplace(size=N)
-    assert tail_inflation(plain(CHAIN, laplace)) == approx(2, rel=0.15)
+@pytest.mark.parametrize("d", [1, 3, 20])
+def test_the_loud_variance_of_gaussian_noise_is_its_variance_at_unit_weight(d):
+    weight = np.linspace(1, 9, N)
+    residuals = plain(CHAIN, 2 * normal(N, d) / weight[:, None] ** 0.5, weight)
+    assert noise.loud_variance(residuals) == approx(4, rel=0.06)
+
+
+def test_the_loud_variance_follows_heavy_tails_and_loud_parts():
+    laplace = np.random.default_rng(0).laplace(size=N)  # its variance is 2, and its kurtosis is 6
+    assert noise.loud_variance(plain(CHAIN, laplace)) == approx(2 * 6 / 3, rel=0.15)
+    part = 3 * normal(N) * (np.arange(N) < N / 4)
+    assert noise.loud_variance(plain(CHAIN, part)) == approx(9, rel=0.1)
+    assert noise.loud_variance(plain(CHAIN, np.zeros(N))) == 0
+
+
+@meshes
+def test_independent_noise_is_not_smooth_whatever_its_tails_steps_and_gaps(graph, x):
+    rng = np.random.default_rng(1)
+    for signal in (
+        rng.standard_cauchy(N),
+        rng.exponential(size=N) + 50 * (x > 0.5),
+        normal(N, 3) * np.where(x < 0.3, 20, 1)[:, None],
+        np.where(rng.random((N, 2)) < 0.2, np.nan, 5 + normal(N, 2)),
+    ):
+        assert noise.smoothness(plain(graph, signal)) == approx(0, abs=0.08)
+
+
+def test_smoothness_of_a_random_walk_a_ramp_and_a_constant():
+    signals = normal(N).cumsum(), np.arange(N), np.ones(N)
+    assert [noise.smoothness(plain(CHAIN, y)) for y in signals] == approx([1, 3, 0], abs=0.08)
+
+
+@pytest.mark.parametrize("held", [1, 2, 10])
+@pytest.mark.parametrize("d", [1, 3])
+def test_repetition_is_the_number_of_nodes_for_which_a_reading_is_held(held, d):
+    signal = normal(N // held, d).repeat(held, axis=0)
+    assert noise.repetition(plain(CHAIN, signal)) == approx(held, rel=0.1)
+
+
+@meshes
+def test_an_idle_part_is_repetition_but_coarse_rounding_is_not(graph, x):
+    assert noise.repetition(plain(graph, (x < 0.5) * normal(N))) == approx(2, rel=0.05)
+    assert noise.repetition(plain(graph, np.round(normal(N)))) == 1
+    assert noise.repetition(plain(graph, np.ones(N))) == 1
 
 
 @meshes
@@ -154,6 +192,24 @@ def test_spikes_are_levelled_and_steps_are_left(graph, x, share):
     levelled, found = despiked(plain(graph, clean + spiked * rng.choice([-90, 90], N)))
     assert np.mean(found != spiked) < 0.002 + share / 5
     assert np.mean(abs(levelled.values[:, 0] - clean) > 6) < 0.01
+
+
+@meshes
+def test_threads_do_not_change_the_spikes_and_the_given_problem_is_left_alone(graph, x):
+    signal = np.random.default_rng(0).standard_cauchy((N, 2))
+    problem = plain(graph, signal)
+    one, three = despiked(problem), despiked(problem, n_threads=3)
+    assert np.array_equal(one.problem.rows, three.problem.rows)
+    assert np.array_equal(one.spikes, three.spikes) and one.spikes.any()
+    assert np.array_equal(problem.values, signal)
+
+
+def test_a_spike_has_fewer_nodes_than_the_limit():
+    signal = normal(100, 100)
+    signal[20, 20] = signal[50, 50:53] = 90
+    problem = plain(MESHES["image"][0], signal.ravel())
+    found = [despiked(problem, most=most).spikes[signal.ravel() == 90].sum() for most in (1, 3, 4)]
+    assert found == [0, 1, 4]
 
 
 @pytest.mark.parametrize("noise", [0, 0.4])
@@ -179,29 +235,12 @@ def test_noise_exceeds_the_price_of_an_outlier_as_seldom_as_three_deviations(d):
     assert np.mean(misfits > outliers.outlier_price(4, d)) == approx(0.0027, rel=0.15)
 
 
-def code_of(graph, labels, small_world=False):
-    problem, labels = plain(graph, np.zeros(len(labels))), np.asarray(labels, np.int32)
-    degree = problem.csr.size / problem.n
-    code = code_length.Code(problem.n, 1, 2 / degree, problem.total_weight, degree, small_world)
-    regions, sizes = problem.regions(labels).max() + 1, np.bincount(labels).astype(float)
-    return code.length(code_length.Complexity.of(problem.contract(labels), regions, sizes))
-
-
-def test_the_code_leaves_no_room_for_every_segmentation_to_be_cheap():
-    """Kraft's inequality, on a chain short enough to list."""
-    chain, cuts = gtf.Graph.grid(11), itertools.product([0, 1], repeat=10)
-    total = sum(math.exp(-code_of(chain, np.cumsum([0, *cut]))) for cut in cuts)
-    assert 0.3 < total <= 1
-
-
-def test_a_network_s_labels_cost_their_entropy_unless_neighbours_foretell_them():
-    data = gtf.datasets.block_model([500, 500], p=0.04, q=0.002)
-    shuffled = np.random.default_rng(0).permutation(data.labels)
-    assert code_of(data.graph, shuffled, True) == approx(1000 * math.log(2), rel=0.02)
-    assert code_of(data.graph, data.labels, True) < 10
+def test_entropy_passes_over_labels_that_never_occur():
+    assert entropy.entropy(np.array([7.0, 0])) == 0
+    assert entropy.entropy(np.array([6.0, 0, 3, 3])) == approx(1.5 * math.log(2))
 
 
 def test_mutual_information_runs_from_none_to_the_entropy():
     labels = np.random.default_rng(0).integers(4, size=(2, N), dtype=np.int32)
-    assert code_length.mutual_information(labels) == approx(0, abs=0.002)
-    assert code_length.mutual_information(labels[[0, 0]]) == approx(math.log(4), abs=0.002)
+    assert entropy.mutual_information(labels) == approx(0, abs=0.002)
+    assert entropy.mutual_information(labels[[0, 0]]) == approx(math.log(4), abs=0.002)
