@@ -13,12 +13,12 @@ from .._input.data import Data
 from .._input.options import Progress, Seed, read_lam, running
 from .._kernels.chain import walk
 from .._results.fit import Fit
+from .._search.hierarchy import Tree
 from .._search.minimize import minimize, solve
 from .._search.region_count import into_regions
 from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._select.choose import choose, with_gaps_at_mean
-from .._search.hierarchy import Tree
 from .._select.formulation import Formulation
 from .._select.lams import region_price, typical_degree, typical_lam
 from .._stats.gaps import around_data
@@ -203,7 +203,7 @@ def _in_regions(
     init: Labels | None,
     run: Run,
 ) -> Fit:
-    """Return a fit with exactly k regions, by merging the supernodes of a fine fit."""
+    """Return a fit with exactly k regions, starting from a cut of the signal's tree."""
     problem, order, rank = localize(formulation.problem, run)
     sizes = (request.sizes or Sizes.free(problem)).reordered(order)
     observed = around_data(problem)[0]
@@ -216,9 +216,7 @@ def _in_regions(
         starts.append(minimize(problem, lam, None, request.effort, run.part(0, 0.4)))
     tree = Tree.of(problem, noise, region_price(problem), run)
     with request.explaining_infeasibility():
-        labels = into_regions(
-            tree, lam, k, sizes, request.effort, run.part(0.4, 1), starts
-        )
+        labels = into_regions(tree, lam, k, sizes, request.effort, run.part(0.4, 1), starts)
     return request.finish(formulation, project(labels, rank), lam, None, run)
 
 

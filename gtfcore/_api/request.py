@@ -23,12 +23,14 @@ from .._input.positions import check_used, read_positions
 from .._kernels.chain import walk
 from .._results.fit import Fit
 from .._search.effort import EFFORTS, Effort
+from .._search.hierarchy import Tree
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
 from .._search.outliers import Robust, Trimmed, confirmed_outliers
 from .._search.region_count import Infeasible, into_regions, polish
 from .._search.sizes import Sizes
 from .._select.formulation import Formulation, formulate
+from .._stats.noise import noise_variance
 
 # Each connected component takes at least one of the `n_regions`, however small it is. These two
 # constants decide only whether that gets a warning.
@@ -141,9 +143,8 @@ class Request:
                 return large_enough(inliers, minimize(inliers, lam, cap, effort, run, labels, True))
             sizes = self.sizes or Sizes.free(inliers)
             if walk(inliers):
-                return into_regions(
-                    inliers, lam, count(labels), sizes, inliers.singletons(), effort, run
-                )
+                tree = Tree.of(inliers, noise_variance(inliers), 0, run)
+                return into_regions(tree, lam, count(labels), sizes, effort, run)
             return polish(inliers, labels.copy(), lam, sizes, effort, run)
 
         labels = large_enough(problem, found.labels if isinstance(found, Partition) else found)
