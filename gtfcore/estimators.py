@@ -28,6 +28,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 __all__ = ["TrendFilterClassifier", "TrendFilterClustering"]
 
+# Each fit that the clusterer chooses from has about this many times fewer regions than the last.
+CANDIDATE_REGION_RATIO = 1.5
+
 
 class _Estimator(BaseEstimator):  # type: ignore[misc]
     """A base class that accepts sparse X, and finds the training samples nearest to new ones."""
@@ -178,9 +181,8 @@ class TrendFilterClustering(ClusterMixin, _Estimator):  # type: ignore[misc]
             data, formulation = read_formulation(graph, X, None, "squared", 0, None)
             request = Request.read(data, self.max_clusters, self.effort, self.min_size)
             with running(self.random_state, self.n_threads, data.work) as run:
-                fit = min(
-                    default_fits(request, formulation, 1.5, run), key=lambda fit: _mixture_bic(fit, X)
-                )
+                fits = default_fits(request, formulation, run, CANDIDATE_REGION_RATIO)
+            fit = min(fits, key=lambda fit: _mixture_bic(fit, X))
         else:
             fit = denoise(graph, X, self.lam, **options)
         self.labels_, self.cluster_centers_ = fit.labels.copy(), fit.centers.copy()

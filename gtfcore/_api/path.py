@@ -3,29 +3,40 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .._core.model import Loss
-from .._core.problem import renumber
+from .._core.problem import Problem, renumber
 from .._core.run import Run
+from .._core.types import Floats
+from .._input.basics import MAX_LAM
 from .._input.options import Progress, Seed, read_number, running
 from .._results.fit import Fit
 from .._results.path import Path
 from .._search.hierarchy import Tree
 from .._search.minimize import minimize
-from .._select.choose import plain_family
+from .._select.choose import choose_lam, plain_family
 from .._select.formulation import Formulation
 from .._select.lams import MAX_LAM_STEPS
 from .._select.proof import exact_height
 from .._select.scoring import criterion_for, fits_of
 from .._stats.gaps import around_data
-from .._stats.noise import noise_variance
+from .._stats.noise import MIN_NOISE_VARIANCE_SHARE, noise_variance
 from .request import Request, read_formulation
 
+# From one default lam to the next, the tree's number of regions falls by this factor. A lower one
+# brings `Path.nearest` closer to any count, but makes more fits.
 MAX_PATH_REGION_RATIO = 1.25
+# A step between two default lams is halved only while they differ by more than this factor.
+MIN_LAM_RATIO = 1.05
+# The first default lam is this share of the lowest merge's. The search can move a single corner of
+# a region at a lam far below that at which the whole region merges.
+FIRST_LAM_SHARE = 1 / 256
 
 
 def path(
@@ -61,8 +72,8 @@ def path(
     lams : sequence of float, optional
         The penalties for cutting an edge of weight 1. The fits are returned in this order. By
         default they rise from a penalty that leaves the signal nearly unchanged to one that cuts no
-        edge. The steps are then small enough that each divides the number of regions by at most
-        1.5, wherever that is possible.
+        edge. They are read from a tree of merges of the signal, so that each step usually divides
+        the number of regions by about 1.25. No two of those fits have the same number of regions.
     max_clusters : int, optional
         The most clusters, that is, distinct values, that a fit may have. Regions that do not touch
         may then share a value. By default there is no limit.
@@ -119,45 +130,78 @@ def path(
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
         if given is None:
-            fits = default_fits(request, formulation, MAX_PATH_REGION_RATIO, run)
+            fits = default_fits(request, formulation, run)
         else:
-            by_lam = {fit.lam: fit for fit in _at_lams(request, formulation, sorted(set(given)), run)}
+            rising = _at_lams(request, formulation, sorted(set(given)), run)
+            by_lam = {fit.lam: fit for fit in rising}
             fits = [by_lam[lam] for lam in given]
-        observed, _, nodes = around_data(formulation.problem)
-        criterion = criterion_for(plain_family(observed))
-        measured = (fits_of(observed, renumber(fit._labels()[nodes])) for fit in fits)
-        scores = np.array([criterion.length(fit) for fit in measured])
-    return Path(fits, scores - scores.min())
+        return Path(fits, _scores(formulation.problem, fits, run.quiet()))
 
 
-def default_fits(request: Request, formulation: Formulation, ratio: float, run: Run) -> list[Fit]:
+def _scores(problem: Problem, fits: list[Fit], run: Run) -> Floats:
+    """Return each fit's description length, less the shortest."""
+    observed, _, nodes = around_data(problem)
+    family = plain_family(observed)
+    if not choose_lam(observed, None, run):  # the signal is exact, so no step of it is noise
+        family = replace(family, floor=MIN_NOISE_VARIANCE_SHARE * family.floor, rounding=0)
+    criterion = criterion_for(family)
+    measured = (fits_of(observed, renumber(fit._labels()[nodes])) for fit in fits)
+    lengths = np.array([criterion.length(fit) for fit in measured])
+    return lengths - lengths.min()
+
+
+def default_fits(
+    request: Request, formulation: Formulation, run: Run, ratio: float = MAX_PATH_REGION_RATIO
+) -> list[Fit]:
     """Return fits from one that changes the signal little to one that cuts no edge.
 
-    Their lams are the heights at which the signal's tree has `ratio` times fewer regions than at
-    the last. A fit is kept only if no other has its number of regions.
+    Each should have about `ratio` times fewer regions than the last. The search can do far better
+    than the tree, so a step that proves over twice as long as that is halved.
     """
-    problem = formulation.problem
-    tree = Tree.of(problem, noise_variance(around_data(problem)[0]), 0, run)
-    heights = np.sort(tree.dendrogram.heights)
-    heights = heights[heights > exact_height(tree)]
-    if not len(heights):
-        return list(_at_lams(request, formulation, [0.0], run))
-    steps = math.ceil(math.log(len(heights), ratio))
-    kept = np.unique(np.geomspace(1, len(heights), 1 + steps).round().astype(int))
-    bounds = np.r_[heights[0] / 2, heights, 4 * heights[-1]]
-    lams = np.unique((bounds[:-1] ** 0.5 * bounds[1:] ** 0.5)[np.append(-1, -1 - kept)])
-    lams = np.append(lams[0] / 256, lams)  # at which not even a corner of an exact signal is cut
-    # The search finds better fits than the tree has, which can outlast its last merge.
-    lams = np.append(lams, lams[-1] * 2.0 ** np.arange(1, MAX_LAM_STEPS))
+    problem, cap = formulation.problem, request.cap
+    planned = _tree_lams(problem, ratio, run.quiet())
+    pending, labels, last = planned[::-1], None, None
     fits: dict[int, Fit] = {}
-    for fit in _at_lams(request, formulation, lams.tolist(), run):
+    while pending:
+        lam = pending[-1]
+        found = minimize(problem, lam, cap, request.effort, run.quiet(), labels, warm=True)
+        fit = request.finish(formulation, found, lam, cap, run)
+        if (
+            last is not None
+            and last.n_regions > ratio**2 * (fit.n_regions + 1)
+            and lam > MIN_LAM_RATIO * last.lam
+        ):
+            pending.append(math.sqrt(last.lam) * math.sqrt(lam))
+            continue
+        labels, last = found, fit
         fits.setdefault(fit.n_regions, fit)
+        run.report(bisect(planned, pending.pop()) / len(planned))
         if not len(fit.boundary):
             break
+        if not pending and 0 < lam < min(MAX_LAM, planned[-1] * 2.0**MAX_LAM_STEPS):
+            pending.append(min(MAX_LAM, 2 * lam))  # a fit can outlast the tree's last merge
     return list(fits.values())
 
 
-def _at_lams(request: Request, formulation: Formulation, lams: list[float], run: Run) -> Iterator[Fit]:
+def _tree_lams(problem: Problem, ratio: float, run: Run) -> list[float]:
+    """Return rising lams, at each of which the tree has `ratio` times fewer merges left to make."""
+    tree = Tree.of(problem, noise_variance(around_data(problem)[0]), 0, run)
+    heights = np.sort(tree.dendrogram.heights)
+    heights = np.minimum(heights[heights >= exact_height(tree)], MAX_LAM)
+    if not len(heights):
+        return [0.0]
+    # between[i] is a lam that makes the i lowest merges, and no others.
+    roots = np.sqrt(np.r_[heights[0] / 2, heights, 4 * heights[-1]])
+    between = np.minimum(roots[:-1] * roots[1:], MAX_LAM)
+    n_steps = math.ceil(math.log(len(heights), ratio))
+    left = np.append(0, np.geomspace(1, len(heights), 1 + n_steps).round().astype(int))
+    lams = np.unique(between[len(heights) - left])
+    return [FIRST_LAM_SHARE * float(lams[0]), *lams.tolist()]
+
+
+def _at_lams(
+    request: Request, formulation: Formulation, lams: list[float], run: Run
+) -> Iterator[Fit]:
     """Yield the fit at each of these rising lams, with a warm start from the one before."""
     labels, problem, cap = None, formulation.problem, request.cap
     for lam, part in zip(lams, run.parts(len(lams)), strict=True):
