@@ -22,8 +22,8 @@ from .._search.minimize import minimize
 from .._search.networks import is_network
 from .._select import tuning
 from .._select.choose import plain_family
-from .._select.scoring import criterion_for, fits_of
 from .._select.lams import noisy_columns, typical_degree, typical_lam
+from .._select.scoring import criterion_for, fits_of
 from .._stats.inflation import Batches, serial_correlation
 from .._stats.noise import with_values
 from .._stats.whitening import whitening
@@ -33,7 +33,7 @@ from .moments import Moments
 from .priors import fit_prior
 from .sampling import Walker, fit_beta, sample
 from .smoothing import smooth
-from .units import Units, _is_noiseless, noise_units, with_cost
+from .units import Units, is_noiseless, noise_units, with_cost
 
 # The runs take their starts from this cycle. None is the fit itself. A number is a quick fit at
 # that share of the typical lam of the fit's residuals.
@@ -128,8 +128,10 @@ def _without_overfit(fit: Fitted, run: Run) -> Labels:
         plain = plain.transformed(whitening(plain, tuning.WHITENING_SHARE))
     family = plain_family(with_cost(plain, fit.model))
     criterion, own = criterion_for(family), fits_of(family.problem, fit.labels)
+    if not own.misfit and is_noiseless(plain):  # there is no noise to hide
+        return fit.labels
     # The variance of counts is never taken below that of chance, so it cannot show an overfit.
-    if not own.misfit and _is_noiseless(plain) or (criterion.variance(own) > family.noise and not family.is_of_counts):
+    if criterion.variance(own) > family.noise and not family.is_of_counts:
         return fit.labels
     other = renumber(minimize(family.problem, family.typical_lam, fit.cap, QUICK_FIT, run))
     is_shorter = criterion.length(fits_of(family.problem, other)) < criterion.length(own)
@@ -203,6 +205,8 @@ def _on_graph(fit: Fitted, noise: Noise, effort: Effort, run: Run) -> Moments:
     beta = fit_beta(problem, labels, k)
     if is_network(problem):  # with no cap, each node would stand alone at so low a lam
         lam, cap = min(lam, MAX_NETWORK_LAM_PER_BETA * beta * variance), cap or k
+    elif fit.model.loss == "normal":  # so would the nodes of a loud region, to shed its variance
+        cap = cap or math.ceil(CHOSEN_CAP_FACTOR * k)
     least_lam = 0 if cap else MIN_LONE_NODE_COST * columns * variance / degree
 
     def start(turn: int, run: Run) -> Walker:

@@ -85,11 +85,11 @@ def _across_edges(problem: Problem, center: Floats) -> Floats:
     """Return each column's noise variance from its jumps, or its whole variance if it has none."""
     differences, known = Differences.of(problem), np.count_nonzero(problem.mass, axis=0)
     own = (problem.mass * (problem.values - center) ** 2).sum(axis=0) / np.maximum(1, known)
-    noise = np.zeros(problem.d) if _is_noiseless(problem) else jump_variances(differences)
+    noise = np.zeros(problem.d) if is_noiseless(problem) else jump_variances(differences)
     return np.where(differences.mass.any(axis=0), noise, own)
 
 
-def _is_noiseless(problem: Problem) -> bool:
+def is_noiseless(problem: Problem) -> bool:
     """Whether nearly every node has exactly the value of about a third of its neighbours, or more.
 
     The other nodes, called strays, must have hardly any values of their own. That rules out a noisy
