@@ -69,7 +69,8 @@ class Points(NamedTuple):
         ax.scatter(*self.xy.T, c=paint.values, plotnonfinite=True, **style, **paint.mapping)
         ax.set(xticks=[], yticks=[], aspect="equal")
         if boundary is not None:
-            layer = 3 if len(self.xy) > 1000 else 1  # dense dots would hide edges below them
+            # Dense dots would hide edges below them.
+            layer = 3 if boundary.is_on_top or len(self.xy) > 1000 else 1
             boundary.draw(ax, self.xy[boundary.edges], 0.8, zorder=layer)
 
 

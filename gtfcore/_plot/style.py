@@ -79,6 +79,7 @@ class Boundary(NamedTuple):
     opacity: Floats  # (m,)
     colour: str = BOUNDARY_COLOUR
     width: float = 1.0  # a factor on the picture's usual line width
+    is_on_top: bool = False  # whether the lines must lie above the nodes' dots
 
     def rgba(self) -> Floats:
         from matplotlib.colors import to_rgb
