@@ -1,6 +1,7 @@
 """Piecewise-constant structure in signals on graphs: ℓ2,0 graph trend filtering.
 
 Start with `segment` for regions, `denoise` for an estimate of the signal, or `classify` for labels.
+`hierarchy` gives `segment`'s regions at every scale.
 """
 
 from importlib import import_module as _import_module

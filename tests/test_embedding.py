@@ -29,6 +29,7 @@ CALLS = [
     lambda graph, y: gtf.denoise(graph, y).signal,
     lambda graph, y: gtf.denoise(graph, y, 0.3, max_clusters=3, min_size=3).signal,
     lambda graph, y: gtf.path(graph, y, [0.3, 1]).scores,
+    lambda graph, y: gtf.hierarchy(graph, y).boundary_strength,
     lambda graph, y: gtf.anneal(graph, y, 0.3, cooling=0.7).signal,
     lambda graph, y: gtf.spectral(graph, y, 0.3, max_clusters=3).signal,
     lambda graph, y: gtf.denoise(graph, y, 0.3).posterior(effort="fast").std,
@@ -47,7 +48,7 @@ def python(code, cwd=None):
 def test_import_and_use_need_no_optional_package():
     done = python(
         "import sys, gtfcore as gtf\n"
-        "assert 'scipy.sparse' not in sys.modules\n"
+        "assert not {'scipy.sparse', 'scipy.special'} & set(sys.modules)\n"
         "gtf.denoise(gtf.Graph.grid((2, 2)), [[0, 1], [2, 9]]), gtf.classify([[0]], [1])\n"
         "optional = {'pandas', 'networkx', 'matplotlib', 'sklearn', 'tqdm', 'xarray', 'dask'}\n"
         "print(sorted(optional & set(sys.modules)))"

@@ -19,6 +19,8 @@ from gtfcore._core.stored import FORMAT
 SAMPLES = Path(__file__).parent / "stored"
 EDGED = np.sin(np.arange(24)[:, None] / 4) * np.cos(np.arange(24) / 5) + 9 * (np.arange(24) >= 12)
 BANDS = np.array([[[1, 1, 9], [np.nan, 1, 9]]] * 2)
+STAIRS = np.repeat([0, 20, 200], 8) + np.tile([0, 1], 12)
+PEAK = np.r_[0:60:2, 200:110:-3] + np.tile([0.25, -0.25], 30) + 500 * (np.arange(60) == 12)
 
 
 def sample():
@@ -44,6 +46,9 @@ def sample():
         "slides": gtf.Graph.knn([0, 0, 5, 5], 1, groups=list("abab")),
         "bands": gtf.denoise(gtf.Graph.like(BANDS, channel_axis=0), BANDS, 1),
         "reduced": gtf.denoise(graph, signal, 2).reduced(),
+        "tree": gtf.hierarchy(gtf.Graph.grid(24), STAIRS, order=0),
+        "sloped tree": gtf.hierarchy(gtf.Graph.grid(60), PEAK, loss="robust", order=1),
+        "tree of names": gtf.hierarchy(gtf.Graph.grid(9), list("xxxxyyyyy")),
     }
 
 
@@ -88,6 +93,17 @@ def check(stored, version=FORMAT):
         again = gtf.denoise(stored["bands"]._data.graph, BANDS, 1)
         for estimate in stored["bands"].signal, again.signal:
             assert np.array_equal(estimate, BANDS, equal_nan=True)
+    if version >= 4:
+        tree, sloped = stored["tree"], stored["sloped tree"]
+        assert np.flatnonzero(tree.boundary_strength > 1).tolist() == [7, 15]
+        assert tree.linkage.shape == (23, 4) and tree.leaves.tolist() == list(range(24))
+        for refine in True, False:
+            assert tree.cut(refine=refine).centers.tolist() == [0.5, 20.5, 200.5]
+            assert tree.cut(n_regions=2, refine=refine).breakpoints.tolist() == [16]
+            halves = sloped.cut(n_regions=2, refine=refine)
+            assert halves.slopes.ravel() == pytest.approx([2, -3], abs=0.01)
+            assert np.flatnonzero(halves.outliers).tolist() == [12]
+            assert "".join(stored["tree of names"].cut(refine=refine).signal) == "xxxxyyyyy"
 
 
 def test_round_trip():
@@ -147,6 +163,43 @@ def test_newer_or_damaged_states_are_refused():
         graph.__setstate__(graph.__getstate__() | {"format": FORMAT + 1})
     with pytest.raises(ValueError, match="out of range"):
         graph.__setstate__(graph.__getstate__() | {"indices": np.array([1, 0, 9, 1])})
+
+
+def test_a_hierarchy_stores_only_plain_fields():
+    tree = gtf.hierarchy(gtf.Graph.grid(60), PEAK, loss="robust", order=1)
+    state = tree.__getstate__()
+    assert set(state) == {
+        *("format", "graph", "form", "values", "node_weight", "classes"),
+        *("loss", "order", "positions", "effort", "seed", "n_threads"),
+        *("groups", "ends", "heights", "lam", "model", "whitening", "outliers"),
+    }
+    plain = np.ndarray | dict | str | int | float | None
+    assert [name for name, field in state.items() if not isinstance(field, plain)] == ["graph"]
+
+
+def test_a_stored_hierarchy_keeps_its_own_tree_and_is_not_built_again():
+    tree = gtf.hierarchy(gtf.Graph.grid(24), STAIRS, order=0)
+    state, opened = tree.__getstate__(), gtf.Hierarchy.__new__(gtf.Hierarchy)
+    opened.__setstate__(state | {"heights": 1e-9 * state["heights"]})
+    assert opened.boundary_strength == pytest.approx(1e-9 * tree.boundary_strength, abs=0)
+    assert opened.cut(refine=False).n_regions == 1
+
+
+@pytest.mark.parametrize(
+    ("field", "damage"),
+    [
+        ("ends", lambda ends: ends + 1),
+        ("ends", lambda ends: ends - 1),
+        ("ends", np.zeros_like),
+        ("heights", lambda heights: heights[1:]),
+        ("groups", lambda groups: groups[1:]),
+    ],
+)
+def test_a_damaged_hierarchy_is_refused(field, damage):
+    tree = gtf.hierarchy(gtf.Graph.grid(24), STAIRS)
+    state = tree.__getstate__()
+    with pytest.raises(ValueError, match="damaged"):
+        tree.__setstate__(state | {field: damage(state[field])})
 
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ def solutions(graph: gtf.Graph) -> dict[str, np.ndarray]:
         "normal": gtf.denoise(graph, y, 2, loss="normal"),
         "auto": gtf.denoise(graph, y),
         "segment": gtf.segment(graph, y),
+        "unrefined": gtf.hierarchy(graph, y).cut(scale=0.25, refine=False),
         "counted": gtf.segment(graph, y, n_regions=12),
         "tied": gtf.denoise(graph, counts, 0.1, n_regions=30),
         "anneal": gtf.anneal(graph, y, 0.1, max_clusters=5),

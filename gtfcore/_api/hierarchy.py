@@ -60,7 +60,8 @@ def hierarchy(
     node_weight : array_like, Series, dict or str, optional
         The weight of each node's data: one non-negative number per node. By default all are 1.
     effort : {"fast", "balanced", "thorough"}, default="balanced"
-        How long to search. More effort usually gives a lower objective.
+        How long a refined cut searches when its number of regions or clusters is fixed. The tree
+        itself does not depend on it.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
         The seed of the random choices. None gives a fresh seed on each call.
     n_threads : int, optional
@@ -84,24 +85,33 @@ def hierarchy(
     --------
     >>> import gtfcore as gtf
     >>> tree = gtf.hierarchy(gtf.Graph.grid(12), [0] * 4 + [1] * 4 + [9] * 4)
-    >>> [tree.cut(scale=scale).n_regions for scale in (1, 4, 400)]
+    >>> tree.cut().breakpoints
+    array([4, 8])
+    >>> [tree.cut(scale=scale).n_regions for scale in (1, 10, 1000)]
     [3, 2, 1]
     """
     read_choice(effort, "effort", EFFORTS)
     data, model = read_model(graph, signal, loss, order, positions, node_weight, n_threads)
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
-        return grow(data, Setup(*model, effort, run.seed(), n_threads), run)
+        return build(data, Setup(*model, effort, run.seed(), n_threads), run)
 
 
-def grow(data: Data, setup: Setup, run: Run) -> Hierarchy:
+def build(data: Data, setup: Setup, run: Run) -> Hierarchy:
+    """Return the hierarchy with its tree already built, so that `run` reports on that work."""
     tree = Hierarchy(data, setup)
     tree._analysis(tree._task, run)
     return tree
 
 
 def read_model(
-    graph: Any, signal: Any, loss: Any, order: Any, positions: Any, node_weight: Any, n_threads: int | None
+    graph: Any,
+    signal: Any,
+    loss: Any,
+    order: Any,
+    positions: Any,
+    node_weight: Any,
+    n_threads: int | None,
 ) -> tuple[Data, tuple[Loss | None, int | None, Floats | None]]:
     """Return the data, and then the loss, the order and the positions, as far as they are known."""
     name = read_loss(loss, auto=True)
@@ -130,14 +140,18 @@ def _without_signal(positions: Floats | None, data: Data) -> Floats | None:
     """
     if positions is None or positions.shape[1] == 1:
         return positions
-    values, few = data.problem.values, slice(None, None, 1 + len(positions) // 100)
-    is_column = [
-        any(np.array_equal(axis, values[:, at] + data.offset[at]) for at in np.flatnonzero((axis[few, None] == values[few] + data.offset).all(axis=0)))
-        for axis in positions.T
-    ]
+    is_column = [_is_column(axis, data) for axis in positions.T]
     if not any(is_column) or (all(is_column) and data.problem.d > len(is_column)):
         return positions
     return positions * np.logical_not(is_column)
+
+
+def _is_column(axis: Floats, data: Data) -> bool:
+    """Whether some column of the signal equals this coordinate."""
+    values, offset = data.problem.values, data.offset
+    few = slice(None, None, 1 + len(axis) // 100)  # a few rows are enough to rule out most columns
+    likely = np.flatnonzero((axis[few, None] == values[few] + offset).all(axis=0))
+    return any(np.array_equal(axis, values[:, at] + offset[at]) for at in likely)
 
 
 def _are_shares(data: Data) -> bool:

@@ -7,8 +7,11 @@ from typing import Any, Literal
 from .._core.model import Loss
 from .._input.options import Progress, Seed, running
 from .._results.fit import Fit
-from .hierarchy import grow, read_model
+from .hierarchy import build, read_model
 from .tree import Setup, read_wish
+
+# The share of the progress bar that is given to building the tree. No result depends on it.
+BUILDING_PROGRESS_SHARE = 0.7
 
 
 def segment(
@@ -76,7 +79,8 @@ def segment(
     node_weight : array_like, Series, dict or str, optional
         The weight of each node's data: one non-negative number per node. By default all are 1.
     effort : {"fast", "balanced", "thorough"}, default="balanced"
-        How long to search. More effort usually gives a lower objective.
+        How long to search when the number of regions or clusters is fixed. It has little or no
+        effect otherwise.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
         The seed of the random choices. None gives a fresh seed on each call.
     n_threads : int, optional
@@ -115,5 +119,7 @@ def segment(
     wish, request = read_wish(data, effort, scale, n_regions, n_clusters, min_size)
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
-        tree = grow(data, Setup(*model, effort, run.seed(), n_threads), run.part(0, 0.7))
-        return tree._cut(wish, request, True, run.part(0.7, 1))
+        setup = Setup(*model, effort, run.seed(), n_threads)
+        tree = build(data, setup, run.part(0, BUILDING_PROGRESS_SHARE))
+        cutting = run.part(BUILDING_PROGRESS_SHARE, 1)
+        return tree._fit(wish, request, is_refined=True, reporter=cutting)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._core.model import Loss
 from .._core.problem import project
 from .._core.run import Run
 from .._core.stored import public, stamp, unstamp
@@ -31,12 +32,14 @@ if TYPE_CHECKING:
 
 # The largest `scale` allowed. It is far above any that leaves one region, and too low to overflow.
 MAX_SCALE = 1e12
+# The two steps that draw random numbers, each from a stream of its own.
+BUILDING, CUTTING = 0, 1
 
 
 class Setup(NamedTuple):
-    """The checked options of `hierarchy`."""
+    """The checked options of `hierarchy`. A loss or an order of None is left to be chosen."""
 
-    loss: Any
+    loss: Loss | None
     order: int | None
     positions: Floats | None
     effort: str
@@ -44,7 +47,9 @@ class Setup(NamedTuple):
     n_threads: int | None
 
 
-def read_wish(data: Data, effort: str, scale: Any, n_regions: Any, n_clusters: Any, min_size: Any) -> tuple[Wish, Request]:
+def read_wish(
+    data: Data, effort: str, scale: Any, n_regions: Any, n_clusters: Any, min_size: Any
+) -> tuple[Wish, Request]:
     """Check what is asked of a cut."""
     if n_regions is not None and n_clusters is not None:
         raise ValueError(
@@ -61,7 +66,7 @@ class Hierarchy:
     """The result of `hierarchy`: a tree of nested regions, from which any cut is cheap.
 
     It is not meant to be constructed directly. Its heights are in units of `scale`, so that the
-    default cut is at 1.
+    default cut is at 1. Its repr gives the number of regions in the unrefined cut at that height.
 
     See Also
     --------
@@ -74,9 +79,8 @@ class Hierarchy:
     >>> tree = gtf.hierarchy(gtf.Graph.grid(12), [0] * 4 + [1] * 4 + [9] * 4)
     >>> tree.leaves
     array([0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2])
-    >>> tree.linkage.round()
-    array([[  0.,   1.,   2.,   2.],
-           [  2.,   3., 193.,   3.]])
+    >>> tree.linkage[:, :2].tolist()  # leaves 0 and 1 form region 3, which leaf 2 then joins
+    [[0.0, 1.0], [2.0, 3.0]]
     """
 
     def __init__(self, data: Data, setup: Setup) -> None:
@@ -87,18 +91,28 @@ class Hierarchy:
     def _task(self) -> Task:
         data, setup = self._data, self._setup
         fitted = data.shares if setup.loss == "categorical" else data
-        return Task(fitted.problem, fitted.offset, data.node_weight, setup.positions, setup.loss, setup.order, read_threads(setup.n_threads, data.work))
+        return Task(
+            plain=fitted.problem,
+            offset=fitted.offset,
+            node_weight=data.node_weight,
+            positions=setup.positions,
+            loss=setup.loss,
+            order=setup.order,
+            n_threads=read_threads(setup.n_threads, data.work),
+        )
 
     def _run(self, step: int, reporter: Run | None = None) -> Run:
         """Return a run whose random numbers depend only on the step, and not on earlier cuts."""
         rng = np.random.default_rng([self._setup.seed, step])
-        if reporter:
-            return Run(rng, reporter.n_threads, reporter.report)
-        return Run(rng, read_threads(self._setup.n_threads, self._data.work))
+        if reporter is None:
+            return Run(rng, self._task.n_threads)
+        return Run(rng, reporter.n_threads, reporter.report)
 
     def _analysis(self, task: Task, reporter: Run | None = None) -> Analysis:
-        if (key := (task.may_contract, task.spike_limit)) not in self._analyses:
-            self._analyses[key] = Analysis.of(task, self._run(0, reporter))
+        """Build a task's tree, once. A cut whose `min_size` or count overrules it needs another."""
+        key = task.may_contract, task.spike_limit
+        if key not in self._analyses:
+            self._analyses[key] = Analysis.of(task, self._run(BUILDING, reporter))
         return self._analyses[key]
 
     @cached_property
@@ -153,31 +167,46 @@ class Hierarchy:
         array([8])
         """
         is_refined = read_flag(refine, "refine")
-        wish, request = read_wish(self._data, self._setup.effort, scale, n_regions, n_clusters, min_size)
-        return self._cut(wish, request, is_refined)
+        wish, request = read_wish(
+            self._data, self._setup.effort, scale, n_regions, n_clusters, min_size
+        )
+        return self._fit(wish, request, is_refined)
 
-    def _cut(self, wish: Wish, request: Request, is_refined: bool, reporter: Run | None = None) -> Fit:
-        fit, k = None, wish.n_clusters
+    def _fit(
+        self, wish: Wish, request: Request, is_refined: bool, reporter: Run | None = None
+    ) -> Fit:
+        k = wish.n_clusters
         with request.explaining_infeasibility():
             try:
-                found = self._refined(wish, reporter) if is_refined else self._outline.cut(self._task, wish, self._run(1))
-                keep_equal = wish.n_regions is not None or not (is_refined or k)
-                solution = found.labels, found.lam, found.cap, keep_equal, found.whitening
-                fit = Fit._of(self._data, *solution, found.model, found.outliers, k is None)
+                found = self._cut(wish, is_refined, self._run(CUTTING, reporter))
             except Infeasible:
                 if k is None:
                     raise
-        if fit is None or fit.n_clusters < (k or 0):
-            options = "n_clusters or min_size" if wish.sizes else "n_clusters"
-            raise ValueError(f"found no {k} clusters with distinct values; lower {options}")
+                raise _too_few_clusters(wish) from None
+        fit = Fit._of(
+            self._data,
+            found.labels,
+            found.lam,
+            found.cap,
+            keep_equal=wish.n_regions is not None or (k is None and not is_refined),
+            whitening=found.whitening,
+            model=found.model,
+            outliers=found.outliers,
+            free=k is None,
+        )
+        if k is not None and fit.n_clusters < k:
+            raise _too_few_clusters(wish)
         return fit
 
-    def _refined(self, wish: Wish, reporter: Run | None) -> Segmentation:
+    def _cut(self, wish: Wish, is_refined: bool, run: Run) -> Segmentation:
+        if not is_refined:
+            return self._outline.cut(self._task, wish, run)
         task = self._analysis(self._task).task_for(self._task, wish)
-        return self._analysis(task).refined(task, wish, self._run(1, reporter))
+        return self._analysis(task).refined(task, wish, run)
 
     @cached_property
     def _above_leaves(self) -> tuple[Integers, Dendrogram]:
+        """Each node's leaf, and the dendrogram of which the leaves are the nodes."""
         dendrogram, groups, _ = self._outline
         leaves, above = dendrogram.above(dendrogram.n_regions(0))
         return frozen(project(leaves, groups).astype(np.intp)), above
@@ -191,7 +220,8 @@ class Hierarchy:
     def linkage(self) -> Floats:
         """The tree over the leaves, as the linkage matrix of `scipy.cluster.hierarchy`.
 
-        Its heights are in units of `scale`. Components of the graph are joined at infinity.
+        Its heights are in units of `scale`. Components of the graph are joined at infinity, so cap
+        the heights before drawing a dendrogram of several. With one leaf, it has no rows.
         """
         return self._above_leaves[1].linkage()
 
@@ -214,8 +244,9 @@ class Hierarchy:
     ) -> Any:
         """Draw the data beside the boundaries, each by its strength.
 
-        On a map, a boundary darkens from scale 1/16 to 16. On a series, it is a bar as high as its
-        strength. This needs matplotlib.
+        On a map, a boundary appears at a strength of 1/16, and deepens in colour up to 16. On a
+        series, it is a bar as high as its strength, and a dashed line marks the default cut. This
+        needs matplotlib.
 
         Parameters
         ----------
@@ -249,19 +280,28 @@ class Hierarchy:
 
     def __repr__(self) -> str:
         dendrogram, _, whole = self._outline
-        regions = dendrogram.n_regions(1)
-        model = whole.model
-        return f"Hierarchy({regions} regions at scale 1, loss={model.loss!r}, order={model.order})"
+        counts = f"n_leaves={dendrogram.n_regions(0)}, n_regions={dendrogram.n_regions(1)}"
+        return f"Hierarchy({counts}, loss={whole.model.loss!r}, order={whole.model.order})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Store the tree itself, and the input from which to prepare refined cuts again."""
-        (_, merges, heights), groups, whole = self._outline
+        """Store the tree itself, and the input from which to prepare refined cuts again.
+
+        Node i starts in the group `groups[i]`. Merge t joins the region that the group `ends[1, t]`
+        leads to the one that `ends[0, t]` leads, at `heights[t]`. The latter then leads the union.
+        """
+        dendrogram, groups, whole = self._outline
+        loss, order, positions, effort, seed, n_threads = self._setup
         return stamp(
             **store_data(self._data),
-            setup=self._setup._asdict(),
-            merges=merges._asdict(),
-            heights=heights,
+            loss=loss,
+            order=order,
+            positions=positions,
+            effort=effort,
+            seed=seed,
+            n_threads=n_threads,
             groups=groups,
+            ends=dendrogram.merges.ends,
+            heights=dendrogram.heights,
             lam=whole.lam,
             model=store_model(whole.model),
             whitening=whole.whitening,
@@ -270,8 +310,31 @@ class Hierarchy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = unstamp(state)
-        self._data, self._setup, self._analyses = load_data(stored), Setup(**stored["setup"]), {}
-        groups, model = stored["groups"], load_model(stored["model"])
-        dendrogram = Dendrogram(int(groups.max()) + 1, Merges(**stored["merges"]), stored["heights"])
-        whole = Segmentation(0 * groups, stored["lam"], None, model, stored["whitening"], stored["outliers"])
+        options = "loss", "order", "positions", "effort", "seed", "n_threads"
+        self._data, self._setup = load_data(stored), Setup(*(stored[name] for name in options))
+        self._analyses = {}
+        groups, ends = (np.array(stored[name], np.int32, order="C") for name in ("groups", "ends"))
+        heights, n = np.array(stored["heights"], float), int(groups.max()) + 1
+        if (
+            (groups.shape, ends.shape) != ((self._data.problem.n,), (2, len(heights)))
+            or min(groups.min(), ends.min(initial=0)) < 0
+            or ends.max(initial=0) >= n
+            or len(np.unique(ends[1])) < len(heights)
+        ):
+            raise ValueError("the stored hierarchy is damaged: its merges do not fit its nodes")
+        unknown = np.zeros(len(heights))  # a cut needs neither the rises nor the boundaries
+        whole = Segmentation(
+            labels=np.zeros_like(groups),
+            lam=stored["lam"],
+            cap=None,
+            model=load_model(stored["model"]),
+            whitening=stored["whitening"],
+            outliers=stored["outliers"],
+        )
+        dendrogram = Dendrogram(n, Merges(ends, unknown, unknown), heights)
         self._outline = Outline(dendrogram, groups, whole)
+
+
+def _too_few_clusters(wish: Wish) -> ValueError:
+    options = "n_clusters or min_size" if wish.sizes else "n_clusters"
+    return ValueError(f"found no {wish.n_clusters} clusters with distinct values; lower {options}")

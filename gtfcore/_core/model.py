@@ -75,7 +75,9 @@ class Model:
         return replace(gaussian, kind=GaussianCost(plain.d)), float(change.sum()) / 2
 
 
-def with_contrast(plain: Problem, contrast: tuple[float, float] | None, run: Run | None = None) -> Problem:
+def with_contrast(
+    plain: Problem, contrast: tuple[float, float] | None, run: Run | None = None
+) -> Problem:
     """Weaken the edges across which the signal jumps.
 
     With `contrast` = (width, floor), the weight of the edge between values y_i and y_j is
@@ -93,7 +95,10 @@ def with_contrast(plain: Problem, contrast: tuple[float, float] | None, run: Run
         part += floor
         part *= plain.csr.entry_weights()[entries]
 
-    weigh(slice(0, plain.n)) if run is None else run.in_spans(weigh, plain.n)
+    if run is None:
+        weigh(slice(0, plain.n))
+    else:
+        run.in_spans(weigh, plain.n)
     return replace(plain, csr=Adjacency(plain.indptr, plain.indices, weights))
 
 

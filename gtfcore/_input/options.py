@@ -90,7 +90,9 @@ def in_spans(
 ) -> list[Result]:
     """Split n rows into one slice per thread, and return the task's result for each slice."""
     threads = read_threads(n_threads, work // READING_WORK_DIVISOR)
-    return Run(np.random.default_rng(0), threads).in_spans(task, n) if threads > 1 else [task(slice(0, n))]
+    if threads == 1:  # making a generator would take longer than a small task
+        return [task(slice(0, n))]
+    return Run(np.random.default_rng(0), threads).in_spans(task, n)
 
 
 def optional(module: str, purpose: str, package: str) -> Any:

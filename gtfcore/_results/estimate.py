@@ -16,7 +16,15 @@ from .._kernels.chain import walk
 from .._kernels.objective import cut_edges, cut_weight
 from .._plot.fit import Drawn, Extras
 from .centers import find_centers, join_equal
-from .shapes import Shapes, effective_data, equality_keys, find_shapes, objective_problem, reweighted, slope_offsets
+from .shapes import (
+    Shapes,
+    effective_data,
+    equality_keys,
+    find_shapes,
+    objective_problem,
+    reweighted,
+    slope_offsets,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +62,8 @@ class Estimate:
         """
         fitted = effective_data(data, model, outliers)
         found, centers = find_centers(fitted, found, is_capped)
-        labels, clusters, shapes = found.labels, found.clusters, find_shapes(fitted, model, found.labels, whitening)
+        labels, clusters = found.labels, found.clusters
+        shapes = find_shapes(fitted, model, labels, whitening)
         joined, objective = join_equal(clusters, equality_keys(centers, shapes), is_capped), None
         if whitening is None and model.is_plain:
             objective = float(found.fit + lam * cut_weight(clusters, joined))

@@ -224,6 +224,7 @@ def test_a_fit_is_frozen():
         lambda *args, **options: gtf.anneal(*args, 0.3, cooling=0.7, **options),
         gtf.denoise,
         gtf.path,
+        gtf.hierarchy,
     ],
 )
 def test_progress_rises_to_one(small_tiles, call):
