@@ -197,7 +197,9 @@ def in_segments(
     return known.labels if layered is None else layered
 
 
-def roughly_in_segments(line: Line, lam: float, n_regions: int, pieces: Labels, run: Run) -> Labels | None:
+def roughly_in_segments(
+    line: Line, lam: float, n_regions: int, pieces: Labels, run: Run
+) -> Labels | None:
     """Like `in_segments`, but with cuts only between these pieces, and then only near those found.
 
     The exact solution takes quadratic time on a smooth curve.

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from .._core.problem import Problem, project, restrict
+from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels.expansion import alpha_expansion
 from .hierarchy import Tree
 
 
-def on_levels(tree: Tree, labels: Labels, n_regions: int, lam: float, band: int, run: Run) -> Labels:
+def on_levels(
+    tree: Tree, labels: Labels, n_regions: int, lam: float, band: int, run: Run
+) -> Labels:
     """Move the boundaries on each level above the nodes, from the coarsest down.
 
     The labels must keep whole the regions of the cut into `n_regions`. Only α-expansion is used,

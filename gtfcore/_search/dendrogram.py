@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.problem import count, project
-from .._core.types import Floats, Labels, Mask
+from .._core.types import Floats, Labels, Mask, Numbers
 from .._kernels import dendrogram
 
 
@@ -41,11 +41,11 @@ class Ladder(NamedTuple):
     Each field has an entry for each cut, which is the same at all heights from `low` up to `high`.
     """
 
-    low: Floats
-    high: Floats
-    misfit: Floats  # the sum of the rises of its merges
-    boundary: Floats  # the weight of its cut edges
-    regions: Floats
+    low: Numbers
+    high: Numbers
+    misfit: Numbers  # the sum of the rises of its merges
+    boundary: Numbers  # the weight of its cut edges
+    regions: Numbers
 
     def step(self, at: int) -> Ladder:
         """Return one cut, whose fields are numbers."""

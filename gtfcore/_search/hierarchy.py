@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,17 +27,17 @@ from .dendrogram import Dendrogram, Merges
 from .stitching import stitch
 from .tiles import Tile, Tiles
 
-from .._knobs import K
 # The share of the nodes that may merge in one round. Less is closer to one merge at a time, but
 # takes more rounds.
-ROUND_SHARE = K("SHARE", 0.8)
+ROUND_SHARE = 0.7
 # How many times higher a merge may rank than the best one near it, and still be made in a round.
-ROUND_SLACK = K("SLACK", 4)
+ROUND_SLACK = 4
 # The rounds end once one keeps more than this share of the nodes.
 MAX_ROUND_KEPT_SHARE = 0.9
 # They also end once the graph has this many CSR entries times the square root of its nodes, or
 # fewer. The heap then takes a small part of the time.
-HEAP_ENTRIES_PER_ROOT_NODE = K("TOP", 30)
+HEAP_ENTRIES_PER_ROOT_NODE = 30
+# The rounds that a large graph has in tiles. More are quicker, but no merge crosses a tile's edge.
 ROUNDS_IN_TILES = 3
 # Each level has this many times fewer nodes than the one below it.
 LEVEL_RATIO = 3
@@ -54,7 +54,7 @@ def merges_of(problem: Problem, noise: float | None, run: Run) -> Merges:
     With None, there are no rounds, which suits a problem that is already small. A large graph has
     its first rounds in tiles, side by side.
     """
-    names, parts, n = problem.singletons(), [], problem.n
+    names, parts, n = problem.singletons(), list[Merges](), problem.n
     if noise is not None:
         chance = noise * math.log(n)
         if tiles := Tiles.of(problem):
@@ -71,16 +71,23 @@ def merges_of(problem: Problem, noise: float | None, run: Run) -> Merges:
 
 
 def _round(problem: Problem, names: Labels, chance: float) -> tuple[Labels, Labels, Merges]:
-    groups, names, ends, costs = pairing.merge_round(problem, names, ROUND_SHARE, chance, ROUND_SLACK)
+    groups, names, ends, costs = pairing.merge_round(
+        problem, names, ROUND_SHARE, chance, ROUND_SLACK
+    )
     return groups, names, Merges(ends, *costs)
 
 
 def _in_tiles(tiles: Tiles, chance: float, run: Run) -> tuple[Problem, Labels, list[Merges]]:
-    """Return the contracted problem after the rounds in tiles, its nodes' leaders, and the merges."""
-    leaders, merges = {}, {}
+    """Return the problem after the rounds in tiles, its nodes' leaders, and the merges."""
+    leaders, merges = dict[int, Labels](), dict[int, list[Merges]]()
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
-        problem, names, labels, merges[index] = tile.problem, tile.nodes, tile.problem.singletons(), []
+        problem, names, labels, merges[index] = (
+            tile.problem,
+            tile.nodes,
+            tile.problem.singletons(),
+            [],
+        )
         for _ in range(ROUNDS_IN_TILES):
             groups, names, made = _round(problem, names, chance)
             problem, labels = problem.contract(groups, len(names)), project(groups, labels)
@@ -89,7 +96,19 @@ def _in_tiles(tiles: Tiles, chance: float, run: Run) -> tuple[Problem, Labels, l
         return Partition(labels, (problem, 0.0))
 
     supernodes, order = stitch(tiles, task, run)[0].clusters, range(len(tiles))
-    return supernodes, np.concatenate([leaders[at] for at in order]), [x for at in order for x in merges[at]]
+    return (
+        supernodes,
+        np.concatenate([leaders[at] for at in order]),
+        [x for at in order for x in merges[at]],
+    )
+
+
+def _leaders(within: Merges, groups: Labels) -> Labels:
+    """Return the node that leads each group, once these merges have made the groups."""
+    is_leader = np.ones(len(groups), bool)
+    is_leader[within.ends[1]] = False
+    nodes = np.flatnonzero(is_leader).astype(np.int32)
+    return restrict(nodes, project(groups, nodes), len(nodes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +119,26 @@ class Tree:
     dendrogram: Dendrogram
 
     @classmethod
-    def of(cls, problem: Problem, noise: float | None, region_price: float, run: Run) -> Tree:
+    def of(
+        cls,
+        problem: Problem,
+        noise: float | None,
+        region_price: float,
+        run: Run,
+        blocks: Labels | None = None,
+    ) -> Tree:
         """Build the tree. A merge's height is its rise over its boundary plus `region_price`.
 
         With a price of 0, the height is the lam at which the merge lowers F. A higher one makes
-        small regions merge sooner.
+        small regions merge sooner. Any `blocks` must be connected, and each is merged into one
+        region before it meets another.
         """
-        merges = merges_of(problem, noise, run)
+        if blocks is None:
+            merges = merges_of(problem, noise, run)
+        else:
+            within = merges_of(replace(problem, csr=problem.csr.within(blocks)), noise, run)
+            above = merges_of(problem.contract(blocks), noise, run)
+            merges = Merges.joined([within, above.renamed(_leaders(within, blocks))])
         return cls(problem, Dendrogram.of(problem.n, merges, merges.boundaries + region_price))
 
     @cached_property
@@ -161,10 +193,6 @@ class Tree:
         """
         ends = self.dendrogram.merges.ends
         within = self.dendrogram.merges.only(leaves[ends[0]] == leaves[ends[1]])
-        is_leader = np.ones(problem.n, bool)
-        is_leader[within.ends[1]] = False
-        nodes = np.flatnonzero(is_leader).astype(np.int32)
-        leaders = restrict(nodes, project(leaves, nodes), top.n)
-        merges = Merges.joined([within, top.merges.renamed(leaders)])
+        merges = Merges.joined([within, top.merges.renamed(_leaders(within, leaves))])
         heights = np.append(np.zeros(len(within.rises)), top.heights)
         return Tree(problem, Dendrogram(problem.n, merges, heights))

@@ -5,15 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from .._core.problem import count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._search.dendrogram import Dendrogram
 from .._search.kmeans import kmeans
 from .._search.min_size import absorb
-from .._search.region_count import Infeasible
 from .._search.tiles import localize
 from .._stats.gaps import around_data
 from .._stats.outliers import speck_size
@@ -47,10 +44,16 @@ class Analysis(NamedTuple):
         n, sizes = self.task.plain.n, wish.sizes
         # Merging the nodes with no data may leave too few for the count, or make the count and the
         # sizes impossible to meet together.
-        if n < whole.plain.n and (max(wish.n_regions or 0, wish.n_clusters or 0) > n or (wish.n_regions and sizes)):
+        if n < whole.plain.n and (
+            max(wish.n_regions or 0, wish.n_clusters or 0) > n or (wish.n_regions and sizes)
+        ):
             whole = replace(whole, may_contract=False)
         # What is large enough to be a region is no spike.
-        if sizes and self.selection.family.whitening is not None and self.task.despiked.spikes.any():
+        if (
+            sizes
+            and self.selection.family.whitening is not None
+            and self.task.despiked.spikes.any()
+        ):
             nodes = sizes.least / (whole.node_size or 1)
             if nodes < speck_size(self.task.plain):
                 whole = replace(whole, spike_limit=nodes)
@@ -68,16 +71,24 @@ class Analysis(NamedTuple):
         task, (family, tree, lam, *_) = self.task, self.selection
         found = Segmentation(self.groups[:0], lam, None, family.model, family.whitening, None)
         if is_robust(task, self.selection):
-            found = found._replace(model=robust_model(self.selection), outliers=task.despiked.spikes)
+            found = found._replace(
+                model=robust_model(self.selection), outliers=task.despiked.spikes
+            )
         dendrogram = tree.dendrogram._replace(heights=tree.dendrogram.heights / lam)
-        return Outline(dendrogram, self.groups, self._restored(whole, found._replace(labels=task.plain.constant())))
+        return Outline(
+            dendrogram,
+            self.groups,
+            self._restored(whole, found._replace(labels=task.plain.constant())),
+        )
 
     def _restored(self, whole: Task, found: Segmentation) -> Segmentation:
         outliers = found.outliers
         return found._replace(
             labels=project(found.labels, self.groups),
             model=replace(found.model, positions=whole.positions if found.model.order else None),
-            outliers=None if outliers is None else outliers[self.groups] & whole.plain.mass.any(axis=1),
+            outliers=None
+            if outliers is None
+            else outliers[self.groups] & whole.plain.mass.any(axis=1),
         )
 
 
@@ -91,19 +102,35 @@ class Outline(NamedTuple):
     def cut(self, task: Task, wish: Wish, run: Run) -> Segmentation:
         """Return the tree's own cut. Its regions are then grouped or absorbed, if that is asked."""
         dendrogram, k, lam = self.dendrogram, wish.n_clusters, wish.scale * self.whole.lam
-        labels = dendrogram.cut_into(wish.n_regions) if wish.n_regions else dendrogram.cut(wish.scale)
-        if k and count(labels) < k:
-            labels = dendrogram.cut_into(k)
+        labels = (
+            dendrogram.cut_into(wish.n_regions) if wish.n_regions else dendrogram.cut(wish.scale)
+        )
         if count(labels) < (wish.n_regions or 0):
-            raise ValueError(f"the tree has at most {dendrogram.n} regions, as most nodes have no data; lower n_regions, or use refine=True")
+            raise ValueError(
+                f"the tree has at most {dendrogram.n} regions, as most nodes have no data; "
+                "lower n_regions, or use refine=True"
+            )
         labels = project(labels, self.groups)
         if k or wish.sizes:
             plain, whitening = task.plain, self.whole.whitening
-            problem = self.whole.model.problem(plain if whitening is None else plain.transformed(whitening), task.offset)
+            problem = self.whole.model.problem(
+                plain if whitening is None else plain.transformed(whitening), task.offset
+            )
             if k:
-                labels = project(renumber(kmeans(problem.contract(labels), k, run, 3)), labels)
+                labels = self._in_clusters(problem, labels, k, run)
             if wish.sizes:
                 labels = renumber(absorb(problem, labels, lam, k, wish.sizes))
             if count(labels) < (wish.n_regions or 0):
-                raise ValueError(f"the tree's cut into {wish.n_regions} regions has some below min_size; use refine=True")
+                raise ValueError(
+                    f"the tree's cut into {wish.n_regions} regions has some below min_size; "
+                    "use refine=True"
+                )
         return self.whole._replace(labels=labels, lam=lam, cap=k)
+
+    def _in_clusters(self, problem: Problem, regions: Labels, k: int, run: Run) -> Labels:
+        """Group the regions into k clusters. If too few of them differ, use a finer cut."""
+        while True:
+            clusters, n = renumber(kmeans(problem.contract(regions), k, run, 3)), count(regions)
+            if count(clusters) == k or n >= self.dendrogram.n:
+                return project(clusters, regions)
+            regions = project(self.dendrogram.cut_into(k if n < k else 2 * n), self.groups)

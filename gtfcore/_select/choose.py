@@ -16,28 +16,31 @@ from .._core.model import Model, without_slopes
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
-from .._kernels import moves
 from .._search.chains import solve_chains
-from .._search.dendrogram import Ladder
 from .._search.cuts import on_levels
-from .._search.refine import move_regions, refine_level
+from .._search.dendrogram import Ladder
 from .._search.effort import QUICK_FIT
 from .._search.hierarchy import Tree
+from .._search.refine import move_regions, refine_level
 from .._search.sample import sample_of
 from .._search.sizes import Sizes
 from .._search.tiles import localize
 from .._stats.autocorrelation import neighbour_slope
 from .._stats.differences import Differences
 from .._stats.gaps import around_data
-from .._stats.noise import noise_variance, repetition, rounding_variances
+from .._stats.noise import loud_patch_variance, noise_variance, repetition, rounding_variances
 from .._stats.whitening import redundancy
 from . import tuning
 from .communities import communities
+from .criterion import Criterion
 from .family import Family
-from .lams import short_of_merging, least_boundary, stable_lam
-from .proof import exact_height, proven_cut
+from .lams import least_boundary, short_of_merging, stable_lam
+from .proof import exact_height, settled_tree
 from .scoring import criterion_for, fits_along, fits_of
-from .sharing import clusterings
+from .sharing import clusterings, has_passed_minimum
+
+# The ratio between the lams that are tried.
+LAM_STEP = 2**0.5
 
 
 class Choice(NamedTuple):
@@ -52,9 +55,19 @@ def plain_family(problem: Problem) -> Family:
     family = Family.of(Model(), problem, noise_variance(problem) or 1)
     if problem.kind != SQUARED:
         return family
-    rounding, repeats = float(rounding_variances(Differences.of(problem)).mean()), repetition(problem)
+    rounding, repeats = (
+        float(rounding_variances(Differences.of(problem)).mean()),
+        repetition(problem),
+    )
     noise, floor = repeats * family.noise, repeats * family.floor
-    return replace(family, noise=noise, floor=floor, rounding=rounding, redundancy=redundancy(problem), repeats=repeats)
+    return replace(
+        family,
+        noise=noise,
+        floor=floor,
+        rounding=rounding,
+        redundancy=redundancy(problem),
+        repeats=repeats,
+    )
 
 
 def choose(problem: Problem, cap: int | None, sizes: Sizes | None, run: Run) -> Choice:
@@ -89,57 +102,33 @@ class _Fit(NamedTuple):
     labels: Labels
 
 
-def _choose(whole: Problem, cap: int | None, may_be_exact: bool, run: Run, may_share: bool = True) -> Choice:
+def _choose(
+    whole: Problem, cap: int | None, may_be_exact: bool, run: Run, may_share: bool = True
+) -> Choice:
     problem, groups, _ = around_data(whole)
     problem, _, rank = localize(problem, run)
     family = plain_family(problem)
-    tree = Tree.of(problem, family.noise, tuning.DENOISE_BETA * family.region_price, run)
-    ladder = tree.dendrogram.ladder(least := exact_height(tree))
-    proven = proven_cut(tree, ladder, without_slopes(problem))
-    ladder = Ladder(*(x[: proven + 1] for x in ladder))
-    is_exact = may_be_exact and ladder.low[-1] <= least
+    tree, ladder = settled_tree(family, without_slopes(problem), 0, run)
+    is_exact = may_be_exact and ladder.low[-1] <= exact_height(tree)
     if not problem.csr.size or (is_exact and (cap is None or _count_distinct(problem) <= cap)):
         return Choice(0.0, cap, whole, whole.constant())
 
-    is_proven = ladder.high[-1] < np.inf
-    criterion = criterion_for(family, fits_of(problem, tree.dendrogram.cut(ladder.low[-1])) if is_proven else None)
-
-    def scored(labels: Labels, lam: float, cap: int | None) -> _Fit:
-        return _Fit(round(criterion.length(fits_of(problem, labels)), 3), lam, cap, labels)
-
-    ladder = ladder.coarser_than((problem.n + ladder.regions[-1]) / 2)
-    lengths = criterion._replace(network_degree=0).length(fits := fits_along(tree, ladder, problem.n))
-    at = int(lengths.argmin())
-    cut = Ladder(*(x[at] for x in ladder))
-    lam = stable_lam(cut, criterion.speck_lam(criterion.variance(fits)[at], least_boundary(problem)))
-    found = []
-    for factor in tuning.FACTORS:
-        start = tree.dendrogram.cut(tuning.EARLY * factor * lam)
-        regions = solve_chains(problem, factor * lam, QUICK_FIT.patience)
-        labels = regions.labels if regions else _refined(tree, start, count(start), factor * lam, None, run)
-        found.append(scored(renumber(labels), factor * lam, None))
-    best = min(found, key=lambda fit: (fit.length, abs(np.log(fit.lam / lam))))
+    proven = tree.dendrogram.cut(ladder.low[-1]) if ladder.high[-1] < np.inf else problem.constant()
+    criterion = criterion_for(family, fits_of(problem, proven))
+    if problem.kind == SQUARED and not criterion.network_degree:
+        loud = tuning.NOISE_FLOOR * loud_patch_variance(problem)
+        criterion = criterion._replace(loud_variance=loud)
+    best = _uncapped(tree, ladder, criterion, run)
     run.report(0.5)
     if not may_share:
         return Choice(best.lam, None, whole, whole.constant())
-    capped = [scored(problem.constant(), max(best.lam, 2 * ladder.low[-1]), 1)]
-    most = cap or tuning.MAX_CAP
-    if criterion.network_degree:
-        _, labels, lam, _ = communities(family, most, lambda _, fits: criterion.length(fits), run.quiet())
-        capped.append(scored(labels, lam, count(labels)))
-    else:
-        # A cap removes noise too, so the regions that share values are those of a lower lam.
-        lam = min(best.lam / 2**0.5, family.typical_lam)
-        regions = tree.dendrogram.cut(lam * tuning.SHARE_EARLY)
-        lengths = []
-        for labels in clusterings(problem.contract(regions), most, lam, run):
-            labels = _refined(tree, project(labels, regions), count(regions), lam, count(labels), run)
-            capped.append(scored(labels, lam, count(labels)))
-            if np.argmin([fit.length for fit in capped[1:]]) < len(capped) - 3:
-                break
-    allowed = [best] * (count(best.labels) <= (cap or problem.n))
-    keeps_proof = [fit for fit in capped + allowed if count(problem.regions(fit.labels)) >= ladder.regions[-1]]
-    best = min(keeps_proof if keeps_proof and allowed else capped + allowed, key=lambda fit: fit.length)
+
+    capped = [_scored(problem, criterion, problem.constant(), max(best.lam, 2 * ladder.low[-1]), 1)]
+    capped += _capped(family, tree, criterion, best.lam, cap or tuning.MAX_CAP, run)
+    fits = capped + [best] * (count(best.labels) <= (cap or problem.n))
+    if fits[-1] is best:  # the cap allows the proven regions, so they must stay
+        fits = [x for x in fits if count(problem.regions(x.labels)) >= ladder.regions[-1]] or fits
+    best = min(fits, key=lambda fit: fit.length)
     cap, lam = best.cap or (cap and count(best.labels)), best.lam
     # At too high a lam, the full search could unite clusters, for a lower F but a worse fit.
     if best.cap:
@@ -147,7 +136,55 @@ def _choose(whole: Problem, cap: int | None, may_be_exact: bool, run: Run, may_s
     return Choice(lam, cap, whole, project(best.labels, project(rank, groups)))
 
 
-def _refined(tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run) -> Labels:
+def _scored(
+    problem: Problem, criterion: Criterion, labels: Labels, lam: float, cap: int | None
+) -> _Fit:
+    return _Fit(round(float(criterion.length(fits_of(problem, labels))), 3), lam, cap, labels)
+
+
+def _uncapped(tree: Tree, ladder: Ladder, criterion: Criterion, run: Run) -> _Fit:
+    """Return the best of three refined fits, at lams near that of the best cut."""
+    problem = tree.problem
+    ladder = ladder.coarser_than((problem.n + ladder.regions[-1]) / 2)
+    fits = fits_along(tree, ladder, problem.n)
+    at = int(np.argmin(criterion._replace(network_degree=0).length(fits)))
+    variance = criterion.variance(fits)[at]
+    if criterion.loud_variance > variance:
+        variance = criterion.loud_variance / tuning.NOISE_FLOOR
+    middle = stable_lam(ladder.step(at), criterion.speck_lam(variance, least_boundary(problem)))
+    found = []
+    for lam in (middle, middle / LAM_STEP, middle * LAM_STEP):
+        if exact := solve_chains(problem, lam, QUICK_FIT.patience):
+            labels = renumber(exact.labels)
+        else:
+            start = tree.dendrogram.cut(lam / LAM_STEP)  # refinement can merge, but seldom splits
+            labels = _refined(tree, start, count(start), lam, None, run)
+        found.append(_scored(problem, criterion, labels, lam, None))
+    return min(found, key=lambda fit: fit.length)
+
+
+def _capped(
+    family: Family, tree: Tree, criterion: Criterion, lam: float, most: int, run: Run
+) -> list[_Fit]:
+    """Return fits with up to `most` clusters. `lam` is the best one with no cap."""
+    problem, found = tree.problem, list[_Fit]()
+    if criterion.network_degree:
+        best = communities(family, most, lambda _, fits: float(criterion.length(fits)), run.quiet())
+        return [_scored(problem, criterion, best.labels, best.lam, count(best.labels))]
+    # A cap removes noise too, so the regions that share values are those of a lower lam.
+    lam = min(lam / LAM_STEP, family.typical_lam)
+    regions = tree.dendrogram.cut(lam / LAM_STEP)
+    for labels in clusterings(problem.contract(regions), most, lam, run):
+        labels = _refined(tree, project(labels, regions), count(regions), lam, count(labels), run)
+        found.append(_scored(problem, criterion, labels, lam, count(labels)))
+        if has_passed_minimum([fit.length for fit in found]):
+            break
+    return found
+
+
+def _refined(
+    tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run
+) -> Labels:
     labels = on_levels(tree, labels, n_regions, lam, QUICK_FIT.band, run)
     refine_level(tree.problem, labels, lam, cap, QUICK_FIT.band, run)
     return renumber(move_regions(tree.problem, labels, lam, cap).labels)
@@ -170,5 +207,3 @@ def with_gaps_at_mean(problem: Problem, labels: Labels) -> Labels | None:
     distances = ((clusters.values - problem.means(problem.constant())) ** 2).sum(axis=1)
     nearest = np.where(clusters.mass.all(axis=1), distances, np.inf).argmin()
     return renumber(np.where(is_missing, np.int32(nearest), labels))
-
-

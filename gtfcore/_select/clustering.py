@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
+from operator import itemgetter
+
 import numpy as np
 import scipy
 
@@ -9,68 +12,72 @@ from .._core.kinds import SQUARED, GaussianCost
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.effort import QUICK_FIT, Effort
+from .._search.effort import Effort
 from .._search.kmeans import kmeans
 from .._search.min_size import enforce_min_size
-from .._search.minimize import minimize
 from .._search.refine import Refiner, move_regions
+from .._search.region_count import Infeasible, into_regions
 from .._search.reseed import reseed
-from .._search.region_count import Infeasible
 from .._search.sizes import Sizes
 from .._stats.entropy import entropy
 from .._stats.noise import with_values
 from . import tuning
 from .family import Family
 from .lams import edge_log_odds, typical_degree
-from .mixture import MIXTURE_KMEANS_STARTS
+from .selection import Selection
 from .task import Task
+
+# The number of k-means starts on the nodes. With fewer, a small cluster is often missed.
+KMEANS_STARTS = 4
 
 
 def into_clusters(
-    task: Task, family: Family, k: int, winner: Labels, scale: float, sizes: Sizes | None, effort: Effort, run: Run, tree=None
+    task: Task,
+    chosen: Selection,
+    k: int,
+    winner: Labels,
+    scale: float,
+    sizes: Sizes | None,
+    effort: Effort,
+    run: Run,
 ) -> tuple[Labels, float]:
     """Return k clusters and their lam. `winner` has the labels that were chosen with no count.
 
-    Start from k-means. Then, twice, estimate lam from the labels and solve again. The estimate is
-    the variance times `edge_log_odds`, scaled for correlated noise, the number of columns, the
-    degree and the caller's `scale`.
+    Start from k-means, of the nodes and of a cut of the tree. Then, twice, estimate lam from the
+    labels and improve them. The estimate is the variance times `edge_log_odds`, scaled for
+    correlated noise, the number of columns, the degree and the caller's `scale`.
     """
-    problem = family.problem
+    family, problem = chosen.family, chosen.family.problem
     labels = renumber(kmeans(problem, k, run, 2))
     if count(labels) < k:
         raise Infeasible(proven=False)
-    if not sizes and _are_far_apart(problem, labels):
+    if k == 1 or (not sizes and _are_far_apart(problem, labels)):
         return labels, 0.0
     blended, labels = _start(family, k, run)
     inflation = task.batches.inflation(
         problem.residuals(labels), labels, _variance(problem, labels) or 1, k
     )
     factor = inflation ** (1 - task.batches.degree_growth) * problem.d ** (tuning.COLUMN_POWER / 2)
-    factor *= scale / typical_degree(problem)
+    factor *= tuning.LAM_MARGIN * scale / typical_degree(problem)
 
-    lam, other_starts = 0.0, [winner] if count(winner) == k else []
-    if tree is not None and tuning.CL_TREE and not task.is_network:
-        pieces = tree.dendrogram.cut_into(int(tuning.CL_TREE * k))
-        other = project(renumber(kmeans(blended.contract(pieces), k, run, 8)), pieces)
-        other_starts += [other] * (count(other) == k)
+    lam, starts = 0.0, [winner]
+    if not task.is_network:
+        pieces = chosen.tree.dendrogram.cut_into(3 * k)
+        grouped = kmeans(blended.contract(pieces), k, run, 2 * KMEANS_STARTS)
+        starts.append(project(renumber(grouped), pieces))
+    starts = [start for start in starts if count(start) == k]
     plan = effort.plans["network" if task.is_network else "mesh"]
-    for part in run.parts(tuning.CL_ROUNDS):
-        variance = (
-            family.noise if isinstance(problem.kind, GaussianCost) else _variance(blended, labels)
-        )
-        estimate = tuning.CL_LAM * factor * variance * edge_log_odds(problem, labels)
+    for part in run.parts(2):
+        is_normal = isinstance(problem.kind, GaussianCost)
+        variance = family.noise if is_normal else _variance(blended, labels)
+        estimate = factor * variance * edge_log_odds(problem, labels)
         # Too high a lam empties some clusters, and a lower one is then tried.
         for tried_lam in (estimate, estimate / 3, estimate / 3**2):
-            def polished(start: Labels, run: Run):
-                found = Refiner(tried_lam, k, plan).polish(blended, start.copy(), run)
-                if tuning.CL_MODE == 3:
-                    for _ in range(2):
-                        other = Refiner(tried_lam, k, plan).polish(blended, reseed(blended, found, k, run), run)
-                        found = min(found, other, key=lambda x: blended.objective(x, tried_lam))
-                return move_regions(blended, found, tried_lam, k)
-
-            found = renumber(min(part.quiet().map(polished, [labels, *other_starts]), key=lambda x: x.objective(tried_lam)).labels)
-            other_starts = []
+            improve = partial(_improved, blended, Refiner(tried_lam, k, plan), k)
+            found, starts = (
+                min(part.quiet().map(improve, [labels, *starts]), key=itemgetter(0))[1],
+                [],
+            )
             if keeps_clusters(found, labels):
                 labels, lam = found, tried_lam
                 break
@@ -80,8 +87,23 @@ def into_clusters(
     # regions are merged only if the caller gave a `min_size`.
     if least := sizes or (count(winner) > 1 and task.least_sizes(False)):
         larger = renumber(enforce_min_size(blended, labels, lam, k, least, run.quiet()))
-        labels = larger if sizes or count(larger) == k else labels
+        if count(larger) == k:
+            labels = larger
+        elif sizes:  # some cluster had only small regions, so each is given one region
+            labels = into_regions(chosen.tree, lam, k, sizes, effort, run.quiet())
     return labels, lam
+
+
+def _improved(
+    problem: Problem, refiner: Refiner, k: int, start: Labels, run: Run
+) -> tuple[float, Labels]:
+    """Return F and the labels, after polishing, two tries at re-seeding, and moving regions."""
+    labels, lam = refiner.polish(problem, start.copy(), run), refiner.lam
+    for _ in range(2):
+        other = refiner.polish(problem, reseed(problem, labels, k, run), run)
+        labels = min(labels, other, key=lambda labels: problem.objective(labels, lam))
+    found = move_regions(problem, labels, lam, k)
+    return found.objective(lam), renumber(found.labels)
 
 
 def _are_far_apart(problem: Problem, labels: Labels) -> bool:
@@ -104,10 +126,9 @@ def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:
     problem = family.problem
     blended, total_variance = problem, _variance(problem, problem.constant())
     if not problem.kind.extra and total_variance:
-        for _ in range(tuning.CL_HOPS):
-            blended = _blended(blended, min(1, family.noise / total_variance))
+        blended = _blended(problem, min(1, family.noise / total_variance))
     for values in dict.fromkeys([blended, problem]):  # blending may make too many values equal
-        if count(labels := renumber(kmeans(values, k, run, tuning.CL_STARTS))) == k:
+        if count(labels := renumber(kmeans(values, k, run, KMEANS_STARTS))) == k:
             return blended, labels
     raise Infeasible(proven=False)
 

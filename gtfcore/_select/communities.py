@@ -54,7 +54,9 @@ def communities(
     groups = renumber(minimize(problem, lam, None, QUICK_FIT, run))
     if 2 * count(groups) < problem.n:
         merged = [project(x, groups) for x in clusterings(problem.contract(groups), most, lam, run)]
-        found += run.map(lambda labels, run: scored(labels, lam), merged + [groups] * (count(groups) <= most))
+        found += run.map(
+            lambda labels, run: scored(labels, lam), merged + [groups] * (count(groups) <= most)
+        )
     return min([scored(problem.constant(), lam), *found], key=_length)
 
 
@@ -62,7 +64,9 @@ def _length(found: Communities) -> float:
     return found.length
 
 
-def _from_blurred(family: Family, smoothed: Problem, cap: int, run: Run) -> Iterator[tuple[Labels, float]]:
+def _from_blurred(
+    family: Family, smoothed: Problem, cap: int, run: Run
+) -> Iterator[tuple[Labels, float]]:
     """Yield fits and their lams, from k-means on the blurred signal.
 
     Nodes and regions are then moved at the lam that a Potts prior would give for those labels.

@@ -56,7 +56,11 @@ def count_families(task: Task, whitening: Floats | None) -> list[Family]:
     rates = POISSON.problem(plain, offset)
     kinds = [rates]
     # A row of zeros has no shares, so the multinomial is blind to a blank part of the signal.
-    if plain.d > 1 and plain.q == 1 and np.mean(sample.values.any(axis=1) >= (sample.mass[:, 0] > 0)) > 0.95:
+    if (
+        plain.d > 1
+        and plain.q == 1
+        and np.mean(sample.values.any(axis=1) >= (sample.mass[:, 0] > 0)) > 0.95
+    ):
         kinds.append(_as_shares(rates))
     dispersions = [noise_variance(kind) or 1 for kind in kinds]
     if not any(is_plausible := [1 / 3 < noise < 3 for noise in dispersions]):

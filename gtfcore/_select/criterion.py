@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, gammaln, xlogy
+import scipy
 
 from .._core.types import Numbers
 
@@ -52,7 +52,10 @@ class Criterion(NamedTuple):
         """Return v, the variance of the residuals."""
         if self.has_own_variances:
             return self.floor + 0 * fits.misfit
-        return np.maximum(2 * fits.misfit / self._freedom(fits) + self.rounding, max(self.floor, 2 * self.rounding))
+        return np.maximum(
+            2 * fits.misfit / self._freedom(fits) + self.rounding,
+            max(self.floor, 2 * self.rounding),
+        )
 
     def length(self, fits: Fits, temperature: Numbers = 1.0) -> Numbers:
         """Return C at the temperature T, which is how many nodes count as one observation.
@@ -67,12 +70,13 @@ class Criterion(NamedTuple):
         added = fits.parameters - settled.parameters
         values = np.maximum(temperature * added, added) + temperature * fits.overhead
         # The order in which the regions are listed carries no information.
-        length = self.residuals(fits) + values - gammaln(1 + placed)
+        length = self.residuals(fits) + values - scipy.special.gammaln(1 + placed)
         places = (placed + (placed > 0) * (settled.boundary > 0) / temperature) * np.log(self.n)
         if self.network_degree:
             return length + places + per_boundary * self._labels(fits)
-        choices = fits.clusters - 1 + settled.regions / fits.regions
-        places = places + xlogy(np.maximum(0, fits.regions - fits.clusters), choices)
+        components = 1 if settled.boundary else settled.regions
+        choices = fits.clusters - 1 + components / fits.regions
+        places = places + scipy.special.xlogy(np.maximum(0, fits.regions - fits.clusters), choices)
         return length + temperature * places + per_boundary * self._boundaries(fits)
 
     def excess(self, fits: Fits, temperature: Numbers) -> Numbers:
@@ -83,7 +87,7 @@ class Criterion(NamedTuple):
         """Return the lam at which F charges a region with this boundary what C does."""
         nats = temperature ** (1 - self.degree_growth) * self.per_cut * boundary
         nats += temperature * (np.log(self.n) + self.columns)
-        return variance * self.redundancy * nats / boundary
+        return float(variance * self.redundancy * nats) / float(boundary)
 
     def _freedom(self, fits: Fits) -> Numbers:
         return np.maximum(self.columns, self.columns * self.n - fits.parameters)
@@ -110,6 +114,10 @@ class Criterion(NamedTuple):
         cut = min(1, fits.boundary / (self.total_weight or 1))
         share_left = 1.0
         if cut < 1 - fits.agreement:
-            left = entr(cut) + entr(1 - cut) + cut * np.log(1 / fits.agreement - 1)
+            left = (
+                scipy.special.entr(cut)
+                + scipy.special.entr(1 - cut)
+                + cut * np.log(1 / fits.agreement - 1)
+            )
             share_left = max(0, left) / -np.log(fits.agreement)
         return self.n * fits.entropy * share_left ** max(1, (1 + self.network_degree / 2) / 2)

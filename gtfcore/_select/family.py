@@ -60,13 +60,13 @@ class Family:
 
     @cached_property
     def jump_variance(self) -> float:
-        """The variance that independent noise would need, to make jumps as large as the signal's."""
+        """The variance at which independent noise would make jumps as large as the signal's."""
         jumps = Differences.of(self.signal).scaled
         return float(np.einsum("ij,ij->", jumps, jumps)) / max(1, jumps.size)
 
     @cached_property
     def region_price(self) -> float:
-        return region_price(self.signal) / (tuning.CONTRAST_BETA if self.model.contrast else 1)
+        return region_price(self.signal) / (tuning.CONTRAST_PRICE if self.model.contrast else 1)
 
     @cached_property
     def typical_lam(self) -> float:

@@ -51,7 +51,9 @@ def formulate(plain: Problem, offset: Floats, loss: Loss, positions: Floats | No
     if loss != "robust":
         return Formulation(model, model.problem(plain, offset))
     observed, groups, _ = around_data(plain)
-    spikes = despiked(observed, balls(observed, NOISE_PATCH_NODES), Run(np.random.default_rng(0)), eager=True).spikes[groups]
+    spikes = despiked(
+        observed, balls(observed, NOISE_PATCH_NODES), Run(np.random.default_rng(0)), eager=True
+    ).spikes[groups]
     spikes &= plain.mass.any(axis=1)
     problem = model.problem(plain.without(spikes))
     price = outlier_price(noise_variances(around_data(problem)[0])[1] or 1, plain.d)

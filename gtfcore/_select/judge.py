@@ -3,7 +3,7 @@
 In correlated noise, a fit can find structure by chance. So the criterion counts T nodes as one
 observation, where
 
-    T = I · (I₀ / I)^(δ/2)
+    T = I · (I₀ / I)^(δ · STAIRCASE_POWER)
 
     I   the variance inflation of the fit's residuals
     I₀  the same for the settled fit, which is the proven cut or else a single cluster
@@ -15,6 +15,7 @@ I alone would not do, because a fine staircase leaves residuals that look indepe
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,20 @@ from .scoring import criterion_for, fits_along, fits_of, inflations_along
 from .task import Task
 
 
+class Candidate(NamedTuple):
+    """A cut of some family's tree, as the judge has scored it."""
+
+    excess: float  # C, less that of the settled fit
+    family: Family
+    tree: Tree
+    cut: Ladder  # one step of it
+    variance: float
+    inflation: float
+    risk: float = 1.0
+    clusters: Labels | None = None  # each node's cluster, if regions share their values
+    leaves: Labels | None = None  # each node's leaf, if the tree is of leaves and not of nodes
+
+
 @dataclass(frozen=True)
 class Judge:
     family: Family  # the plainest, with its floor set from the settled fit
@@ -42,6 +57,7 @@ class Judge:
     regions: Floats
     inflations: Floats
     spread_floor: float
+    is_uneven: bool  # whether some parts are louder than Gaussian noise would be by chance
 
     @classmethod
     def of(cls, task: Task, family: Family, tree: Tree, ladder: Ladder) -> Judge:
@@ -72,18 +88,25 @@ class Judge:
         leaves, level = tree.level(fewest)
         is_measured = ladder.regions <= fewest
         cuts = [level.dendrogram.cut(height) for height in ladder.low[is_measured]]
-        measured = np.array([ladder.misfit, ladder.regions, criterion.variance(fits)])[:, is_measured]
+        measured = np.array([ladder.misfit, ladder.regions, criterion.variance(fits)])[
+            :, is_measured
+        ]
         if settled.clusters < settled.regions:
             cuts.append(level.problem.constant())
             measured = np.c_[measured, [settled.misfit, 1, criterion.variance(settled)]]
         misfits, regions, variances = measured
         inflations = inflations_along(tree, fewest, cuts, variances, task.batches)
+        is_uneven = False
         if not (problem.kind.is_likelihood or task.is_network):
             # The coarsest cut that leaves little but noise has fitted the least of it.
             at = np.flatnonzero(inflations <= 1.5 * inflations.min())[-1]
             loud = loud_variance(_sampled_residuals(tree, leaves, level, cuts[at]))
-            criterion = criterion._replace(loud_variance=tuning.LOUD * loud)
-        return cls(family, criterion, ladder, fits, misfits, regions, inflations, spread_floor)
+            criterion = criterion._replace(loud_variance=loud)
+            variance = 2 * misfits[at] / criterion.n / problem.d
+            is_uneven = loud > variance * (1 + 3 / criterion.n**0.5)  # about two standard errors
+        return cls(
+            family, criterion, ladder, fits, misfits, regions, inflations, spread_floor, is_uneven
+        )
 
     @property
     def is_proven(self) -> bool:
@@ -94,7 +117,9 @@ class Judge:
         return np.interp(misfit, self.misfits, self.inflations)
 
     def temperature(self, inflation: Numbers, risk: Numbers) -> Numbers:
-        return inflation * np.maximum(1, self.inflations[-1] / inflation) ** (risk / 2)
+        return inflation * np.maximum(1, self.inflations[-1] / inflation) ** (
+            risk * tuning.STAIRCASE_POWER
+        )
 
     def excess(self, fits: Fits, inflation: Numbers, risk: Numbers) -> Numbers:
         """Return C less that of the settled fit, which is negative for a fit that is better."""

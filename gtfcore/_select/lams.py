@@ -16,6 +16,8 @@ from . import tuning
 
 # The most lams in any one series, which bounds the time that a series can take.
 MAX_LAM_STEPS = 80
+# The lams that can be chosen. Beyond them, the search's sums could overflow or underflow.
+LAM_RANGE = 1e-290, 1e200
 
 
 def typical_degree(problem: Problem) -> float:
@@ -38,7 +40,7 @@ def noisy_columns(problem: Problem) -> float:
 def typical_lam(variance: float, d: float, degree: float) -> float:
     """Return about the lam at which noise alone no longer pays for a node to stand apart."""
     lam = tuning.TYPICAL_LAM * d**tuning.COLUMN_POWER * variance / degree
-    return float(np.clip(lam, 1e-290, 1e200))
+    return float(np.clip(lam, *LAM_RANGE))
 
 
 def least_boundary(problem: Problem) -> float:
@@ -56,8 +58,10 @@ def region_price(problem: Problem) -> float:
 
 def stable_lam(cut: Ladder, wanted: float) -> float:
     """Return the lam nearest to `wanted` that is well inside the heights that give this cut."""
-    margin = min(tuning.LAM_MARGIN, (cut.high / cut.low) ** 0.5) if cut.low else tuning.LAM_MARGIN
-    return float(np.clip(tuning.LAM_MARGIN * wanted, cut.low * margin, cut.high / margin))
+    low, high = float(cut.low), float(cut.high)
+    margin = min(tuning.LAM_MARGIN, (high / low) ** 0.5) if low else tuning.LAM_MARGIN
+    lam = min(max(tuning.LAM_MARGIN * float(wanted), low * margin), high / margin)
+    return min(lam, LAM_RANGE[1])
 
 
 def edge_log_odds(problem: Problem, labels: Labels) -> float:

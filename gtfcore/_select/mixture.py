@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from .._core.problem import Problem, count, renumber
+from .._core.problem import count, renumber
 from .._core.run import Run
 from .._search.kmeans import assign, kmeans
-from .._stats.entropy import entropy, mutual_information
 from .._stats.differences import Differences, sample_nodes
+from .._stats.entropy import entropy, mutual_information
 from . import tuning
 from .judge import Judge
 from .sharing import caps

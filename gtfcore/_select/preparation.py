@@ -6,7 +6,6 @@ be weighted by the signal's contrast.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats
 from .._stats.differences import Differences
-from .._stats.noise import noise_variance, noise_variances, rounding_variances, smoothness
+from .._stats.noise import noise_variances, rounding_variances, smoothness
 from .._stats.whitening import redundancy, whitening
 from . import tuning
 from .counts import count_families, count_family, two_valued_family
@@ -51,15 +50,16 @@ def plainest_families(task: Task, run: Run) -> Iterator[Family]:
     despiked, options = task.despiked.problem, (not task.is_network, tuning.MAX_COLUMNS)
     matrix = whitening(despiked, tuning.WHITENING_SHARE, *options)
     is_smooth = (plain.d > 1 or task.is_mesh) and smoothness(despiked) > tuning.MIN_SMOOTHNESS
-    if matrix.shape[1] > 1 and not is_smooth and tuning.WHITENING_SHARE * (_spread(despiked, matrix) - matrix.shape[1]) > tuning.MAX_IDLE_DAMPING:
+    if matrix.shape[1] > 1 and not is_smooth and _is_damped(despiked, matrix):
         yield _gaussian(task, whitening(despiked, 0, *options), False, run)
     yield _gaussian(task, matrix, is_smooth and task.is_mesh, run)
 
 
-def _spread(problem: Problem, matrix: Floats) -> float:
-    """Return the whitened signal's total variance over its columns, per node of unit weight."""
+def _is_damped(problem: Problem, matrix: Floats) -> bool:
+    """Whether the signal's own share of the whitening amounts to a whole column's noise."""
     jumps = Differences.at_random(problem).scaled @ matrix
-    return float(np.vdot(jumps, jumps)) / max(1, len(jumps))
+    spread = float(np.vdot(jumps, jumps)) / max(1, len(jumps)) - matrix.shape[1]
+    return tuning.WHITENING_SHARE * spread > 1
 
 
 def _gaussian(task: Task, matrix: Floats, by_contrast: bool, run: Run) -> Family:
@@ -77,14 +77,21 @@ def _gaussian(task: Task, matrix: Floats, by_contrast: bool, run: Run) -> Family
         white.values[at] = despiked.values[at] @ matrix
     noise, loud_noise = noise_variances(white)
     rounding = float(np.mean(rounding_variances(Differences.of(despiked)) @ matrix**2))
-    floor, shared = tuning.NOISE_FLOOR * (noise if task.is_network else loud_noise), redundancy(white) if task.is_network or white.d > tuning.RED_D else 1
+    floor = tuning.NOISE_FLOOR * (noise if task.is_network else loud_noise)
+    may_share_noise = task.is_network or white.d > tuning.MAX_INDEPENDENT_COLUMNS
+    shared = redundancy(white) if may_share_noise else 1
     model = Model(contrast=contrast)
     family = Family(model, white, noise or 1, floor or 1, False, matrix, rounding, shared)
     return _with_variances(family) if task.loss == "normal" else family
 
 
-def other_families(task: Task, plainest: Family, spread_floor: float, is_uneven: bool) -> list[Family]:
-    """Return the other families that the caller and the data allow."""
+def other_families(
+    task: Task, plainest: Family, spread_floor: float, is_uneven: bool
+) -> list[Family]:
+    """Return the other families that the caller and the data allow.
+
+    Variances are worth fitting only if the noise `is_uneven`.
+    """
     white, found = plainest.signal, []
     if white.kind.is_likelihood or task.loss == "normal":
         return []
@@ -103,6 +110,8 @@ def other_families(task: Task, plainest: Family, spread_floor: float, is_uneven:
 def _with_variances(flat: Family, spread_floor: float = 0) -> Family:
     """Return the family of the normal loss, whose blur serves as its variance floor."""
     white = flat.signal
-    model = normal(white, tuning.NOISE_FLOOR, flat.rounding + tuning.BLUR_FLOOR * spread_floor)
+    model = normal(white, tuning.NOISE_FLOOR, flat.rounding + spread_floor)
     weight = float((white.mass**2).sum() / (white.mass.sum() or 1)) or 1.0
-    return replace(flat, model=replace(model, contrast=flat.model.contrast), noise=weight, floor=weight)
+    return replace(
+        flat, model=replace(model, contrast=flat.model.contrast), noise=weight, floor=weight
+    )

@@ -9,18 +9,43 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.problem import Problem, project
+from .._core.run import Run
 from .._core.types import Floats, Labels, Numbers
 from .._kernels.objective import cut_weight
 from .._search.dendrogram import Ladder
 from .._search.hierarchy import Tree
-from .._stats.outliers import speck_size
+from .._search.tiles import balls
+from .._stats.outliers import MAX_SPECK_NODES, speck_size
 from . import tuning
+from .family import Family
 
 
 def exact_height(tree: Tree) -> float:
     """Return the height below which a merge's rise is only rounding error."""
     variance = float(tree.dendrogram.merges.rises.sum()) / tree.problem.n
     return max(1e-20 * variance / tree.problem.mean_weight, 1e-300)
+
+
+def settled_tree(
+    family: Family, plain: Problem, region_price: float, run: Run
+) -> tuple[Tree, Ladder]:
+    """Return the family's tree, and its cuts up to the proven one or else to the components.
+
+    If equal values are common but prove nothing, as with rare events, they may merge into one
+    region that has most of the nodes and reaches everywhere. The tree is then built again, from
+    small blocks of nodes.
+    """
+    problem = family.problem
+    tree = Tree.of(problem, family.noise, region_price, run)
+    ladder = tree.dendrogram.ladder(least := exact_height(tree))
+    has_ties = ladder.regions[int(ladder.high[0] <= least)] < problem.n / 2
+    ladder = ladder.up_to(proven_cut(tree, ladder, plain))
+    is_open = ladder.high[-1] == np.inf and ladder.low[-1] > least
+    if has_ties and is_open and np.bincount(tree.dendrogram.cut(least)).max() > problem.n / 2:
+        blocks = problem.regions(balls(problem, MAX_SPECK_NODES))
+        tree = Tree.of(problem, family.noise, region_price, run, blocks)
+        ladder = tree.dendrogram.ladder(exact_height(tree))
+    return tree, ladder
 
 
 def proven_cut(tree: Tree, ladder: Ladder, plain: Problem) -> int:
@@ -39,7 +64,9 @@ def proven_cut(tree: Tree, ladder: Ladder, plain: Problem) -> int:
         for at in np.flatnonzero(is_candidate).tolist():
             regions = level.dendrogram.cut(ladder.low[at])
             values = Problem(level.problem.csr, rows, plain.q)
-            if _share_clear(values, spreads, sizes, regions, speck_size(plain)) >= tuning.MIN_CLEAR_SHARE and _has_room(
+            if _share_clear(
+                values, spreads, sizes, regions, speck_size(plain)
+            ) >= tuning.MIN_CLEAR_SHARE and _has_room(
                 cut_weight(plain, project(regions, leaves)) / plain.total_weight, added[at]
             ):
                 return at
@@ -55,7 +82,9 @@ def _has_room(cut_share: Numbers, added: Numbers) -> Numbers:
     return cut_share <= tuning.MAX_PROVEN_CUT_SHARE + np.maximum(added, 1) ** -0.5
 
 
-def _share_clear(leaves: Problem, spreads: Floats, sizes: Floats, labels: Labels, speck: float) -> float:
+def _share_clear(
+    leaves: Problem, spreads: Floats, sizes: np.ndarray, labels: Labels, speck: float
+) -> float:
     """Return the share of the pairs of neighbouring regions that have a clear step between them.
 
     The leaves have these `sizes`, and these variances within them. No step to a speck is clear.
@@ -71,6 +100,9 @@ def _share_clear(leaves: Problem, spreads: Floats, sizes: Floats, labels: Labels
     squares = steps.sum(axis=1)
     is_clear = (steps / noise).sum(axis=1) > tuning.CLEAR_STEP_DEVIATIONS**2 * leaves.d**0.5
     has_speck = np.minimum(sizes[tails], sizes[heads]) <= speck
-    if squares.min(where=has_speck, initial=np.inf) < squares.min(where=~has_speck, initial=np.inf) / 16:
+    if (
+        squares.min(where=has_speck, initial=np.inf)
+        < squares.min(where=~has_speck, initial=np.inf) / 16
+    ):
         return 0.0
     return float(np.mean(is_clear & ~has_speck))

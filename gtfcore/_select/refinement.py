@@ -8,19 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.kinds import SQUARED
 from .._core.model import Model
 from .._core.partition import Partition
 from .._core.problem import count, project, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
+from .._kernels import moves
 from .._search.chains import solve_chains
 from .._search.cuts import on_levels, on_nodes
-from .._search.refine import move_regions
-from .._kernels import moves
 from .._search.effort import QUICK_FIT, Effort
 from .._search.hierarchy import Tree
 from .._search.kmeans import kmeans
 from .._search.min_size import absorb, enforce_min_size, without_specks
+from .._search.refine import move_regions
 from .._search.region_count import into_regions
 from .._search.sizes import Sizes
 from . import tuning
@@ -30,6 +31,9 @@ from .robustness import for_count, is_robust, outliers_of, robust_model
 from .selection import Selection
 from .task import Task
 from .visibility import visible
+
+# How many edges a boundary may move on each level of the tree.
+BAND = 2
 
 
 class Wish(NamedTuple):
@@ -60,7 +64,7 @@ def refine(task: Task, chosen: Selection, wish: Wish, run: Run) -> Segmentation:
     elif cap:
         labels, lam = _in_clusters(task, chosen, wish, cap, run)
     elif chosen.n_clusters:
-        cap = min(task.plain.n, max(1, round(chosen.n_clusters / wish.scale**tuning.KPOW)))
+        cap = min(task.plain.n, max(1, round(chosen.n_clusters / wish.scale**0.25)))
         labels, lam = _in_clusters(task, chosen, wish, cap, run)
     else:
         labels, cap = _at_scale(task, chosen, wish, run)
@@ -76,7 +80,9 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
     family, tree, problem = chosen.family, chosen.tree, chosen.tree.problem
     lam, cap, patience = wish.scale * chosen.lam, None, wish.effort.patience
     n_regions = tree.dendrogram.n_regions(lam)
-    if chosen.clusters is not None and (wish.scale == 1 or task.is_network and chosen.clusters.any()):
+    if chosen.clusters is not None and (
+        wish.scale == 1 or (task.is_network and chosen.clusters.any())
+    ):
         labels, cap = chosen.clusters, count(chosen.clusters)
         n_regions = problem.n if task.is_network else n_regions
     else:
@@ -90,21 +96,24 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
     specks = task.least_sizes(tree.dendrogram.n_components == 1)
     if not wish.sizes and not chosen.variance and wish.scale < 2:
         # An exact signal keeps every region but those of a single node.
-        if not (sizes := specks._replace(least=min(specks.least, 1.5 * task.node_size))).allow(problem.regions(labels)):
+        sizes = specks._replace(least=min(specks.least, 1.5 * task.node_size))
+        if not sizes.allow(problem.regions(labels)):
             labels = renumber(absorb(problem, labels, lam, cap, sizes))
         return labels, cap
 
     found = None if cap else solve_chains(problem, lam, patience)
-    band = tuning.BAND
-    labels = found.labels if found else on_levels(tree, labels, n_regions, lam * tuning.SMOOTH, band, run)
+    smoothing = tuning.SMOOTHING_LAM * lam
+    labels = found.labels if found else on_levels(tree, labels, n_regions, smoothing, BAND, run)
     if family.model.order and not found and not wish.sizes:  # a speck could tilt to fit any rim
         labels = absorb(problem, labels, lam, cap, specks)
-    if not problem.kind.is_likelihood and not task.is_network and not chosen.is_clean:
+    if not family.signal.kind.is_likelihood and not task.is_network and not chosen.is_clean:
         values = replace(family.signal, csr=task.plain.csr)
-        seen = visible(values, labels, task.batches.labels, min(1, wish.scale), not family.model.order)
+        seen = visible(
+            values, labels, task.batches.labels, min(1, wish.scale), problem.kind == SQUARED
+        )
         labels, found = seen, found if seen is labels else None
     if not found:
-        labels = on_nodes(problem, labels, lam * tuning.SMOOTH, band)
+        labels = on_nodes(problem, labels, smoothing, BAND)
         if cap:
             labels = renumber(labels)
             cap = count(labels)
@@ -113,14 +122,20 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
         if family.model.order:
             # Where the tree misplaced a crease, a sliver may be left along it that no move removes.
             sizes = Sizes.of(problem, np.ones(problem.n), problem.n / found.clusters.n / 10)
-            trial = Partition.of(problem, renumber(enforce_min_size(problem, found.labels, lam, cap, sizes, run)))
+            trial = Partition.of(
+                problem, renumber(enforce_min_size(problem, found.labels, lam, cap, sizes, run))
+            )
             found = min(found, trial, key=lambda partition: partition.objective(lam))
     if wish.sizes:
-        return renumber(enforce_min_size(problem, found.labels, lam, cap, wish.sizes, run, patience)), cap
+        return renumber(
+            enforce_min_size(problem, found.labels, lam, cap, wish.sizes, run, patience)
+        ), cap
     return renumber(without_specks(problem, found, lam, cap, specks, patience)), cap
 
 
-def _in_regions(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> tuple[Labels, float]:
+def _in_regions(
+    task: Task, chosen: Selection, wish: Wish, k: int, run: Run
+) -> tuple[Labels, float]:
     """Return k regions and their lam.
 
     With the count fixed, lam has only to smooth the boundaries, so it is that of a finer cut.
@@ -134,7 +149,9 @@ def _in_regions(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> 
     return into_regions(tree, lam, k, wish.sizes or Sizes.free(tree.problem), wish.effort, run), lam
 
 
-def _in_clusters(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) -> tuple[Labels, float]:
+def _in_clusters(
+    task: Task, chosen: Selection, wish: Wish, k: int, run: Run
+) -> tuple[Labels, float]:
     """Return k clusters and their lam.
 
     A winner that already has k clusters is only refined, provided that it leaves little but
@@ -151,4 +168,4 @@ def _in_clusters(task: Task, chosen: Selection, wish: Wish, k: int, run: Run) ->
         labels = _at_scale(task, chosen._replace(clusters=start), wish, run.quiet())[0]
         if keeps_clusters(labels, start):
             return labels, wish.scale * chosen.lam
-    return into_clusters(task, family, k, start, wish.scale, wish.sizes, wish.effort, run, chosen.tree)
+    return into_clusters(task, chosen, k, start, wish.scale, wish.sizes, wish.effort, run)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from .._core.model import Model
-from .._core.problem import Problem, count
+from .._core.problem import Problem, count, project
 from .._core.run import Run
 from .._core.types import Labels, Mask
 from .._search.hierarchy import Tree
 from .._stats.outliers import outlier_price
+from . import tuning
 from .family import Family
 from .selection import Selection
 from .task import Task
@@ -22,6 +24,7 @@ def is_robust(task: Task, chosen: Selection) -> bool:
     family = chosen.family
     if task.loss or family.signal.kind.is_likelihood or family.model.loss != "squared":
         return task.loss == "robust"
+    assert family.whitening is not None
     despiked, at = task.despiked.problem, np.flatnonzero(task.despiked.spikes)
     excess = (task.plain.values[at] - despiked.values[at]) @ family.whitening
     added = (family.signal.mass[at] * excess**2).sum()
@@ -48,20 +51,38 @@ def outliers_of(task: Task, family: Family, labels: Labels, price: float) -> Mas
 def for_count(task: Task, chosen: Selection, default: Labels, k: int, run: Run) -> Problem:
     """Return the problem on which to find k regions under the robust loss, given the default ones.
 
-    Regions beyond the default ones go to the largest steps within those, spikes included. Fewer
-    regions would go to any patches of outliers, so the smallest regions may be set aside first.
+    A few more regions than the default go to the largest steps within its regions, spikes included.
+    With many more, only its clear steps are kept. Fewer regions would go to any patches of
+    outliers, so the smallest regions may be set aside first.
     """
     family, problem = chosen.family, chosen.tree.problem
     if count(default) <= k:
         assert family.whitening is not None
         raw = task.plain.transformed(family.whitening)
+        if 1.5 * count(default) <= k:
+            default = _without_faint_steps(problem, default, max(chosen.variance, family.floor))
         return family.model.problem(replace(raw, csr=problem.csr.within(default)))
-    regions, sizes, price = problem.contract(default), np.bincount(default), robust_model(chosen).price
+    regions, sizes, price = (
+        problem.contract(default),
+        np.bincount(default),
+        robust_model(chosen).price,
+    )
 
     def misfit(least: int) -> float:
         large = regions.without(sizes < least)
         labels = Tree.of(large, None, family.region_price, run).dendrogram.cut_into(k)
-        return float(np.minimum(regions.misfits(labels, large.aggregate(labels)), price * sizes).sum())
+        return float(
+            np.minimum(regions.misfits(labels, large.aggregate(labels)), price * sizes).sum()
+        )
 
     leasts = 2 ** np.arange(int(sizes.max() // 2).bit_length())
     return problem.without((sizes < min(leasts.tolist(), key=misfit))[default])
+
+
+def _without_faint_steps(problem: Problem, labels: Labels, variance: float) -> Labels:
+    regions = problem.contract(labels)
+    graph = regions.csr.to_scipy().copy()
+    steps = regions.values[regions.csr.tails()] - regions.values[regions.indices]
+    graph.data[(steps**2).sum(axis=1) > tuning.CLEAR_STEP_DEVIATIONS**2 * variance] = 0
+    graph.eliminate_zeros()
+    return project(scipy.sparse.csgraph.connected_components(graph)[1], labels)

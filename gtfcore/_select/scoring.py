@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import entr
+import scipy
 
-from .._core.kinds import AffineCost, GaussianCost, PoissonCost
+from .._core.kinds import AffineCost, GaussianCost, Kind, PoissonCost
 from .._core.problem import Problem, count, overlay, project, restrict
 from .._core.types import Floats, Labels
 from .._search.dendrogram import Ladder
@@ -20,7 +20,12 @@ from .family import Family
 from .lams import noisy_columns, typical_degree
 
 
-def criterion_for(family: Family, settled: Fits | None = None, network: bool | None = None, kind=None) -> Criterion:
+def criterion_for(
+    family: Family,
+    settled: Fits | None = None,
+    network: bool | None = None,
+    kind: Kind | None = None,
+) -> Criterion:
     """Return a family's criterion. By default, only the graph's components are `settled`."""
     signal, kind = family.signal, kind or family.problem.kind
     network = is_network(signal) if network is None else network
@@ -31,7 +36,9 @@ def criterion_for(family: Family, settled: Fits | None = None, network: bool | N
         n=max(1, int(np.count_nonzero(signal.mass)) / signal.q / family.repeats),
         columns=min(kind.parameters(signal.d), signal.d),  # shares add up to 1
         floor=family.floor,
-        per_cut=per_node / typical_degree(signal) * (tuning.CONTRAST_PRICE if family.model.contrast else 1),
+        per_cut=per_node
+        / typical_degree(signal)
+        * (tuning.CONTRAST_PRICE if family.model.contrast else 1),
         total_weight=signal.total_weight,
         settled=settled,
         rounding=min(family.rounding, 2 * settled.misfit / signal.values.size),
@@ -43,7 +50,7 @@ def criterion_for(family: Family, settled: Fits | None = None, network: bool | N
 
 
 def fits_of(
-    problem: Problem, labels: Labels, inner_fit: float = 0, sizes: Floats | None = None
+    problem: Problem, labels: Labels, inner_fit: float = 0, sizes: np.ndarray | None = None
 ) -> Fits:
     """Measure one labelling, which is numbered from 0 with no gaps.
 
@@ -61,7 +68,7 @@ def fits_of(
         parameters,
         overhead,
         float(shares @ shares),
-        float(entr(shares).sum()),
+        float(scipy.special.entr(shares).sum()),
     )
 
 
@@ -70,7 +77,15 @@ def fits_along(tree: Tree, ladder: Ladder, n: float) -> Fits:
     problem, regions = tree.problem, ladder.regions
     if not (problem.kind.slope_penalty or _may_be_sparse(problem)):
         _, parameters, overhead = _parameters(problem.without_graph(problem.rows[:1]), n)
-        return Fits(ladder.misfit, ladder.boundary, regions, regions, regions * parameters, regions * overhead, 1 / regions)
+        return Fits(
+            ladder.misfit,
+            ladder.boundary,
+            regions,
+            regions,
+            regions * parameters,
+            regions * overhead,
+            1 / regions,
+        )
     # Here the clusters differ in how many values they have.
     measured = []
     for height, k in zip(ladder.low, regions, strict=True):
@@ -78,7 +93,15 @@ def fits_along(tree: Tree, ladder: Ladder, n: float) -> Fits:
         rows = level.problem.aggregate(level.dendrogram.cut(height))
         measured.append(_parameters(problem.without_graph(rows), n))
     penalty, parameters, overhead = np.transpose(measured)
-    return Fits(ladder.misfit - penalty, ladder.boundary, regions, regions, parameters, overhead, 1 / regions)
+    return Fits(
+        ladder.misfit - penalty,
+        ladder.boundary,
+        regions,
+        regions,
+        parameters,
+        overhead,
+        1 / regions,
+    )
 
 
 def _may_be_sparse(problem: Problem) -> bool:
@@ -90,7 +113,7 @@ def _parameters(clusters: Problem, n: float) -> tuple[float, float, float]:
     kind, d = clusters.kind, clusters.d
     values = clusters.n * kind.parameters(d)
     if isinstance(kind, AffineCost):
-        sloped = np.count_nonzero(kind.is_sloped(clusters.rows, clusters.q))
+        sloped = int(np.count_nonzero(kind.is_sloped(clusters.rows, clusters.q)))
         slopes = sloped * kind.p
         return sloped * kind.slope_penalty, values + slopes * d, slopes * math.log(n) / 2
     if _may_be_sparse(clusters):
@@ -103,11 +126,11 @@ def _parameters(clusters: Problem, n: float) -> tuple[float, float, float]:
 def inflations_along(
     tree: Tree, fewest: float, cuts: list[Labels], variances: Floats, batches: Batches
 ) -> Floats:
-    """Return the variance inflation of the residuals of the cuts at these rising heights.
+    """Return the variance inflation of the residuals of these cuts, which run from fine to coarse.
 
     The batches are split along a cut's boundaries, and the misfit between those pieces is compared
-    with what independent noise of the cut's variance would leave. All the cuts must be at least as
-    coarse as the level of `fewest` nodes.
+    with what independent noise of the cut's variance would leave. The cuts are labels of the
+    tree's level of `fewest` nodes.
     """
     leaves = tree.level(fewest)[0]
     groups = overlay(batches.labels, leaves)
@@ -122,5 +145,5 @@ def inflations_along(
         rows, misfit = pieces.summarize(regions)
         squares[at] = 2 * misfit / pieces.kind.parameters(pieces.d)
         freedom[at] = np.count_nonzero(pieces.mass) / pieces.q - len(rows)
-    chance = tuning.SE * np.sqrt(2 * np.maximum(0, freedom) / pieces.d)  # one standard error
+    chance = np.sqrt(2 * np.maximum(0, freedom) / pieces.d)  # one standard error
     return batches.ratio(squares / variances - chance, freedom)

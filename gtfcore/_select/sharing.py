@@ -34,7 +34,9 @@ def clusterings(regions: Problem, most: int, lam: float, run: Run) -> Iterator[L
     They are cuts of a tree over the complete graph of the regions, or of their k-means clusters if
     there are too many. Each region then moves to the cluster that suits it best at this lam.
     """
-    groups = regions.singletons() if regions.n <= 2 * most else renumber(kmeans(regions, 2 * most, run))
+    groups = (
+        regions.singletons() if regions.n <= 2 * most else renumber(kmeans(regions, 2 * most, run))
+    )
     k = count(groups)
     others = np.nonzero(~np.eye(k, dtype=bool))[1].astype(np.int32)
     complete = Adjacency(np.arange(k + 1, dtype=np.int32) * (k - 1), others, np.ones(1))

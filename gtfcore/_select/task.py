@@ -14,8 +14,8 @@ from .._core.types import Floats, Labels
 from .._search.networks import is_network
 from .._search.sizes import Sizes
 from .._search.tiles import TILE_NODES
-from .._stats.noise import NOISE_PATCH_NODES
 from .._stats.inflation import Batches
+from .._stats.noise import NOISE_PATCH_NODES
 from .._stats.outliers import Despiked, despiked, speck_size
 
 
@@ -54,8 +54,18 @@ class Task:
     @cached_property
     def despiked(self) -> Despiked:
         # The nodes of a large graph are in an order in which neighbours are near each other.
-        patches = self.plain.singletons() // NOISE_PATCH_NODES if self.plain.n > TILE_NODES else self.batches.labels
-        return despiked(self.plain, patches, Run(np.random.default_rng(0), self.n_threads), self.loss == "robust", self.spike_limit)
+        patches = (
+            self.plain.singletons() // NOISE_PATCH_NODES
+            if self.plain.n > TILE_NODES
+            else self.batches.labels
+        )
+        return despiked(
+            self.plain,
+            patches,
+            Run(np.random.default_rng(0), self.n_threads),
+            self.loss == "robust",
+            self.spike_limit,
+        )
 
     @cached_property
     def is_network(self) -> bool:

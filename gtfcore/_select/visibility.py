@@ -5,24 +5,31 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.problem import Problem, count, overlay, project, renumber, restrict
-from .._core.types import Floats, Labels, Mask
+from .._core.types import Floats, Labels
 from . import tuning
 from .lams import typical_degree
 
 
-def visible(problem: Problem, labels: Labels, batches: Labels, rigour: float, is_flat: bool) -> Labels:
+def visible(
+    problem: Problem, labels: Labels, batches: Labels, rigour: float, is_flat: bool
+) -> Labels:
     """Return the labels without such boundaries, or the same array if there are none.
 
     The region that gives way joins the cluster of the other, and the rest are then measured again.
-    `rigour`, up to 1, scales both tests.
+    `rigour`, up to 1, scales both tests. Gradients are looked for only if the fit `is_flat`.
     """
     regions = problem.regions(labels)
     if count(regions) < 2:
         return labels
     pieces = overlay(batches, regions)
     coarse = problem.contract(pieces)
-    clusters, sizes = restrict(labels, pieces, coarse.n), np.bincount(pieces) * typical_degree(problem)
-    spreads = Problem.without_edges(np.hstack([coarse.mass, problem.variances(pieces, coarse.rows)]), coarse.q)
+    clusters, sizes = (
+        restrict(labels, pieces, coarse.n),
+        np.bincount(pieces) * typical_degree(problem),
+    )
+    spreads = Problem.without_edges(
+        np.hstack([coarse.mass, problem.variances(pieces, coarse.rows)]), coarse.q
+    )
     is_changed = False
     while True:
         regions = coarse.regions(clusters)
@@ -30,7 +37,7 @@ def visible(problem: Problem, labels: Labels, batches: Labels, rigour: float, is
         variances = (spreads.means(regions) + coarse.variances(regions, graph.rows)).sum(axis=1)
         pairs, is_gradual = _rims(graph, np.bincount(regions, sizes), variances, rigour), False
         if is_flat and not len(pairs):
-            pairs, is_gradual = _gradual(coarse, regions, graph, rigour * tuning.MIN_SHARPNESS), True
+            pairs, is_gradual = _gradual(coarse, regions, graph, variances, rigour), True
         if not len(pairs):
             return renumber(project(clusters, pieces)) if is_changed else labels
         names, is_changed, gone, grown = restrict(clusters, regions), True, set[int](), set[int]()
@@ -43,11 +50,12 @@ def visible(problem: Problem, labels: Labels, batches: Labels, rigour: float, is
         clusters = project(names, regions)
 
 
-def _rims(regions: Problem, ends: Floats, variances: Floats, rigour: float) -> Labels:
+def _rims(regions: Problem, ends: np.ndarray, variances: Floats, rigour: float) -> Labels:
     """Return each rim, with the flank that is nearer to it in value.
 
     A rim runs between two regions, its flanks, with a value that lies between theirs. Of all the
-    edge `ends` at its nodes, over the share `thinnest` lead out of it, and twice a flank's share.
+    edge `ends` at its nodes, at least RIM_SHARE lead out of it. It is either spread out in value,
+    as a ramp is, or only a node or two wide.
     """
     tails, weights = regions.csr.tails(), regions.csr.entry_weights()
     boundaries = np.bincount(tails, weights, regions.n)
@@ -55,7 +63,7 @@ def _rims(regions: Problem, ends: Floats, variances: Floats, rigour: float) -> L
     rims = np.flatnonzero((thinness >= tuning.RIM_SHARE) & (np.diff(regions.indptr) > 1))
     if not len(rims):
         return np.zeros((0, 2), np.int32)
-    longest = np.lexsort((-weights, tails))[regions.indptr[rims] + [[0], [1]]]
+    longest = np.lexsort((-weights, tails))[regions.indptr[rims] + np.arange(2)[:, None]]
     flanks = regions.indices[longest]
     steps = regions.values[flanks] - regions.values[rims]
     lengths = np.linalg.norm(steps, axis=2)
@@ -67,13 +75,15 @@ def _rims(regions: Problem, ends: Floats, variances: Floats, rigour: float) -> L
     return np.column_stack([rims, np.where(lengths[0] < lengths[1], *flanks)])[is_rim]
 
 
-def _gradual(pieces: Problem, regions: Labels, graph: Problem, min_sharpness: float) -> Labels:
+def _gradual(
+    pieces: Problem, regions: Labels, graph: Problem, variances: Floats, rigour: float
+) -> Labels:
     """Return the pairs of regions whose boundary is not sharp enough, the least sharp first.
 
         sharpness = ‖mean step between pieces across the boundary‖ / ‖step between region means‖
 
-    It is about 1 for a true step, and small where the boundary only divides a gradient. In each
-    pair, the smaller region comes first.
+    It is about 1 for a true step, and small where the boundary only divides a gradient. A step
+    that is clear of its regions' own spread always stays. Each pair has the smaller region first.
     """
     ends = np.array([pieces.csr.tails(), pieces.indices])
     tails, heads = regions[ends]
@@ -82,11 +92,18 @@ def _gradual(pieces: Problem, regions: Labels, graph: Problem, min_sharpness: fl
         return np.zeros((0, 2), np.int32)
     tails, heads = tails[across], heads[across]
     pair = overlay(tails, heads)
-    steps = np.column_stack([pieces.csr.entry_weights()[across], np.subtract(*pieces.values[ends[:, across]])])
+    steps = np.column_stack(
+        [pieces.csr.entry_weights()[across], np.subtract(*pieces.values[ends[:, across]])]
+    )
     local = np.linalg.norm(Problem.without_edges(steps).means(pair), axis=1)
     pairs = np.column_stack([restrict(tails, pair), restrict(heads, pair)])
     whole = np.linalg.norm(np.subtract(*graph.values[pairs.T]), axis=1)
-    sharpness = local / np.where(whole, whole, 1)
-    pairs = pairs[np.argsort(sharpness, kind="stable")[: np.count_nonzero(sharpness < min_sharpness)]]
+    is_clear = whole**2 > tuning.CLEAR_STEP_DEVIATIONS**2 * variances[pairs].max(axis=1)
+    sharpness = np.where(is_clear, 1, local / np.where(whole, whole, 1))
+    pairs = pairs[
+        np.argsort(sharpness, kind="stable")[
+            : np.count_nonzero(sharpness < rigour * tuning.MIN_SHARPNESS)
+        ]
+    ]
     sizes = graph.mass[:, 0][pairs]
     return np.where(sizes[:, :1] <= sizes[:, 1:], pairs, pairs[:, ::-1])

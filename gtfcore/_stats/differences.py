@@ -13,7 +13,7 @@ from .._kernels import jumps
 from .._search.tiles import GOLDEN
 
 # The number of jumps in a sample, over all columns. A quantile of this many is known to about 2%.
-JUMP_SAMPLE_SIZE = 30_000
+JUMP_SAMPLE_SIZE = 50_000
 # The fewest nodes in a sample, however many columns they have.
 MIN_JUMP_SAMPLE_NODES = 450
 
@@ -40,7 +40,9 @@ class Differences(NamedTuple):
     def at_random(cls, problem: Problem) -> Differences:
         """Take pairs of nodes from anywhere in the graph."""
         turns = np.arange(1 + min(problem.n, JUMP_SAMPLE_SIZE // problem.d))
-        return cls.between(problem, (_spread(turns * [[GOLDEN], [2**0.5]]) * problem.n).astype(np.int32))
+        return cls.between(
+            problem, (_spread(turns * [[GOLDEN], [2**0.5]]) * problem.n).astype(np.int32)
+        )
 
     @classmethod
     def between(cls, problem: Problem, ends: Labels) -> Differences:
@@ -71,7 +73,7 @@ def sample_nodes(problem: Problem, size: int) -> Labels:
     return (starts[:-1] + _spread(np.arange(size) * GOLDEN) * np.diff(starts)).astype(np.int32)
 
 
-def _spread(multiples: Floats) -> Floats:
+def _spread(multiples: np.ndarray) -> np.ndarray:
     """Return the fractional parts, which for multiples of an irrational are spread evenly."""
     return multiples - np.floor(multiples)
 

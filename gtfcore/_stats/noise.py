@@ -114,6 +114,8 @@ def _noise_jumps(problem: Problem) -> Differences:
         if problem.kind.shares:  # one of the classes that a pair has follows from the others
             classes = np.count_nonzero(totals, axis=1, keepdims=True)
             mass *= classes / np.where(classes > 1, classes - 1, np.inf)
+        most = MAX_NOISE_JUMP_DEVIATIONS**2 * jump_variances(Differences(ends, mass, jumps))
+        mass = mass * (mass * jumps**2 <= most)
         return Differences(ends, mass, jumps).only(mass.any(axis=1))
     patches = balls(problem, NOISE_PATCH_NODES)
     differences = differences.only(np.equal(*patches[ends]))
@@ -125,11 +127,22 @@ def _noise_jumps(problem: Problem) -> Differences:
 def loud_variance(residuals: Problem) -> float:
     """Return the residuals' variance, with each node weighted by its own square.
 
-    For Gaussian noise that is the plain variance. It is more where the tails are heavy or some parts
-    are louder, and it is in such places that a fit gains most by chance.
+    For Gaussian noise that is the plain variance. It is more where the tails are heavy or some
+    parts are louder, and it is in such places that a fit gains most by chance.
     """
     squares = np.einsum("ij,ij->i", residuals.mass * residuals.values, residuals.values)
     return float((squares / (squares.sum() or 1)) @ squares) / (residuals.d + 2)
+
+
+def loud_patch_variance(problem: Problem) -> float:
+    """Return the noise variance where it is loud, so that an idle stretch is ignored.
+
+    Each run of neighbouring jumps gives a robust variance, and is weighted by that variance.
+    """
+    squares, run = Differences.of(problem).scaled ** 2, 2 * NOISE_PATCH_NODES
+    runs = squares[: len(squares) // run * run].reshape(-1, run, problem.d)
+    variances = np.partition(runs, run // 2, axis=1)[:, run // 2].mean(axis=1)
+    return float(variances / (variances.sum() or 1) @ variances / scipy.special.chdtri(1, 1 / 2))
 
 
 def smoothness(problem: Problem) -> float:
@@ -145,7 +158,11 @@ def smoothness(problem: Problem) -> float:
     rows, own = problem.rows.take(beyond, axis=0), problem.rows.take(heads, axis=0)
     products = first.jumps * (own - rows)[:, problem.columns] * (rows[:, : problem.q] > 0)
     signs = np.sign(products[beyond != tails])
-    return 1 + 2 * math.sin(math.pi / 2 * signs.sum() / len(signs.nonzero()[0])) if signs.any() else 0.0
+    return (
+        1 + 2 * math.sin(math.pi / 2 * signs.sum() / len(signs.nonzero()[0]))
+        if signs.any()
+        else 0.0
+    )
 
 
 def repetition(problem: Problem) -> float:

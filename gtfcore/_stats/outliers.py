@@ -35,7 +35,9 @@ def speck_size(problem: Problem) -> float:
     return min(MAX_SPECK_NODES, 1 + round(problem.csr.size / problem.n), problem.n**0.5 / 2) - 0.5
 
 
-def despiked(problem: Problem, patches: Labels, run: Run, eager: bool = False, most: float = np.inf) -> Despiked:
+def despiked(
+    problem: Problem, patches: Labels, run: Run, eager: bool = False, most: float = np.inf
+) -> Despiked:
     """Bring each spike of a plain problem to the level of its surroundings.
 
     A spike must stand out by twice the LARGE_JUMP_QUANTILE of the jumps, which is four standard
@@ -66,15 +68,26 @@ def despiked(problem: Problem, patches: Labels, run: Run, eager: bool = False, m
         margins = np.maximum(margins, nonzero_quantile(sizes, 0))
     area = min(max(area, _chance_size(problem, at_ends[..., shares.argmax()])), most)
     nodes = problem.singletons()
-    at = np.concatenate(run.in_spans(lambda span: spikes.clip(problem, nodes[span], margins, area, False)[0], problem.n))
+    at = np.concatenate(
+        run.in_spans(
+            lambda span: spikes.clip(problem, nodes[span], margins, area, False)[0], problem.n
+        )
+    )
     if not len(at):
         return Despiked(problem, marks)
     # Start with the values furthest from the mean. Sound nodes that a spike cuts off from the rest
     # would look like a pit if they were taken first.
-    distances = abs(problem.values[at] - np.median(problem.values[sample[:: 1 + len(sample) // 100]], axis=0)).sum(axis=1)
-    levelled, at = replace(problem, rows=problem.rows.copy()), at[np.argsort(-distances, kind="stable")]
+    distances = abs(
+        problem.values[at] - np.median(problem.values[sample[:: 1 + len(sample) // 100]], axis=0)
+    ).sum(axis=1)
+    levelled, at = (
+        replace(problem, rows=problem.rows.copy()),
+        at[np.argsort(-distances, kind="stable")],
+    )
     at = spikes.clip(levelled, at, margins, area, True)[0]
-    spikes.clip(levelled, at, margins, area, True)  # some took the level of a spike of the other sign
+    spikes.clip(
+        levelled, at, margins, area, True
+    )  # some took the level of a spike of the other sign
     excess = problem.values[at] - levelled.values[at]
     if not large_jump.all():  # on a constant background, all of a noisy patch stands out
         excess *= (large_jump > 0) | _scattered(patches, nodes, at, excess != 0)
@@ -90,7 +103,7 @@ def despiked(problem: Problem, patches: Labels, run: Run, eager: bool = False, m
 def _chance_size(problem: Problem, signs: np.ndarray) -> float:
     """Return a number of nodes that scattered spikes seldom fill side by side, by chance.
 
-    `signs` marks the suspects at the two ends of some edges. If spikes come in runs, the result is 0.
+    `signs` marks the suspects at the two ends of some edges. If spikes come in runs, return 0.
     """
     share = float((is_spike := signs == (1 if signs.sum() > 0 else -1)).mean())
     if is_spike.all(axis=0).mean() > 2 * share**2 + 6 / signs.shape[1]:
@@ -98,7 +111,7 @@ def _chance_size(problem: Problem, signs: np.ndarray) -> float:
     growth = share * max(1, problem.csr.size / problem.n - 1)  # how many more each one touches
     if not 0 < growth < 1:
         return 0
-    return min(MAX_SPECK_NODES, math.log(100 * problem.n) / -math.log(growth))
+    return min(MAX_SPECK_NODES, problem.n**0.5 / 2, math.log(100 * problem.n) / -math.log(growth))
 
 
 def _scattered(patches: Labels, sample: Labels, nodes: Labels, marks: Mask) -> Mask:

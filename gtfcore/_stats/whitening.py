@@ -29,7 +29,9 @@ def whitening(
     Unless `may_mix`, the columns are only scaled. If there are more than `max_columns`, they are
     first replaced by max_columns // 3 principal components.
     """
-    sample = problem.without_graph(problem.rows[sample_nodes(problem, JUMP_SAMPLE_SIZE // problem.d)])
+    sample = problem.without_graph(
+        problem.rows[sample_nodes(problem, JUMP_SAMPLE_SIZE // problem.d)]
+    )
     for part in (sample, problem):  # a column may vary only in a few places
         whole = part.aggregate(one := part.constant(), 1)
         if (varies := (spans := part.variances(one, whole)[0] ** 0.5) > 0).all():

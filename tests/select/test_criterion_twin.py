@@ -79,8 +79,9 @@ class Twin(NamedTuple):
 
         if self.is_network:
             return nats + boundary_temperature * self.naming(labels)
+        components = 1 if self.boundary(self.settled) else self.regions(self.settled)
         for _ in range(regions - clusters):
-            nats += temperature * math.log(clusters - 1 + self.regions(self.settled) / regions)
+            nats += temperature * math.log(clusters - 1 + components / regions)
         return nats + boundary_temperature * self.tracing(labels)
 
     def agreement(self, labels):

@@ -187,7 +187,7 @@ def test_a_count_keeps_a_plateau_among_spikes(seed):
     assert np.median(fit.signal[4100:4150]) < 52
 
 
-@seeds
+@pytest.mark.parametrize("seed", range(8))
 def test_a_count_finds_brief_dips(seed):
     rng = np.random.default_rng(seed)
     series = np.full(1500, 230.0)
@@ -320,3 +320,28 @@ def test_denoise_is_not_misled_by_a_long_still_stretch(level, flutter, length, s
     fit = gtf.denoise(gtf.Graph.grid(len(series)), series)
     assert set(changes(truth)) <= set(fit.breakpoints)
     assert fit.n_regions <= 12
+
+
+@pytest.mark.parametrize("deviation", [0.01, 1])
+def test_a_trend_that_turns_back_is_two_slopes(deviation):
+    series = abs(np.arange(200) - 100) + noise(0, 200, deviation)
+    assert breakpoints(series) == approx([100], abs=3)
+
+
+@seeds
+def test_a_change_of_spread_alone(seed):
+    series = noise(seed, 600) * np.repeat([1, 3, 1], 200)
+    assert breakpoints(series) == approx([200, 400], abs=10)
+
+
+def test_more_clusters_than_levels_can_still_meet_a_min_size():
+    image = 3 * (np.arange(20) > 9) + noise(0, (20, 20), 0.3)
+    fit = on_image(image, n_clusters=3, min_size=10)
+    assert fit.n_clusters == 3
+    assert np.bincount(fit.regions).min() >= 10
+
+
+def test_an_unrefined_cut_looks_further_down_for_distinct_clusters():
+    counts = np.random.default_rng(0).poisson(np.repeat([1, 9], 100))
+    tree = gtf.hierarchy(gtf.Graph.grid(200), counts)
+    assert tree.cut(n_clusters=5, refine=False).n_clusters == 5

@@ -9,6 +9,8 @@ from test_segment import agreement
 from twins import problem_of
 
 import gtfcore as gtf
+from gtfcore._select.visibility import visible
+from gtfcore._stats.inflation import Batches
 from gtfcore.datasets import block_model, piecewise_constant
 
 grid = gtf.Graph.grid
@@ -48,7 +50,7 @@ def test_a_boundary_that_only_divides_uneven_light_is_removed():
     image = 0.5 * square + j / 40 + rng().normal(0, 0.1, i.shape)
     halves = np.where(square, 2, j >= 60).astype(np.int32).ravel()
     problem = problem_of(grid(image.shape), image)
-    found = without_gradual(problem, halves, 0.2, RandomGroups(problem.csr))
+    found = visible(problem, halves, Batches.of(problem).labels, 1, is_flat=True)
     assert (found == square.ravel()).all()
 
 

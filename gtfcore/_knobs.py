@@ -1,3 +1,0 @@
-import os
-def K(name, x):
-    return float(os.environ.get("K_" + name, x))
