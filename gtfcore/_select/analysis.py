@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._core.problem import count, project, renumber
+from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._search.dendrogram import Dendrogram

@@ -34,7 +34,7 @@ from . import tuning
 from .communities import communities
 from .criterion import Criterion
 from .family import Family
-from .lams import least_boundary, short_of_merging, stable_lam
+from .lams import LAM_RANGE, least_boundary, short_of_merging, stable_lam
 from .proof import exact_height, settled_tree
 from .scoring import criterion_for, fits_along, fits_of
 from .sharing import clusterings, has_passed_minimum
@@ -123,7 +123,8 @@ def _choose(
     if not may_share:
         return Choice(best.lam, None, whole, whole.constant())
 
-    capped = [_scored(problem, criterion, problem.constant(), max(best.lam, 2 * ladder.low[-1]), 1)]
+    highest = min(max(best.lam, 2 * ladder.low[-1]), LAM_RANGE[1])
+    capped = [_scored(problem, criterion, problem.constant(), highest, 1)]
     capped += _capped(family, tree, criterion, best.lam, cap or tuning.MAX_CAP, run)
     fits = capped + [best] * (count(best.labels) <= (cap or problem.n))
     if fits[-1] is best:  # the cap allows the proven regions, so they must stay

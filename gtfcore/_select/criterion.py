@@ -114,10 +114,6 @@ class Criterion(NamedTuple):
         cut = min(1, fits.boundary / (self.total_weight or 1))
         share_left = 1.0
         if cut < 1 - fits.agreement:
-            left = (
-                scipy.special.entr(cut)
-                + scipy.special.entr(1 - cut)
-                + cut * np.log(1 / fits.agreement - 1)
-            )
+            left = scipy.special.entr([cut, 1 - cut]).sum() + cut * np.log(1 / fits.agreement - 1)
             share_left = max(0, left) / -np.log(fits.agreement)
         return self.n * fits.entropy * share_left ** max(1, (1 + self.network_degree / 2) / 2)

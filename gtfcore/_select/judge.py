@@ -117,9 +117,8 @@ class Judge:
         return np.interp(misfit, self.misfits, self.inflations)
 
     def temperature(self, inflation: Numbers, risk: Numbers) -> Numbers:
-        return inflation * np.maximum(1, self.inflations[-1] / inflation) ** (
-            risk * tuning.STAIRCASE_POWER
-        )
+        power = risk * tuning.STAIRCASE_POWER
+        return inflation * np.maximum(1, self.inflations[-1] / inflation) ** power
 
     def excess(self, fits: Fits, inflation: Numbers, risk: Numbers) -> Numbers:
         """Return C less that of the settled fit, which is negative for a fit that is better."""

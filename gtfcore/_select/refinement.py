@@ -11,7 +11,7 @@ import numpy as np
 from .._core.kinds import SQUARED
 from .._core.model import Model
 from .._core.partition import Partition
-from .._core.problem import count, project, renumber
+from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import moves
@@ -120,17 +120,26 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
             moves.icm(problem, labels, cap, lam)
         found = move_regions(problem, labels, lam, cap)
         if family.model.order:
-            # Where the tree misplaced a crease, a sliver may be left along it that no move removes.
-            sizes = Sizes.of(problem, np.ones(problem.n), problem.n / found.clusters.n / 10)
-            trial = Partition.of(
-                problem, renumber(enforce_min_size(problem, found.labels, lam, cap, sizes, run))
-            )
-            found = min(found, trial, key=lambda partition: partition.objective(lam))
+            found = _without_slivers(problem, found, lam, cap, run)
     if wish.sizes:
-        return renumber(
-            enforce_min_size(problem, found.labels, lam, cap, wish.sizes, run, patience)
-        ), cap
+        labels = enforce_min_size(problem, found.labels, lam, cap, wish.sizes, run, patience)
+        return renumber(labels), cap
     return renumber(without_specks(problem, found, lam, cap, specks, patience)), cap
+
+
+def _without_slivers(
+    problem: Problem, found: Partition, lam: float, cap: int | None, run: Run
+) -> Partition:
+    """Absorb the small sloping regions, if that lowers F once their neighbours have adjusted.
+
+    Where the tree misplaced a crease, a sliver may be left along it that no single move removes.
+    """
+    sizes = Sizes.of(problem, np.ones(problem.n), problem.n / found.clusters.n / 5)
+    if sizes.allow(problem.regions(found.labels)):
+        return found
+    labels = renumber(enforce_min_size(problem, found.labels, lam, cap, sizes, run))
+    trial = move_regions(problem, on_nodes(problem, labels, lam, BAND), lam, cap)
+    return min(found, trial, key=lambda partition: partition.objective(lam))
 
 
 def _in_regions(

@@ -28,7 +28,7 @@ from .communities import communities
 from .criterion import Fits
 from .family import Family
 from .judge import Candidate, Judge, staircase_risks
-from .lams import least_boundary, stable_lam
+from .lams import LAM_RANGE, least_boundary, stable_lam
 from .mixture import mixture_size
 from .preparation import other_families, plainest_families
 from .proof import exact_height, settled_tree
@@ -104,7 +104,7 @@ def _exact(family: Family, tree: Tree, cut: Ladder) -> Selection:
     inverse = np.unique(level.problem.means(regions), axis=0, return_inverse=True)[1]
     shared = inverse.ravel().astype(np.int32)
     clusters = project(project(shared, regions), leaves)
-    lam = cut.high / 2 if cut.high < math.inf else family.typical_lam
+    lam = min(cut.high / 2, LAM_RANGE[1]) if cut.high < math.inf else family.typical_lam
     return Selection(
         family, tree, lam, is_clean=True, clusters=clusters if count(shared) < cut.regions else None
     )

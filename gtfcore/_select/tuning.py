@@ -97,8 +97,9 @@ MAX_CAP = 16
 
 # The refinement
 
-# Boundaries are moved at this share of the cut's lam. More rounds off corners and thin parts.
-SMOOTHING_LAM = 0.5
+# Boundaries are moved at this share of the cut's lam. More makes them smoother, but rounds off
+# corners and thin parts.
+SMOOTHING_LAM = 0.7
 # With `n_regions`, lam is that of a cut with this many times as many regions. More gives a lower
 # lam, and so rougher boundaries.
 PIECES_PER_REGION = 5.0
