@@ -3,7 +3,7 @@
 In correlated noise, a fit can find structure by chance. So the criterion counts T nodes as one
 observation, where
 
-    T = I · (I₀ / I)^(δ · STAIRCASE_POWER)
+    T = I · clip(I₀ / I, 1, MAX_STAIRCASE_RATIO)^(δ · STAIRCASE_POWER)
 
     I   the variance inflation of the fit's residuals
     I₀  the same for the settled fit, which is the proven cut or else a single cluster
@@ -100,10 +100,11 @@ class Judge:
         if not (problem.kind.is_likelihood or task.is_network):
             # The coarsest cut that leaves little but noise has fitted the least of it.
             at = np.flatnonzero(inflations <= 1.5 * inflations.min())[-1]
-            loud = loud_variance(_sampled_residuals(tree, leaves, level, cuts[at]))
-            criterion = criterion._replace(loud_variance=loud)
+            sample = _sampled_residuals(tree, leaves, level, cuts[at])
+            criterion = criterion._replace(loud_variance=loud_variance(sample))
             variance = 2 * misfits[at] / criterion.n / problem.d
-            is_uneven = loud > variance * (1 + 3 / criterion.n**0.5)  # about two standard errors
+            chance = 4 / sample.n**0.5  # about two standard errors
+            is_uneven = criterion.loud_variance > variance * (1 + chance)
         return cls(
             family, criterion, ladder, fits, misfits, regions, inflations, spread_floor, is_uneven
         )
@@ -117,8 +118,8 @@ class Judge:
         return np.interp(misfit, self.misfits, self.inflations)
 
     def temperature(self, inflation: Numbers, risk: Numbers) -> Numbers:
-        power = risk * tuning.STAIRCASE_POWER
-        return inflation * np.maximum(1, self.inflations[-1] / inflation) ** power
+        ratio = np.clip(self.inflations[-1] / inflation, 1, tuning.MAX_STAIRCASE_RATIO)
+        return inflation * ratio ** (risk * tuning.STAIRCASE_POWER)
 
     def excess(self, fits: Fits, inflation: Numbers, risk: Numbers) -> Numbers:
         """Return C less that of the settled fit, which is negative for a fit that is better."""

@@ -41,6 +41,8 @@ VARIANCE_CREDIT = 0.4
 # How far, from 0 to 1, a likely staircase's temperature moves towards the settled fit's inflation.
 # More finds fewer regions in smooth noise, but also misses more true ones.
 STAIRCASE_POWER = 0.6
+# The most that I₀ / I counts for in that. In a large graph, true regions make it very high too.
+MAX_STAIRCASE_RATIO = 16.0
 # True steps are expected to survive when lam is multiplied by this, and a staircase's are not.
 PERSISTENCE_RATIO = 9.0
 # The least share of its boundary that a staircase loses over that rise in lam. A fit that loses

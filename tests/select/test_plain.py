@@ -345,3 +345,8 @@ def test_an_unrefined_cut_looks_further_down_for_distinct_clusters():
     counts = np.random.default_rng(0).poisson(np.repeat([1, 9], 100))
     tree = gtf.hierarchy(gtf.Graph.grid(200), counts)
     assert tree.cut(n_clusters=5, refine=False).n_clusters == 5
+
+
+def test_a_large_noisy_patchwork_keeps_most_of_its_regions():
+    data = gtf.datasets.piecewise_constant(gtf.Graph.grid((500, 500)), 100)
+    assert gtf.segment(data.graph, data.signal).n_regions > 65
