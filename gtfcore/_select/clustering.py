@@ -35,6 +35,7 @@ def into_clusters(
     task: Task,
     chosen: Selection,
     k: int,
+    is_told: bool,
     winner: Labels,
     scale: float,
     sizes: Sizes | None,
@@ -45,15 +46,17 @@ def into_clusters(
 
     Start from k-means, of the nodes and of a cut of the tree. Then, twice, estimate lam from the
     labels and improve them. The estimate is the variance times `edge_log_odds`, scaled for
-    correlated noise, the number of columns, the degree and the caller's `scale`.
+    correlated noise, the number of columns, the degree and the caller's `scale`. Unless k
+    `is_told` by the caller, there may be fewer clusters.
     """
     family, problem = chosen.family, chosen.family.problem
     labels = renumber(kmeans(problem, k, run, 2))
-    if count(labels) < k:
+    if is_told and count(labels) < k:
         raise Infeasible(proven=False)
+    k = count(labels)
     if k == 1 or (not sizes and _are_far_apart(problem, labels)):
         return labels, 0.0
-    blended, labels = _start(family, k, run)
+    blended, labels = _start(family, labels, run)
     inflation = task.batches.inflation(
         problem.residuals(labels), labels, _variance(problem, labels) or 1, k
     )
@@ -87,7 +90,7 @@ def into_clusters(
     # regions are merged only if the caller gave a `min_size`.
     if least := sizes or (count(winner) > 1 and task.least_sizes(False)):
         larger = renumber(enforce_min_size(blended, labels, lam, k, least, run.quiet()))
-        if count(larger) == k:
+        if count(larger) == k or (sizes and not is_told):
             labels = larger
         elif sizes:  # some cluster had only small regions, so each is given one region
             labels = into_regions(chosen.tree, lam, k, sizes, effort, run.quiet())
@@ -117,8 +120,8 @@ def _are_far_apart(problem: Problem, labels: Labels) -> bool:
     return bool(nearest**2 > 2 * tuning.CLEAR_STEP_DEVIATIONS**2 * variance)
 
 
-def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:
-    """Return the problem to solve, and a k-means initial partition.
+def _start(family: Family, rough: Labels, run: Run) -> tuple[Problem, Labels]:
+    """Return the problem to solve, and a k-means partition with as many clusters as `rough`.
 
     In that problem, values are blended with their neighbours' by the share of the signal's variance
     that is noise.
@@ -127,10 +130,9 @@ def _start(family: Family, k: int, run: Run) -> tuple[Problem, Labels]:
     blended, total_variance = problem, _variance(problem, problem.constant())
     if not problem.kind.extra and total_variance:
         blended = _blended(problem, min(1, family.noise / total_variance))
-    for values in dict.fromkeys([blended, problem]):  # blending may make too many values equal
-        if count(labels := renumber(kmeans(values, k, run, KMEANS_STARTS))) == k:
-            return blended, labels
-    raise Infeasible(proven=False)
+    labels = renumber(kmeans(blended, count(rough), run, KMEANS_STARTS))
+    # Blending may make too many values equal.
+    return blended, labels if count(labels) == count(rough) else rough
 
 
 def keeps_clusters(found: Labels, start: Labels) -> bool:

@@ -177,4 +177,6 @@ def _in_clusters(
         labels = _at_scale(task, chosen._replace(clusters=start), wish, run.quiet())[0]
         if keeps_clusters(labels, start):
             return labels, wish.scale * chosen.lam
-    return into_clusters(task, chosen, k, start, wish.scale, wish.sizes, wish.effort, run)
+    return into_clusters(
+        task, chosen, k, bool(wish.n_clusters), start, wish.scale, wish.sizes, wish.effort, run
+    )

@@ -72,13 +72,10 @@ def select(task: Task, run: Run) -> Selection:
     elif task.order != 1:
         jobs.append(partial(_in_clusters, judge, flat, finer))
     run = run.part(0.5, 1)
-    # The search for communities has parallel work of its own.
-    results = (
-        [job(run.quiet()) for job in jobs]
-        if task.is_network
-        else run.map(lambda job, run: job(run), jobs)
-    )
-    found = [fit for fits in results for fit in fits]
+    if task.is_network:  # the search for communities has parallel work of its own
+        found = [fit for job in jobs for fit in job(run.quiet())]
+    else:
+        found = [fit for fits in run.map(lambda job, run: job(run), jobs) for fit in fits]
     best = _shortest([flat] * (task.order != 1) + found)
     if task.order != 1 and not judge.is_proven:
         if task.is_network and best.clusters is not None and (k := count(best.clusters)) > 1:
@@ -156,13 +153,7 @@ def _crowded(judge: Judge, flat: Candidate) -> Candidate | None:
     and so no cut of them wins at its temperature. But their jumps have far heavier tails.
     """
     criterion, fits, ladder, tree = judge.criterion, judge.fits, judge.ladder, flat.tree
-    is_correlated = judge.inflations[-1] >= tuning.CROWDED_INFLATION
-    if (
-        flat.excess < 0
-        or len(ladder.low) < 2
-        or tree.problem.kind.is_likelihood
-        or not is_correlated
-    ):
+    if flat.excess < 0 or len(ladder.low) < 2 or tree.problem.kind.is_likelihood:
         return None
     squares = Differences.of(tree.problem).scaled ** 2
     squares /= np.maximum(squares.sum(axis=0), 1e-300)

@@ -53,10 +53,8 @@ MAX_TRUSTED_INFLATION = 2.0
 # A mixture gets no credit unless 1 minus the correlation between neighbours exceeds this. That
 # keeps it from breaking up a smooth signal.
 MIN_ROUGHNESS = 0.1
-# A signal in which no cut wins is crowded, and not smooth, if one cluster leaves this variance
-# inflation, its jumps have this many times a Gaussian's kurtosis, and a cut repays this share of
-# its cost.
-CROWDED_INFLATION = 4.0
+# A signal in which no cut wins is crowded, and not smooth, if its jumps have this many times a
+# Gaussian's kurtosis, and a cut repays this share of its cost.
 CROWDED_KURTOSIS = 2.5
 CROWDED_RETURN = 0.6
 

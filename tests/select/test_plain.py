@@ -350,3 +350,17 @@ def test_an_unrefined_cut_looks_further_down_for_distinct_clusters():
 def test_a_large_noisy_patchwork_keeps_most_of_its_regions():
     data = gtf.datasets.piecewise_constant(gtf.Graph.grid((500, 500)), 100)
     assert gtf.segment(data.graph, data.signal).n_regions > 65
+
+
+def test_a_chosen_cap_above_the_number_of_values_is_no_error():
+    rng = np.random.default_rng(0)
+    levels = np.cumsum(rng.random(5000) < 0.45) % 3
+    series = levels + 0.1 * rng.integers(2, size=5000)
+    assert gtf.segment(gtf.Graph.grid(5000), series, scale=1e-3).n_clusters <= 6
+
+
+@seeds
+def test_crowded_beds_with_soft_edges_are_no_smooth_field(seed):
+    rng = np.random.default_rng(seed)
+    beds = ndimage.gaussian_filter1d(rng.normal(size=60).repeat(rng.integers(3, 30, 60)), 1.5)
+    assert 30 < len(breakpoints(beds + rng.normal(0, 0.05, len(beds)))) < 60
