@@ -1,8 +1,8 @@
 """Minimising F over a given number of connected regions, each of at least a minimum size.
 
-Chains are solved exactly (chains.py). Other graphs start from a cut of the tree, and small ones also
-from pieces that are merged down to the count (merging.py). V-cycles then make only those moves that
-keep every region connected.
+Chains are solved exactly (chains.py). Other graphs start from a cut of the tree, and small ones
+also from pieces that are merged down to the count (merging.py). V-cycles then make only those moves
+that keep every region connected.
 """
 
 from __future__ import annotations
