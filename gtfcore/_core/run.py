@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from .._kernels import interrupt
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Other = TypeVar("Other")
 
 # How often the main thread wakes while it waits for the others. On Windows, Ctrl-C cannot interrupt
 # a wait that has no timeout.
@@ -108,14 +107,6 @@ class Run:
         # The spans depend on the threads, so they must not use up this run's random numbers.
         apart = Run(np.random.default_rng(0), parts, stop=self.stop)
         return apart.map(lambda span, run: task(span), spans)
-
-    def both(
-        self, first: Callable[[], Result], second: Callable[[], Other]
-    ) -> tuple[Result, Other]:
-        """Make two independent calls in parallel."""
-        calls: list[Callable[[], Any]] = [first, second]
-        one, other = self.quiet().map(lambda call, run: call(), calls)
-        return one, other
 
 
 def _start(target: Callable[[], None], count: int, threads: list[threading.Thread]) -> None:

@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._core.adjacency import Lattice
+from .._core.model import without_slopes
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
@@ -71,9 +72,7 @@ def is_network(problem: Problem) -> bool:
 
 def blurred(problem: Problem, lam: float, run: Run) -> Problem:
     """Return a plain problem in which each value is mixed with its neighbours'."""
-    guide = Problem(
-        problem.csr, np.ascontiguousarray(problem.rows[:, : problem.q + problem.d]), problem.q
-    )
+    guide = without_slopes(problem)
     sample = problem.without_graph(problem.rows[:: 1 + problem.n // 2000].copy())
     variance = 2 * sample.summarize(sample.constant())[1] / (sample.n * problem.d)
     pull = min(1 / problem.mean_weight, BLUR_STRENGTH * lam / variance if variance > 0 else np.inf)

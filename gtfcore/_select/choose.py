@@ -35,7 +35,7 @@ from .communities import communities
 from .criterion import Criterion
 from .family import Family
 from .lams import LAM_RANGE, least_boundary, short_of_merging, stable_lam
-from .proof import exact_height, settled_tree
+from .proof import exact_height, is_proven, settled_tree
 from .scoring import criterion_for, fits_along, fits_of
 from .sharing import clusterings, has_passed_minimum
 
@@ -113,7 +113,7 @@ def _choose(
     if not problem.csr.size or (is_exact and (cap is None or _count_distinct(problem) <= cap)):
         return Choice(0.0, cap, whole, whole.constant())
 
-    proven = tree.dendrogram.cut(ladder.low[-1]) if ladder.high[-1] < np.inf else problem.constant()
+    proven = tree.dendrogram.cut(ladder.low[-1]) if is_proven(ladder) else problem.constant()
     criterion = criterion_for(family, fits_of(problem, proven))
     if problem.kind == SQUARED and not criterion.network_degree:
         loud = tuning.NOISE_FLOOR * loud_patch_variance(problem)

@@ -28,6 +28,7 @@ from .._stats.noise import jump_variances, loud_variance
 from . import tuning
 from .criterion import Criterion, Fits
 from .family import Family
+from .proof import is_proven
 from .scoring import criterion_for, fits_along, fits_of, inflations_along
 from .task import Task
 
@@ -111,7 +112,7 @@ class Judge:
 
     @property
     def is_proven(self) -> bool:
-        return bool(self.ladder.high[-1] < np.inf)
+        return is_proven(self.ladder)
 
     def inflation(self, misfit: Numbers) -> Numbers:
         """Return the variance inflation of any fit, as that of a flat cut with the same misfit."""
@@ -128,8 +129,7 @@ class Judge:
 
 def settled_labels(level: Tree, ladder: Ladder) -> Labels:
     """Return the settled fit on a level: the ladder's last cut if that is proven."""
-    is_proven = ladder.high[-1] < np.inf
-    return level.dendrogram.cut(ladder.low[-1]) if is_proven else level.problem.constant()
+    return level.dendrogram.cut(ladder.low[-1]) if is_proven(ladder) else level.problem.constant()
 
 
 def _sampled_residuals(tree: Tree, leaves: Labels, level: Tree, labels: Labels) -> Problem:

@@ -40,12 +40,17 @@ def settled_tree(
     ladder = tree.dendrogram.ladder(least := exact_height(tree))
     has_ties = ladder.regions[int(ladder.high[0] <= least)] < problem.n / 2
     ladder = ladder.up_to(proven_cut(tree, ladder, plain))
-    is_open = ladder.high[-1] == np.inf and ladder.low[-1] > least
+    is_open = not is_proven(ladder) and ladder.low[-1] > least
     if has_ties and is_open and np.bincount(tree.dendrogram.cut(least)).max() > problem.n / 2:
         blocks = problem.regions(balls(problem, MAX_SPECK_NODES))
         tree = Tree.of(problem, family.noise, region_price, run, blocks)
         ladder = tree.dendrogram.ladder(exact_height(tree))
     return tree, ladder
+
+
+def is_proven(ladder: Ladder) -> bool:
+    """Whether a ladder from `settled_tree` ends with a proven cut, and not with the components."""
+    return bool(ladder.high[-1] < np.inf)
 
 
 def proven_cut(tree: Tree, ladder: Ladder, plain: Problem) -> int:

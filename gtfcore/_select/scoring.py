@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy
 
 from .._core.kinds import AffineCost, GaussianCost, Kind, PoissonCost
 from .._core.problem import Problem, count, overlay, project, restrict
@@ -13,6 +12,7 @@ from .._core.types import Floats, Labels
 from .._search.dendrogram import Ladder
 from .._search.hierarchy import Tree
 from .._search.networks import is_network
+from .._stats.entropy import entropy
 from .._stats.inflation import Batches
 from . import tuning
 from .criterion import Criterion, Fits
@@ -68,7 +68,7 @@ def fits_of(
         parameters,
         overhead,
         float(shares @ shares),
-        float(scipy.special.entr(shares).sum()),
+        entropy(sizes),
     )
 
 

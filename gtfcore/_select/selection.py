@@ -31,7 +31,7 @@ from .judge import Candidate, Judge, staircase_risks
 from .lams import LAM_RANGE, least_boundary, stable_lam
 from .mixture import mixture_size
 from .preparation import other_families, plainest_families
-from .proof import exact_height, settled_tree
+from .proof import exact_height, is_proven, settled_tree
 from .rivals import Rivals
 from .scoring import fits_of, inflations_along
 from .sharing import clusterings, has_passed_minimum
@@ -55,7 +55,7 @@ def select(task: Task, run: Run) -> Selection:
     for family in plainest_families(task, run):
         values = without_slopes(family.signal, task.plain.csr)
         tree, ladder = settled_tree(family, values, family.region_price, run)
-        if ladder.high[-1] < math.inf:
+        if is_proven(ladder):
             break
     run.report(0.5)
     is_exact = ladder.low[-1] <= exact_height(tree) and 2 * ladder.regions[-1] <= task.plain.n
