@@ -1,6 +1,7 @@
 """Living in someone else's process: imports, threads, fork, signals and memory."""
 
 import _thread
+import contextlib
 import gc
 import os
 import shutil
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import threading
 import tracemalloc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -37,6 +39,13 @@ CALLS = [
     lambda graph, y: gtf.classify(graph, SEEN, 0.3).probabilities,
     lambda graph, y: gtf.baselines.trend_filter(graph, y, 0.3, tol=1e-3).signal,
 ]
+
+
+@pytest.fixture
+def without_collector():
+    gc.disable()
+    yield
+    gc.enable()
 
 
 def python(code, cwd=None):
@@ -188,6 +197,24 @@ def test_an_error_on_a_helper_thread_reaches_the_caller():
         Run(np.random.default_rng(0), 2).map(task, range(2))
 
 
+def test_a_failure_on_another_thread_keeps_nothing_alive(without_collector):
+    both, held = threading.Barrier(2), []
+
+    def task(item, run):
+        work = np.zeros(1)
+        held.append(weakref.ref(work))
+        both.wait(60)
+        if threading.current_thread() is not threading.main_thread():
+            raise MemoryError
+
+    with contextlib.suppress(MemoryError):
+        Run(np.random.default_rng(0), 2).map(task, range(2))
+    assert [work() for work in held] == [None, None]
+
+
+# Python drops an interrupt that arrives during a callback of the garbage collector, such as the one
+# that Hypothesis leaves installed.
+@pytest.mark.usefixtures("without_collector")
 @pytest.mark.parametrize(
     "endless",
     [
@@ -205,11 +232,22 @@ def test_ctrl_c_ends_a_call_and_its_threads(endless, request, monkeypatch):
     # A process started in the background inherits an ignored SIGINT.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
-    threads, timer = threading.active_count(), threading.Timer(1, _thread.interrupt_main)
+    threads, ended, presses = threading.active_count(), threading.Event(), []
+
+    def press_until_it_ends():
+        while not ended.wait(60 if presses else 1):
+            presses.append("Ctrl-C")
+            _thread.interrupt_main()
+
+    user = threading.Thread(target=press_until_it_ends)
     with pytest.raises(KeyboardInterrupt):
-        timer.start()
-        endless()
-    timer.join()
+        user.start()
+        try:
+            endless()
+        finally:
+            ended.set()
+    user.join()
+    assert len(presses) == 1
     assert threading.active_count() == threads
 
 

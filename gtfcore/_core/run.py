@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -46,9 +46,9 @@ class Run:
         """Return a run whose progress from 0 to 1 is this one's from `start` to `end`."""
         return replace(self, report=lambda done: self.report(start + done * (end - start)))
 
-    def parts(self, count: int) -> list[Run]:
-        """Return runs that each report an equal share of this one's progress, in turn."""
-        return [self.part(done / count, (done + 1) / count) for done in range(count)]
+    def parts(self, count: int) -> Iterator[Run]:
+        """Yield runs that each report an equal share of this one's progress, in turn."""
+        return (self.part(done / count, (done + 1) / count) for done in range(count))
 
     def quiet(self) -> Run:
         """Return a run that reports no progress."""
@@ -89,13 +89,15 @@ class Run:
             for worker in workers:
                 while worker.is_alive():
                     worker.join(INTERRUPT_POLL_SECONDS)
+            if failures:
+                raise failures[0]
         except BaseException:
             self.stop.set()
             for worker in workers:
                 _wait_for(worker)
             raise
-        if failures:
-            raise failures[0]
+        finally:
+            failures.clear()  # their tracebacks lead back to this list, and hold the tasks' arrays
         self.report(1)
         return [results[index] for index in range(len(jobs))]
 
