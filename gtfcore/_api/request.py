@@ -72,7 +72,7 @@ class Request:
     def _check_count(self, wanted: int) -> None:
         """Refuse an `n_regions` that cannot be met, and warn if small components use much of it."""
         problem = self.data.problem
-        components = problem.regions(problem.constant())
+        components = problem.components()
         fewest = int(components.max()) + 1
         if self.cap is not None and self.cap < wanted:
             raise ValueError(

@@ -40,7 +40,7 @@ import numpy as np
 import scipy
 
 from .._kernels import coarsen, contraction, objective, relabel
-from .adjacency import Adjacency
+from .adjacency import Adjacency, Lattice
 from .kinds import SQUARED, AffineCost, Kind
 from .types import Floats, Integers, Labels, Mask
 
@@ -216,6 +216,10 @@ class Problem:
     def regions(self, labels: Labels) -> Labels:
         """Label the connected parts of the clusters, numbered by first appearance."""
         return coarsen.connected_parts(self, labels)[0]
+
+    def components(self) -> Labels:
+        """Label the connected parts of the graph."""
+        return self.constant() if isinstance(self.csr, Lattice) else self.regions(self.constant())
 
     def level_sets(self) -> Labels:
         """Label the connected parts on which the values are equal."""

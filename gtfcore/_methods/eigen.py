@@ -47,7 +47,7 @@ class Spectrum(NamedTuple):
 
 def lowest_eigenpairs(problem: Problem, k: int, run: Run) -> Spectrum:
     """Return up to k of the lowest eigenpairs, counting each eigenvalue with its multiplicity."""
-    components = problem.regions(problem.constant())
+    components = problem.components()
     sizes = np.bincount(components)
     largest = np.argsort(-sizes, kind="stable")[:k]
     null = (components[:, None] == largest) / np.sqrt(sizes[largest])

@@ -30,7 +30,7 @@ def factorises_well(problem: Problem) -> Mask:
     needed. So meshes, which are deep and narrow, are factorised, and small-world networks are not.
     Hubs are left out of the search, and are counted as part of the separator.
     """
-    components, degrees = problem.regions(problem.constant()), np.diff(problem.indptr)
+    components, degrees = problem.components(), np.diff(problem.indptr)
     sizes, entries = np.bincount(components), np.bincount(components, degrees)
     few_cycles = entries / 2 - sizes < MAX_CYCLES_FOR_QUICK_LU
     if few_cycles.all():

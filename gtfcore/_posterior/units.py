@@ -95,8 +95,8 @@ def is_noiseless(problem: Problem) -> bool:
     The other nodes, called strays, must have hardly any values of their own. That rules out a noisy
     patch on a constant background.
     """
-    ends, _, jumps = Differences.of(problem)
-    equal = ~jumps.any(axis=1)
+    differences = Differences.of(problem)
+    ends, equal = differences.ends, ~differences.jumps.any(axis=1)
     if not equal.any():
         return False
     nodes, node, degrees = np.unique(ends[0], return_inverse=True, return_counts=True)

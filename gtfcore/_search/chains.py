@@ -159,7 +159,7 @@ def in_segments(
     def point(labels: Labels) -> _Point:
         return _Point(labels, count(labels), problem.objective(labels, lam))
 
-    few = point(problem.regions(problem.constant()))
+    few = point(problem.components())
     if few.n_regions == n_regions:
         return few.labels
     coarse = problem.contract(supernodes)

@@ -167,6 +167,11 @@ class Tree:
         above, top = coarser.level(fewest)
         return project(above, groups), top
 
+    def cut_into(self, n_regions: int) -> Labels:
+        """Return the dendrogram's cut into this many regions, which a level gives more quickly."""
+        leaves, level = self.level(n_regions)
+        return project(level.dendrogram.cut_into(n_regions), leaves)
+
     def inner_fit(self, level: Tree) -> float:
         """Return the part of the fit term that lies within the nodes of one of the levels."""
         if level is self:

@@ -82,7 +82,7 @@ def into_regions(
             raise Infeasible(proven=True)
         return labels
 
-    whole, cut = _FixedCount(problem, lam, n_regions, sizes), tree.dendrogram.cut_into(n_regions)
+    whole, cut = _FixedCount(problem, lam, n_regions, sizes), tree.cut_into(n_regions)
     n_starts = int(effort.region_starts * min(1, FULL_REGION_START_ENTRIES / problem.csr.size))
     if not (n_starts or inits or sizes.least):
         return whole.descend(tree, cut, run)

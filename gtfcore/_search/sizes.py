@@ -36,7 +36,7 @@ class Sizes(NamedTuple):
         weights, least = np.minimum(weights, least), least * (1 - MIN_SIZE_TOLERANCE)
         if connected and weights.sum() >= least:
             return cls(weights, least)
-        components = problem.regions(problem.constant())
+        components = problem.components()
         small = np.bincount(components, weights) < least
         if small.any():
             enough = 1.5 * least / np.bincount(components)

@@ -61,8 +61,7 @@ class Family:
     @cached_property
     def jump_variance(self) -> float:
         """The variance at which independent noise would make jumps as large as the signal's."""
-        jumps = Differences.of(self.signal).scaled
-        return float(np.einsum("ij,ij->", jumps, jumps)) / max(1, jumps.size)
+        return float(Differences.of(self.signal).mean_squares.mean())
 
     @cached_property
     def region_price(self) -> float:

@@ -12,7 +12,7 @@ from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats, Mask
 from .._search.tiles import balls
-from .._stats.differences import Differences, nonzero_quantile
+from .._stats.differences import Differences
 from .._stats.gaps import around_data
 from .._stats.noise import NOISE_PATCH_NODES, jump_variances, noise_variances
 from .._stats.outliers import despiked, outlier_price
@@ -66,8 +66,8 @@ def normal(plain: Problem, share: float = FIT_BLUR_SHARE, extra: Floats | float 
     Each column's blur is `share` times the noise variance of its quiet parts, plus `extra`.
     """
     differences = Differences.of(around_data(plain)[0])
-    variances = jump_variances(differences._replace(mass=(differences.mass > 0) / 2))
-    variances = np.maximum(variances, nonzero_quantile(differences.jumps, 0) ** 2 / 2)
+    variances = jump_variances(replace(differences, mass=(differences.mass > 0) / 2))
+    variances = np.maximum(variances, differences.smallest ** 2 / 2)
     spans = np.array([np.ptp(column) ** 2 for column in plain.values.T])
     variances = np.where(variances, variances, np.where(spans, spans, 1))
     variances = np.maximum(variances, MIN_VARIANCE_PER_SQUARED_RANGE * spans)

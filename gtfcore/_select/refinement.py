@@ -150,7 +150,8 @@ def _in_regions(
     With the count fixed, lam has only to smooth the boundaries, so it is that of a finer cut.
     """
     family, tree = chosen.family, chosen.tree
-    lam = wish.scale * tree.dendrogram.height_of(int(tuning.PIECES_PER_REGION * k))
+    pieces = int(tuning.PIECES_PER_REGION * k)
+    lam = wish.scale * tree.level(pieces + 1)[1].dendrogram.height_of(pieces)
     if not wish.sizes and is_robust(task, chosen):
         default = _at_scale(task, chosen, wish._replace(scale=1), run.quiet())[0]
         problem = for_count(task, chosen, tree.problem.regions(default), k, run)

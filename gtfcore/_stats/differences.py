@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,13 +13,14 @@ from .._core.types import Floats, Labels, Mask
 from .._kernels import jumps
 from .._search.tiles import GOLDEN
 
-# The number of jumps in a sample, over all columns. A quantile of this many is known to about 2%.
-JUMP_SAMPLE_SIZE = 50_000
+# The number of jumps in a sample, over all columns. A quantile of this many is known to about 3%.
+JUMP_SAMPLE_SIZE = 20_000
 # The fewest nodes in a sample, however many columns they have.
 MIN_JUMP_SAMPLE_NODES = 450
 
 
-class Differences(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Differences:
     """Jumps between pairs of nodes that both have data."""
 
     ends: Labels  # (2, m), for m pairs
@@ -48,10 +50,29 @@ class Differences(NamedTuple):
     def between(cls, problem: Problem, ends: Labels) -> Differences:
         return cls(*jumps.between(problem, ends))
 
-    @property
+    @cached_property
     def scaled(self) -> Floats:
         """The jumps, scaled to have the noise variance of a node of unit weight."""
         return self.jumps * np.sqrt(self.mass)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The number of jumps in each column, or 1 if it has none."""
+        return np.maximum(1, (self.mass > 0).sum(axis=0))
+
+    @cached_property
+    def mean_squares(self) -> Floats:
+        return np.einsum("ij,ij->j", self.scaled, self.scaled) / self.counts
+
+    @cached_property
+    def quantiles(self) -> Quantiles:
+        return Quantiles(self.scaled)
+
+    @cached_property
+    def smallest(self) -> Floats:
+        """The size of each column's smallest jump, or 0 if it has none."""
+        least = np.where(self.jumps, abs(self.jumps), np.inf).min(axis=0, initial=np.inf)
+        return np.where(least < np.inf, least, 0)
 
     def only(self, chosen: Mask) -> Differences:
         return Differences(self.ends[:, chosen], self.mass[chosen], self.jumps[chosen])
@@ -78,16 +99,16 @@ def _spread(multiples: np.ndarray) -> np.ndarray:
     return multiples - np.floor(multiples)
 
 
-def nonzero_quantile(values: Floats, share: Floats | float) -> Floats:
-    """Return a quantile of each column's nonzero absolute values, or 0 if it has none.
+class Quantiles:
+    """The quantiles of each column's nonzero absolute values, which are 0 if it has none."""
 
-    If `share` is a column of several shares, the result has a row for each.
-    """
-    if not len(values):
-        return np.zeros(values.shape[1]) * share
-    sizes = abs(values.T)
-    sizes.sort()
-    nonzero = (sizes > 0).sum(axis=1)
-    # Go one rank lower, so that a single step in a short signal cannot be the quantile.
-    above = np.maximum(0, np.minimum((1 - share) * nonzero + 1, nonzero - 1))
-    return sizes[np.arange(len(sizes)), -1 - above.astype(int)]
+    def __init__(self, values: Floats) -> None:
+        self._sizes = abs(values.T) if len(values) else np.zeros((values.shape[1], 1))
+        self._sizes.sort()
+        self._nonzero = (self._sizes > 0).sum(axis=1)
+
+    def __call__(self, share: Floats | float) -> Floats:
+        """If `share` is a column of several shares, the result has a row for each."""
+        # Go one rank lower, so that a single step in a short signal cannot be the quantile.
+        above = np.maximum(0, np.minimum((1 - share) * self._nonzero + 1, self._nonzero - 1))
+        return self._sizes[np.arange(len(self._sizes)), -1 - above.astype(int)]

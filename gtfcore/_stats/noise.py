@@ -13,7 +13,7 @@ from .._core.model import without_slopes
 from .._core.problem import Problem
 from .._core.types import Floats, Labels
 from .._search.tiles import balls
-from .differences import Differences, nonzero_quantile, sample_nodes
+from .differences import Differences, Quantiles, sample_nodes
 
 # A quantile of the jumps that is low enough to be noise even if half the edges cross boundaries.
 SMALL_JUMP_QUANTILE = 0.3
@@ -31,25 +31,17 @@ MIN_NOISE_VARIANCE_SHARE = 1e-14
 
 
 def jump_variances(
-    differences: Differences, quantile: Floats | float = SMALL_JUMP_QUANTILE
+    differences: Differences, quantile: Floats | float = SMALL_JUMP_QUANTILE, freedom: int = 1
 ) -> Floats:
-    """Return each column's noise variance at unit node weight; 0 where there is no jump."""
-    counts = (differences.mass > 0).sum(axis=0)
-    return _variances(differences.mass * differences.jumps**2, counts, 1, quantile)
-
-
-def _variances(
-    squares: Floats, counts: Floats | int, freedom: float, quantile: Floats | float
-) -> Floats:
-    """Return the scale of each column of chi-squared draws, a minority of which are too large.
+    """Return each column's noise variance at unit node weight; 0 where there is no jump.
 
     There are two estimates, each of which can only be too high, so the lower is taken. The mean is
-    inflated by boundaries and spikes. A quantile of the nonzero draws is robust to those, and to a
-    constant background, but is inflated by coarse rounding.
+    inflated by boundaries and spikes. A quantile of the nonzero jumps is robust to those, and to a
+    constant background, but is inflated by coarse rounding. Each squared jump is a mean of
+    `freedom` independent ones.
     """
-    mean = squares.sum(axis=0) / np.maximum(1, counts)
     expected = scipy.special.chdtri(freedom, 1 - quantile) / freedom
-    return np.minimum(mean, nonzero_quantile(squares, quantile) / expected)
+    return np.minimum(differences.mean_squares, differences.quantiles(quantile) ** 2 / expected)
 
 
 def rounding_variances(differences: Differences) -> Floats:
@@ -57,10 +49,8 @@ def rounding_variances(differences: Differences) -> Floats:
 
     It is no more than the variance that all the jumps imply, as in a column that is nearly flat.
     """
-    mass = nonzero_quantile(differences.mass, 1 / 2) * 2
-    squares = np.einsum("ij,ij,ij->j", differences.mass, differences.jumps, differences.jumps)
-    most = squares / np.maximum(1, np.count_nonzero(differences.mass, axis=0))
-    return np.minimum(mass * nonzero_quantile(differences.jumps, 0) ** 2 / 12, most)
+    mass = Quantiles(differences.mass)(1 / 2) * 2
+    return np.minimum(mass * differences.smallest**2 / 12, differences.mean_squares)
 
 
 def noise_variance(problem: Problem) -> float:
@@ -78,8 +68,9 @@ def noise_variances(problem: Problem) -> list[float]:
     variances = jump_variances(differences, quantiles).mean(axis=1)
     # A column that mixes sparse counts has many tiny jumps, so whole rows are measured too.
     if problem.d > 1:
-        rows = (differences.scaled**2).sum(axis=1) / (differences.mass > 0).sum(axis=1)
-        by_rows = _variances(rows[:, None], len(rows), problem.d, quantiles)
+        lengths = np.sqrt(np.einsum("ij,ij->i", differences.scaled, differences.scaled))[:, None]
+        shares = 1 / (differences.mass > 0).sum(axis=1, keepdims=True)
+        by_rows = jump_variances(Differences(differences.ends, shares, lengths), quantiles, problem.d)
         variances = np.maximum(variances, by_rows[:, 0])
     # A plane that is fitted across a boundary adds jumps of its own, so the flat estimate may be
     # lower.
@@ -104,13 +95,14 @@ def _noise_jumps(problem: Problem) -> Differences:
     For counts, they are Pearson's residuals about the rate of each pair. For slopes, they are the
     jumps of the residuals of planes that are fitted to patches.
     """
-    ends, mass, jumps = differences = Differences.of(problem)
+    differences = Differences.of(problem)
     if problem.kind == SQUARED:
         return differences
     if isinstance(problem.kind, PoissonCost):
+        ends, jumps = differences.ends, differences.jumps
         masses = problem.mass[ends]
         totals = (masses * problem.values[ends]).sum(axis=0)
-        mass = mass * masses.sum(axis=0) / np.where(totals > 0, totals, np.inf)
+        mass = differences.mass * masses.sum(axis=0) / np.where(totals > 0, totals, np.inf)
         if problem.kind.shares:  # one of the classes that a pair has follows from the others
             classes = np.count_nonzero(totals, axis=1, keepdims=True)
             mass *= classes / np.where(classes > 1, classes - 1, np.inf)
@@ -118,10 +110,10 @@ def _noise_jumps(problem: Problem) -> Differences:
         mass = mass * (mass * jumps**2 <= most)
         return Differences(ends, mass, jumps).only(mass.any(axis=1))
     patches = balls(problem, NOISE_PATCH_NODES)
-    differences = differences.only(np.equal(*patches[ends]))
+    differences = differences.only(np.equal(*patches[differences.ends]))
     residuals = problem.with_slope_penalty(0).residuals(patches)
-    ends, mass, jumps = Differences.between(residuals, differences.ends)
-    return Differences(ends, mass, np.where(differences.jumps, jumps, 0))  # equal values stay so
+    left = Differences.between(residuals, differences.ends)
+    return replace(left, jumps=np.where(differences.jumps, left.jumps, 0))  # equal values stay so
 
 
 def loud_variance(residuals: Problem) -> float:
@@ -173,7 +165,7 @@ def repetition(problem: Problem) -> float:
     """
     jumps = Differences.of(problem).jumps
     sizes = np.sqrt(np.einsum("ij,ij->i", jumps, jumps))[:, None]
-    step, typical = nonzero_quantile(sizes, np.array([[0], [1 / 2]]))
+    step, typical = Quantiles(sizes)(np.array([[0], [1 / 2]]))
     return len(sizes) / np.count_nonzero(sizes) if 3 * step < typical else 1.0
 
 

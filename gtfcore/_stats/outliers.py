@@ -18,7 +18,7 @@ from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import spikes
-from .differences import Differences, nonzero_quantile
+from .differences import Differences, Quantiles
 from .noise import LARGE_JUMP_QUANTILE
 
 # This many nodes are always enough to be a region, however high the graph's degree.
@@ -65,7 +65,7 @@ def despiked(
     large_jump = _quantile(sizes, unsuspected & (eager | (sizes > 0)), LARGE_JUMP_QUANTILE)
     margins = 2 * large_jump / (1 + 3 * shares)
     if not eager:
-        margins = np.maximum(margins, nonzero_quantile(sizes, 0))
+        margins = np.maximum(margins, differences.smallest)
     area = min(max(area, _chance_size(problem, at_ends[..., shares.argmax()])), most)
     nodes = problem.singletons()
     at = np.concatenate(
@@ -125,7 +125,7 @@ def _scattered(patches: Labels, sample: Labels, nodes: Labels, marks: Mask) -> M
 def _quantile(sizes: Floats, chosen: Mask, share: float) -> Floats:
     """Return a quantile of each column's chosen sizes, zeros included."""
     tiny = np.finfo(float).tiny
-    found = nonzero_quantile((sizes + tiny) * chosen, share)
+    found = Quantiles((sizes + tiny) * chosen)(share)
     return np.where(found > tiny, found, 0)
 
 

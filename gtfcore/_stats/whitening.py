@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.problem import Problem
 from .._core.types import Floats
-from .differences import JUMP_SAMPLE_SIZE, Differences, nonzero_quantile, sample_nodes
+from .differences import JUMP_SAMPLE_SIZE, Differences, sample_nodes
 from .noise import MAX_NOISE_JUMP_DEVIATIONS, jump_variances, rounding_variances
 
 # Mixing the columns loses each row that has a gap. If a larger share of the rows than this have
@@ -121,8 +121,6 @@ def redundancy(problem: Problem) -> float:
 def _noise_draws(problem: Problem) -> Floats:
     """Return a matrix X of clipped, scaled jumps, such that XᵀX estimates the noise covariance."""
     differences = Differences.of(problem)
-    jumps = differences.scaled
     limits = MAX_NOISE_JUMP_DEVIATIONS * jump_variances(differences) ** 0.5
-    limits = np.maximum(limits, nonzero_quantile(jumps, 1 / 2))  # for a column that is mostly flat
-    counts = np.maximum(1, np.count_nonzero(differences.mass, axis=0))
-    return np.clip(jumps, -limits, limits) / np.sqrt(counts)
+    limits = np.maximum(limits, differences.quantiles(1 / 2))  # for a column that is mostly flat
+    return differences.scaled.clip(-limits, limits) / np.sqrt(differences.counts)

@@ -14,7 +14,7 @@ from gtfcore._core.run import Run
 from gtfcore._posterior.units import is_noiseless
 from gtfcore._search.tiles import balls
 from gtfcore._stats import entropy, noise, outliers, whitening
-from gtfcore._stats.differences import Differences, nonzero_quantile
+from gtfcore._stats.differences import Differences, Quantiles
 from gtfcore._stats.inflation import Batches
 
 N = 10_000
@@ -89,8 +89,8 @@ def test_only_a_signal_of_flat_patchesis_noiseless(graph, x):
 
 def test_a_quantile_passes_over_zeros():
     values = np.c_[np.r_[np.zeros(900), -np.arange(1, 101)], np.zeros(1000)]
-    assert nonzero_quantile(values, 0).tolist() == [1, 0]
-    assert nonzero_quantile(values, 0.5) == approx([50, 0], abs=1)
+    assert Quantiles(values)(0).tolist() == [1, 0]
+    assert Quantiles(values)(0.5) == approx([50, 0], abs=1)
 
 
 @meshes
