@@ -110,7 +110,14 @@ def _compete(problem: Problem, labels: Labels, lam: float, cap: int | None, run:
     if cap is not None and count(merged) > cap + MAX_PAIRWISE_MERGES:
         groups = kmeans(clusters.contract(merged), cap + MAX_PAIRWISE_MERGES, run)
         merged = project(renumber(groups), merged)
-    while cap is not None and count(merged) > cap:
+    return project(merged if cap is None else merge_closest(clusters, merged, cap, lam), labels)
+
+
+def merge_closest(problem: Problem, labels: Labels, k: int, lam: float) -> Labels:
+    """Merge the two clusters whose union raises F least, adjacent or not, until k are left."""
+    clusters = problem.contract(labels)
+    merged = clusters.singletons()
+    while count(merged) > k:
         kept, lost = closest_pair(clusters.contract(merged), lam)
         merged = renumber(np.where(merged == lost, np.int32(kept), merged))
     return project(merged, labels)

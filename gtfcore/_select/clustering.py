@@ -9,15 +9,16 @@ import numpy as np
 import scipy
 
 from .._core.kinds import SQUARED, GaussianCost
-from .._core.problem import Problem, count, project, renumber
+from .._core.problem import Problem, count, renumber
 from .._core.run import Run
 from .._core.types import Labels
+from .._kernels import moves
 from .._search.effort import Effort
 from .._search.kmeans import kmeans
 from .._search.min_size import enforce_min_size
+from .._search.networks import merge_closest
 from .._search.refine import Refiner, move_regions
 from .._search.region_count import Infeasible, into_regions
-from .._search.reseed import reseed
 from .._search.sizes import Sizes
 from .._stats.entropy import entropy
 from .._stats.noise import with_values
@@ -27,8 +28,9 @@ from .lams import edge_log_odds, typical_degree
 from .selection import Selection
 from .task import Task
 
-# The number of k-means starts on the nodes. With fewer, a small cluster is often missed.
-KMEANS_STARTS = 4
+# The search starts from this many times as many clusters as are wanted. With only that many,
+# k-means would rather halve a large cluster than keep two small ones apart.
+SURPLUS_CLUSTERS = 3
 
 
 def into_clusters(
@@ -44,10 +46,9 @@ def into_clusters(
 ) -> tuple[Labels, float]:
     """Return k clusters and their lam. `winner` has the labels that were chosen with no count.
 
-    Start from k-means, of the nodes and of a cut of the tree. Then, twice, estimate lam from the
-    labels and improve them. The estimate is the variance times `edge_log_odds`, scaled for
-    correlated noise, the number of columns, the degree and the caller's `scale`. Unless k
-    `is_told` by the caller, there may be fewer clusters.
+    Start from k-means with too many clusters. Then, in a few steps, estimate lam from the labels,
+    move nodes, and merge the clusters that are closest. Unless k `is_told` by the caller, there may
+    be fewer clusters.
     """
     family, problem = chosen.family, chosen.family.problem
     labels = renumber(kmeans(problem, k, run, 2))
@@ -56,35 +57,26 @@ def into_clusters(
     k = count(labels)
     if k == 1 or (not sizes and _are_far_apart(problem, labels)):
         return labels, 0.0
-    blended, labels = _start(family, labels, run)
-    inflation = task.batches.inflation(
-        problem.residuals(labels), labels, _variance(problem, labels) or 1, k
-    )
-    factor = inflation ** (1 - task.batches.degree_growth) * problem.d ** (tuning.COLUMN_POWER / 2)
-    factor *= tuning.LAM_MARGIN * scale / typical_degree(problem)
+    blended = _blended(family)
+    many = renumber(kmeans(blended, SURPLUS_CLUSTERS * k, run))
+    labels = many if count(many) >= k else labels  # blending may make too many values equal
+    for most in (SURPLUS_CLUSTERS * k // 2, k, k):
+        lam, moved = scale * _potts_lam(task, family, blended, labels), labels.copy()
+        moves.icm(blended, moved, count(labels), lam)
+        moved = renumber(moved)
+        labels = merge_closest(blended, moved if count(moved) >= k else labels, most, lam)
+    run.report(0.5)
 
-    lam, starts = 0.0, [winner]
-    if not task.is_network:
-        pieces = chosen.tree.dendrogram.cut_into(3 * k)
-        grouped = kmeans(blended.contract(pieces), k, run, 2 * KMEANS_STARTS)
-        starts.append(project(renumber(grouped), pieces))
-    starts = [start for start in starts if count(start) == k]
+    starts = [labels] + [winner] * (count(winner) == k)
     plan = effort.plans["network" if task.is_network else "mesh"]
-    for part in run.parts(2):
-        is_normal = isinstance(problem.kind, GaussianCost)
-        variance = family.noise if is_normal else _variance(blended, labels)
-        estimate = factor * variance * edge_log_odds(problem, labels)
-        # Too high a lam empties some clusters, and a lower one is then tried.
-        for tried_lam in (estimate, estimate / 3, estimate / 3**2):
-            improve = partial(_improved, blended, Refiner(tried_lam, k, plan), k)
-            found, starts = (
-                min(part.quiet().map(improve, [labels, *starts]), key=itemgetter(0))[1],
-                [],
-            )
-            if keeps_clusters(found, labels):
-                labels, lam = found, tried_lam
-                break
-        part.report(1)
+    lam, estimate = 0.0, scale * _potts_lam(task, family, blended, labels)
+    # Too high a lam empties some clusters, and a lower one is then tried.
+    for tried in (estimate, estimate / 3, estimate / 3**2):
+        improve = partial(_improved, blended, Refiner(tried, k, plan))
+        found = min(run.quiet().map(improve, starts), key=itemgetter(0))[1]
+        if keeps_clusters(found, labels):
+            labels, lam = found, tried
+            break
 
     # In a mixture, whose winner is one cluster, a single node may be a true region. So there, tiny
     # regions are merged only if the caller gave a `min_size`.
@@ -97,16 +89,22 @@ def into_clusters(
     return labels, lam
 
 
-def _improved(
-    problem: Problem, refiner: Refiner, k: int, start: Labels, run: Run
-) -> tuple[float, Labels]:
-    """Return F and the labels, after polishing, two tries at re-seeding, and moving regions."""
-    labels, lam = refiner.polish(problem, start.copy(), run), refiner.lam
-    for _ in range(2):
-        other = refiner.polish(problem, reseed(problem, labels, k, run), run)
-        labels = min(labels, other, key=lambda labels: problem.objective(labels, lam))
-    found = move_regions(problem, labels, lam, k)
-    return found.objective(lam), renumber(found.labels)
+def _potts_lam(task: Task, family: Family, blended: Problem, labels: Labels) -> float:
+    """Return the variance times `edge_log_odds`, scaled for correlation, columns and degree."""
+    problem, batches = family.problem, task.batches
+    variance = _variance(problem, labels) or 1
+    inflation = batches.inflation(problem.residuals(labels), labels, variance, count(labels))
+    factor = inflation ** (1 - batches.degree_growth) * problem.d ** (tuning.COLUMN_POWER / 2)
+    factor *= tuning.LAM_MARGIN * edge_log_odds(problem, labels) / typical_degree(problem)
+    is_normal = isinstance(problem.kind, GaussianCost)
+    return factor * (family.noise if is_normal else _variance(blended, labels))
+
+
+def _improved(problem: Problem, refiner: Refiner, start: Labels, run: Run) -> tuple[float, Labels]:
+    """Return F and the labels, after polishing them and moving whole regions."""
+    labels = refiner.polish(problem, start.copy(), run)
+    found = move_regions(problem, labels, refiner.lam, refiner.cap)
+    return found.objective(refiner.lam), renumber(found.labels)
 
 
 def _are_far_apart(problem: Problem, labels: Labels) -> bool:
@@ -118,21 +116,6 @@ def _are_far_apart(problem: Problem, labels: Labels) -> bool:
     nearest = scipy.spatial.KDTree(values).query(values, 2)[0][:, 1].min()
     variance = 2 * misfit / (problem.mass.mean(axis=1).sum() or 1) / problem.d**0.5
     return bool(nearest**2 > 2 * tuning.CLEAR_STEP_DEVIATIONS**2 * variance)
-
-
-def _start(family: Family, rough: Labels, run: Run) -> tuple[Problem, Labels]:
-    """Return the problem to solve, and a k-means partition with as many clusters as `rough`.
-
-    In that problem, values are blended with their neighbours' by the share of the signal's variance
-    that is noise.
-    """
-    problem = family.problem
-    blended, total_variance = problem, _variance(problem, problem.constant())
-    if not problem.kind.extra and total_variance:
-        blended = _blended(problem, min(1, family.noise / total_variance))
-    labels = renumber(kmeans(blended, count(rough), run, KMEANS_STARTS))
-    # Blending may make too many values equal.
-    return blended, labels if count(labels) == count(rough) else rough
 
 
 def keeps_clusters(found: Labels, start: Labels) -> bool:
@@ -149,13 +132,17 @@ def _variance(problem: Problem, labels: Labels) -> float:
     return 2 * problem.objective(labels, 0) / entries
 
 
-def _blended(problem: Problem, share: float) -> Problem:
-    """Move each value this share of the way to the mean of itself and its neighbours.
+def _blended(family: Family) -> Problem:
+    """Move each value towards the mean around it, by the share of the variance that is noise.
 
     Clusters can then be told apart even if they differ only in their proportions of several kinds
     of node. A hub has no more influence than any other neighbour. If neighbours are no more alike
     than chance would make them, nothing is moved.
     """
+    problem = family.problem
+    if problem.kind.extra or not (variance := _variance(problem, problem.constant())):
+        return problem
+    share = min(1, family.noise / variance)
     adjacency, mass, values = problem.csr.to_scipy(), problem.mass, problem.values
     totals = adjacency @ mass
     neighbour_means = adjacency @ (mass * values) / np.where(totals > 0, totals, 1)

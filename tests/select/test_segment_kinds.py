@@ -199,3 +199,11 @@ def test_a_spike_near_an_end_leaves_the_nodes_beyond_it_alone(at):
     signal[at] = 20
     fit = gtf.segment(gtf.Graph.grid(200), signal, loss="robust")
     assert fit.n_regions == 1 and np.flatnonzero(fit.outliers[[0, 1, 2, -3, -2, -1]]).size == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_count_of_clusters_keeps_rare_levels_apart_and_common_ones_whole(seed):
+    random = rng(seed)
+    levels = np.repeat(random.choice(5, 3000, p=[0.01, 0.04, 0.15, 0.5, 0.3]), 3)
+    fit = gtf.segment(grid(9000), levels + random.normal(0, 0.22, 9000), n_clusters=5)
+    assert np.sort(fit.centers) == pytest.approx(range(5), abs=0.15)
