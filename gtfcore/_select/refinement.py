@@ -11,7 +11,7 @@ import numpy as np
 from .._core.kinds import SQUARED
 from .._core.model import Model
 from .._core.partition import Partition
-from .._core.problem import Problem, count, project, renumber
+from .._core.problem import Problem, count, overlay, project, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import moves
@@ -27,7 +27,7 @@ from .._search.sizes import Sizes
 from . import tuning
 from .clustering import into_clusters, keeps_clusters
 from .lams import edge_log_odds
-from .robustness import for_count, is_robust, outliers_of, robust_model
+from .robustness import for_count, is_robust, outliers_of, robust_model, spikes_are_regions, with_spikes
 from .selection import Selection
 from .task import Task
 from .visibility import visible
@@ -68,6 +68,10 @@ def refine(task: Task, chosen: Selection, wish: Wish, run: Run) -> Segmentation:
         labels, lam = _in_clusters(task, chosen, wish, cap, run)
     else:
         labels, cap = _at_scale(task, chosen, wish, run)
+        if wish.scale < 1 and not (cap or wish.sizes) and spikes_are_regions(task, chosen, lam):
+            problem = family.model.problem(with_spikes(task, family))
+            apart = overlay(labels, (problem.singletons() + 1) * task.despiked.spikes)
+            labels = renumber(move_regions(problem, apart, lam, None).labels)
     model, outliers = family.model, None
     if is_robust(task, chosen):
         model = robust_model(chosen)

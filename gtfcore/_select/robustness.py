@@ -15,6 +15,7 @@ from .._search.hierarchy import Tree
 from .._stats.outliers import outlier_price
 from . import tuning
 from .family import Family
+from .lams import typical_degree
 from .selection import Selection
 from .task import Task
 
@@ -37,10 +38,21 @@ def robust_model(chosen: Selection) -> Model:
     return replace(family.model, loss="robust", price=outlier_price(variance, family.signal.d))
 
 
+def spikes_are_regions(task: Task, chosen: Selection, lam: float) -> bool:
+    """Whether lam is so low that a node costs less as a region than as an outlier."""
+    cost = lam * (typical_degree(chosen.family.signal) + chosen.family.region_price)
+    return is_robust(task, chosen) and cost < robust_model(chosen).price
+
+
+def with_spikes(task: Task, family: Family) -> Problem:
+    """Return the family's signal as it was before its spikes were levelled."""
+    assert family.whitening is not None
+    return replace(task.plain.transformed(family.whitening), csr=family.signal.csr)
+
+
 def outliers_of(task: Task, family: Family, labels: Labels, price: float) -> Mask:
     """Mark the nodes whose misfit exceeds the price, unless that would leave a cluster empty."""
-    assert family.whitening is not None
-    whole = family.model.problem(task.plain.transformed(family.whitening))
+    whole = family.model.problem(with_spikes(task, family))
     outliers = np.zeros(whole.n, bool)
     for _ in range(3):  # each round's centres are less swayed by outliers that were not spikes
         far = whole.misfits(labels, family.problem.without(outliers).aggregate(labels)) > price
@@ -57,8 +69,7 @@ def for_count(task: Task, chosen: Selection, default: Labels, k: int, run: Run) 
     """
     family, problem = chosen.family, chosen.tree.problem
     if count(default) <= k:
-        assert family.whitening is not None
-        raw = task.plain.transformed(family.whitening)
+        raw = with_spikes(task, family)
         if 1.5 * count(default) <= k:
             default = _without_faint_steps(problem, default, max(chosen.variance, family.floor))
         return family.model.problem(replace(raw, csr=problem.csr.within(default)))

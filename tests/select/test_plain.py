@@ -364,3 +364,11 @@ def test_crowded_beds_with_soft_edges_are_no_smooth_field(seed):
     rng = np.random.default_rng(seed)
     beds = ndimage.gaussian_filter1d(rng.normal(size=60).repeat(rng.integers(3, 30, 60)), 1.5)
     assert 30 < len(breakpoints(beds + rng.normal(0, 0.05, len(beds)))) < 60
+
+
+def test_a_low_enough_scale_makes_regions_of_spikes():
+    series = np.repeat([0.0, 8], 300) + noise(0, 600)
+    series[[100, 200, 450]] += 60
+    tree = gtf.hierarchy(gtf.Graph.grid(600), series)
+    assert tree.cut(scale=0.5).breakpoints.tolist() == [300]
+    assert {100, 101, 200, 201, 300, 450, 451} <= set(tree.cut(scale=0.01).breakpoints)
