@@ -57,24 +57,27 @@ def into_clusters(
     k = count(labels)
     if k == 1 or (not sizes and _are_far_apart(problem, labels)):
         return labels, 0.0
-    blended = _blended(family)
+    blended = _blended(family) if task.is_network else problem
     many = renumber(kmeans(blended, SURPLUS_CLUSTERS * k, run))
     labels = many if count(many) >= k else labels  # blending may make too many values equal
     for most in (SURPLUS_CLUSTERS * k // 2, k, k):
         lam, moved = scale * _potts_lam(task, family, blended, labels), labels.copy()
         moves.icm(blended, moved, count(labels), lam)
         moved = renumber(moved)
-        labels = merge_closest(blended, moved if count(moved) >= k else labels, most, lam)
+        labels = merge_closest(
+            blended, moved if keeps_clusters(moved, labels, k) else labels, most, lam
+        )
     run.report(0.5)
 
     starts = [labels] + [winner] * (count(winner) == k)
     plan = effort.plans["network" if task.is_network else "mesh"]
-    lam, estimate = 0.0, scale * _potts_lam(task, family, blended, labels)
+    # A start that only splits the noise gives a lam so low that it would beat a true winner.
+    lam, estimate = 0.0, scale * max(_potts_lam(task, family, blended, x) for x in starts)
     # Too high a lam empties some clusters, and a lower one is then tried.
     for tried in (estimate, estimate / 3, estimate / 3**2):
         improve = partial(_improved, blended, Refiner(tried, k, plan))
         found = min(run.quiet().map(improve, starts), key=itemgetter(0))[1]
-        if keeps_clusters(found, labels):
+        if any(keeps_clusters(found, x, k) for x in starts):
             labels, lam = found, tried
             break
 
@@ -118,13 +121,13 @@ def _are_far_apart(problem: Problem, labels: Labels) -> bool:
     return bool(nearest**2 > 2 * tuning.CLEAR_STEP_DEVIATIONS**2 * variance)
 
 
-def keeps_clusters(found: Labels, start: Labels) -> bool:
-    """Whether `found` has as many clusters as `start`, with at least half the label entropy.
+def keeps_clusters(found: Labels, start: Labels, k: int) -> bool:
+    """Whether `found` has k clusters or more, and at least half the label entropy of `start`.
 
     The second test fails where clusters survive only as tiny islands.
     """
     after, before = (entropy(np.bincount(labels).astype(float)) for labels in (found, start))
-    return count(found) == count(start) and 2 * after >= before
+    return count(found) >= k and 2 * after >= before
 
 
 def _variance(problem: Problem, labels: Labels) -> float:
@@ -135,9 +138,9 @@ def _variance(problem: Problem, labels: Labels) -> float:
 def _blended(family: Family) -> Problem:
     """Move each value towards the mean around it, by the share of the variance that is noise.
 
-    Clusters can then be told apart even if they differ only in their proportions of several kinds
-    of node. A hub has no more influence than any other neighbour. If neighbours are no more alike
-    than chance would make them, nothing is moved.
+    In a network, that mean says more about a node's cluster than its own value does. A hub has no
+    more influence than any other neighbour. If neighbours are no more alike than chance would make
+    them, nothing is moved.
     """
     problem = family.problem
     if problem.kind.extra or not (variance := _variance(problem, problem.constant())):

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .._core.problem import Problem, count, project, renumber
+from .._core.problem import Problem, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
-from .._search.effort import QUICK_FIT
 from .._search.kmeans import kmeans
-from .._search.minimize import minimize
 from .._search.networks import blurred
 from .._search.refine import move_regions
 from . import tuning
@@ -19,7 +17,7 @@ from .criterion import Fits
 from .family import Family
 from .lams import edge_log_odds, short_of_merging
 from .scoring import fits_of
-from .sharing import caps, clusterings, has_passed_minimum
+from .sharing import caps, has_passed_minimum
 
 
 class Communities(NamedTuple):
@@ -49,14 +47,6 @@ def communities(
         found += run.map(with_cap, all_caps[at : at + 2])
         if has_passed_minimum(list(map(_length, found))):
             break
-    # Where the edges say more than the values, an uncapped search finds communities that k-means
-    # would mix.
-    groups = renumber(minimize(problem, lam, None, QUICK_FIT, run))
-    if 2 * count(groups) < problem.n:
-        merged = [project(x, groups) for x in clusterings(problem.contract(groups), most, lam, run)]
-        found += run.map(
-            lambda labels, run: scored(labels, lam), merged + [groups] * (count(groups) <= most)
-        )
     return min([scored(problem.constant(), lam), *found], key=_length)
 
 

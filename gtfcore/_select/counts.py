@@ -45,9 +45,8 @@ def count_families(task: Task, whitening: Floats | None) -> list[Family]:
     """Return the Poisson and multinomial families, or those of them that suit the data.
 
     The values must be whole counts, and neighbours must differ by a third to three times the
-    variance that chance would give. These families have no robust loss, so none is returned if
-    spikes add more variance than the noise does. They can be compared with the Gaussian family that
-    has this `whitening`.
+    variance that chance would give. They can be compared with the Gaussian family that has this
+    `whitening`.
     """
     plain, offset = task.plain, task.offset
     sample = POISSON.problem(plain.without_graph(plain.rows[sample_nodes(plain, 0)]), offset)
@@ -63,18 +62,14 @@ def count_families(task: Task, whitening: Floats | None) -> list[Family]:
     ):
         kinds.append(_as_shares(rates))
     dispersions = [noise_variance(kind) or 1 for kind in kinds]
-    if not any(is_plausible := [1 / 3 < noise < 3 for noise in dispersions]):
-        return []
-    despiked = task.despiked.problem.values
-    expected = plain.mass * (despiked + offset)
-    spike_squares = (plain.mass * (plain.values - despiked)) ** 2 / (1 + expected)
-    if dispersions[0] < spike_squares.mean() or not are_counts(rates):
-        return []
-    if (plain.mass * rates.values).max() <= 1 and len(kinds) == 1:  # yes or no, not how many
+    if not any(is_plausible := [1 / 3 < noise < 3 for noise in dispersions]) or not are_counts(
+        rates
+    ):
         return []
     constant = 0 if whitening is None else _saturated(rates) - _gaussian_constant(plain, whitening)
-    if n_spikes := np.count_nonzero(spike_squares):  # the Gaussian family has yet to describe them
-        constant -= n_spikes * (1 + math.log(spike_squares.size / n_spikes))
+    # The Gaussian family has yet to say where its spikes are.
+    if n_spikes := np.count_nonzero(plain.values != task.despiked.problem.values):
+        constant -= n_spikes * (1 + math.log(plain.values.size / n_spikes))
     found = [replace(Family.of(POISSON, rates, dispersions[0]), constant=constant)]
     if len(kinds) > 1:
         # The multinomial takes each row's sum as given, so it must also pay to describe the sums.

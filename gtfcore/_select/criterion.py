@@ -83,10 +83,9 @@ class Criterion(NamedTuple):
         """Return C less that of the settled fit."""
         return self.length(fits, temperature) - self.length(self.settled)
 
-    def speck_lam(self, variance: float, boundary: float, temperature: float = 1) -> float:
-        """Return the lam at which F charges a region with this boundary what C does."""
-        nats = temperature ** (1 - self.degree_growth) * self.per_cut * boundary
-        nats += temperature * (np.log(self.n) + self.columns)
+    def speck_lam(self, variance: float, boundary: float) -> float:
+        """Return the lam at which F charges a region with this boundary what C does at T = 1."""
+        nats = self.per_cut * boundary + np.log(self.n) + self.columns
         return float(variance * self.redundancy * nats) / float(boundary)
 
     def _freedom(self, fits: Fits) -> Numbers:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from .._core.kinds import GaussianCost, PoissonCost
 from .._core.model import Model
 from .._core.problem import Problem

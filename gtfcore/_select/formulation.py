@@ -67,7 +67,7 @@ def normal(plain: Problem, share: float = FIT_BLUR_SHARE, extra: Floats | float 
     """
     differences = Differences.of(around_data(plain)[0])
     variances = jump_variances(replace(differences, mass=(differences.mass > 0) / 2))
-    variances = np.maximum(variances, differences.smallest ** 2 / 2)
+    variances = np.maximum(variances, differences.smallest**2 / 2)
     spans = np.array([np.ptp(column) ** 2 for column in plain.values.T])
     variances = np.where(variances, variances, np.where(spans, spans, 1))
     variances = np.maximum(variances, MIN_VARIANCE_PER_SQUARED_RANGE * spans)

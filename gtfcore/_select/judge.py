@@ -71,9 +71,7 @@ class Judge:
         if not problem.kind.is_likelihood:
             jumps = Differences.at_random(_sampled_residuals(tree, leaves, level, labels))
             spread_floor = tuning.SPREAD_FLOOR * jump_variances(jumps).mean() / problem.n**0.5
-            # Where boundaries are dense, they make the noise seem louder than it is.
-            most = tuning.NOISE_FLOOR * criterion._replace(floor=0, rounding=0).variance(settled)
-            family = replace(family, floor=max(min(family.floor, most), spread_floor) or 1)
+            family = replace(family, floor=max(family.floor, spread_floor))
         criterion = criterion._replace(floor=family.floor, degree_growth=task.batches.degree_growth)
 
         # No temperature makes a much finer cut win than the best one in independent noise. In a
@@ -143,12 +141,9 @@ def staircase_risks(ladder: Ladder, settled_boundary: float) -> Floats:
     """Return δ for each cut.
 
     A staircase loses steps steadily as the height rises, but true steps survive a much greater one.
-    So the risk falls with the share of the boundary that is kept, both for a cut and for those on
-    the way to that height.
+    So the risk falls with the share of the boundary that is kept.
     """
     boundary = np.maximum(0, ladder.boundary - settled_boundary)
     last = np.searchsorted(ladder.low, tuning.PERSISTENCE_RATIO * ladder.low, "right") - 1
     kept = boundary[last] / np.maximum(boundary, 1e-300) * (1 - 1 / ladder.regions)
-    places = np.arange(len(last))
-    covers = (places[:, None] <= places) & (places <= last[:, None])
-    return np.where(covers, ((1 - kept) / tuning.STAIRCASE_LOSS)[:, None], 1).min(axis=0, initial=1)
+    return np.minimum(1, (1 - kept) / tuning.STAIRCASE_LOSS)

@@ -38,8 +38,8 @@ def mixture_size(judge: Judge, gain: float, run: Run) -> int | None:
     family, problem, n = judge.family, judge.family.problem, judge.criterion.n
     variance = judge.criterion.variance(judge.criterion.settled)
     # A smooth signal is discounted, as its skewed values can also pass for levels that neighbours
-    # share. The first term is 1 less the correlation between neighbours.
-    weight = n * max(0, family.jump_variance / variance - tuning.MIN_ROUGHNESS)
+    # share. The ratio is 1 less the correlation between neighbours.
+    weight = n * family.jump_variance / variance
     best_gain, size = max(math.log(n), gain), None
     # The gain per node is bounded, since no levels can explain the noise.
     gain_bound = problem.d / 2 * math.log(variance / (tuning.NOISE_FLOOR * family.noise))

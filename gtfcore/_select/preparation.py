@@ -56,10 +56,10 @@ def plainest_families(task: Task, run: Run) -> Iterator[Family]:
 
 
 def _is_damped(problem: Problem, matrix: Floats) -> bool:
-    """Whether the signal's own share of the whitening amounts to a whole column's noise."""
+    """Whether the signal's own share of the whitening outweighs the noise in some direction."""
     jumps = Differences.at_random(problem).scaled @ matrix
     spread = float(np.vdot(jumps, jumps)) / max(1, len(jumps)) - matrix.shape[1]
-    return tuning.WHITENING_SHARE * spread > 1
+    return tuning.WHITENING_SHARE * spread > 1 / 2
 
 
 def _gaussian(task: Task, matrix: Floats, by_contrast: bool, run: Run) -> Family:

@@ -102,12 +102,6 @@ def _share_clear(
     is_seen = (regions.mass[tails] > 0) & (regions.mass[heads] > 0)
     steps = is_seen * (regions.values[tails] - regions.values[heads]) ** 2
     noise = (variances[tails] + variances[heads]) / 2 + 1e-20 * steps.max() + 1e-300
-    squares = steps.sum(axis=1)
     is_clear = (steps / noise).sum(axis=1) > tuning.CLEAR_STEP_DEVIATIONS**2 * leaves.d**0.5
     has_speck = np.minimum(sizes[tails], sizes[heads]) <= speck
-    if (
-        squares.min(where=has_speck, initial=np.inf)
-        < squares.min(where=~has_speck, initial=np.inf) / 16
-    ):
-        return 0.0
     return float(np.mean(is_clear & ~has_speck))

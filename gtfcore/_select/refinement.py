@@ -27,7 +27,14 @@ from .._search.sizes import Sizes
 from . import tuning
 from .clustering import into_clusters, keeps_clusters
 from .lams import edge_log_odds
-from .robustness import for_count, is_robust, outliers_of, robust_model, spikes_are_regions, with_spikes
+from .robustness import (
+    for_count,
+    is_robust,
+    outliers_of,
+    robust_model,
+    spikes_are_regions,
+    with_spikes,
+)
 from .selection import Selection
 from .task import Task
 from .visibility import visible
@@ -108,8 +115,6 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
     found = None if cap else solve_chains(problem, lam, patience)
     smoothing = tuning.SMOOTHING_LAM * lam
     labels = found.labels if found else on_levels(tree, labels, n_regions, smoothing, BAND, run)
-    if family.model.order and not found and not wish.sizes:  # a speck could tilt to fit any rim
-        labels = absorb(problem, labels, lam, cap, specks)
     if not family.signal.kind.is_likelihood and not task.is_network and not chosen.is_clean:
         values = replace(family.signal, csr=task.plain.csr)
         seen = visible(
@@ -168,19 +173,13 @@ def _in_clusters(
 ) -> tuple[Labels, float]:
     """Return k clusters and their lam.
 
-    A winner that already has k clusters is only refined, provided that it leaves little but
-    independent noise. Otherwise the clusters are fitted afresh.
+    In a network, a winner that already has k clusters is only refined, provided that edges keep
+    within them. Otherwise they may only be the tails of the values' distribution.
     """
-    family = chosen.family
     start = chosen.tree.dendrogram.cut(chosen.lam) if chosen.clusters is None else chosen.clusters
-    is_trusted = chosen.inflation < tuning.MAX_TRUSTED_INFLATION
-    # In a network, edges must keep within the clusters, or those may only be the tails of the
-    # values' distribution.
-    if task.is_network:
-        is_trusted = edge_log_odds(family.problem, start) > 1
-    if count(start) == k and is_trusted:
+    if task.is_network and count(start) == k and edge_log_odds(chosen.family.problem, start) > 1:
         labels = _at_scale(task, chosen._replace(clusters=start), wish, run.quiet())[0]
-        if keeps_clusters(labels, start):
+        if keeps_clusters(labels, start, k):
             return labels, wish.scale * chosen.lam
     return into_clusters(
         task, chosen, k, bool(wish.n_clusters), start, wish.scale, wish.sizes, wish.effort, run

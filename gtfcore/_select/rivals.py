@@ -72,7 +72,6 @@ class Rivals(NamedTuple):
             risks = risks / 2 if family.model.contrast else risks
             excesses = criterion.excess(fits, judge.temperature(inflations, risks))
             excesses += margin + math.log(criterion.n)
-            excesses -= tuning.SLOPE_SHARE * flat.excess
             if task.order != 1:
                 excesses[fits.overhead == 0] = np.inf  # no region has a slope
         else:

@@ -114,8 +114,7 @@ def _selection(judge: Judge, tree: Tree, best: Candidate, run: Run) -> Selection
             tree = Tree.of(tree.problem, plainest.noise, 0, run.quiet(), best.leaves)
         tree = tree.topped(family.problem, best.leaves, best.tree.dendrogram)
     boundary = least_boundary(plainest.signal) + plainest.region_price
-    temperature = best.inflation if best.excess < 0 else 1
-    lam = stable_lam(best.cut, judge.criterion.speck_lam(best.variance, boundary, temperature))
+    lam = stable_lam(best.cut, judge.criterion.speck_lam(best.variance, boundary))
     return Selection(family, tree, lam, best.variance, best.inflation, best.clusters)
 
 

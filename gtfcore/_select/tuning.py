@@ -33,8 +33,6 @@ SPREAD_FLOOR = 0.35
 # Slopes and variances fit correlated residuals better by chance. So they must win by up to this
 # share of n d / 2 nats, the more so the higher that correlation is.
 RIVAL_MARGIN = 0.5
-# Slopes must also win by this share of the best flat cut's gain, so that a near tie stays flat.
-SLOPE_SHARE = 0.02
 # The share of the normal loss's gain that counts in `segment`. More draws boundaries at smaller
 # changes of variance.
 VARIANCE_CREDIT = 0.4
@@ -50,9 +48,6 @@ PERSISTENCE_RATIO = 9.0
 STAIRCASE_LOSS = 0.25
 # A cut whose variance inflation is below this is taken to leave only independent noise.
 MAX_TRUSTED_INFLATION = 2.0
-# A mixture gets no credit unless 1 minus the correlation between neighbours exceeds this. That
-# keeps it from breaking up a smooth signal.
-MIN_ROUGHNESS = 0.1
 # A signal in which no cut wins is crowded, and not smooth, if its jumps have this many times a
 # Gaussian's kurtosis, and a cut repays this share of its cost.
 CROWDED_KURTOSIS = 2.5

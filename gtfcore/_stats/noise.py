@@ -70,7 +70,9 @@ def noise_variances(problem: Problem) -> list[float]:
     if problem.d > 1:
         lengths = np.sqrt(np.einsum("ij,ij->i", differences.scaled, differences.scaled))[:, None]
         shares = 1 / (differences.mass > 0).sum(axis=1, keepdims=True)
-        by_rows = jump_variances(Differences(differences.ends, shares, lengths), quantiles, problem.d)
+        by_rows = jump_variances(
+            Differences(differences.ends, shares, lengths), quantiles, problem.d
+        )
         variances = np.maximum(variances, by_rows[:, 0])
     # A plane that is fitted across a boundary adds jumps of its own, so the flat estimate may be
     # lower.

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.types import Floats
 from .differences import JUMP_SAMPLE_SIZE, Differences, sample_nodes
-from .noise import MAX_NOISE_JUMP_DEVIATIONS, jump_variances, rounding_variances
+from .noise import MAX_NOISE_JUMP_DEVIATIONS, jump_variances
 
 # Mixing the columns loses each row that has a gap. If a larger share of the rows than this have
 # gaps, the columns are only scaled.
@@ -51,9 +51,6 @@ def whitening(
     complete = int(np.count_nonzero(observed.all(axis=1)))
     has_gaps = complete < (1 - MAX_INCOMPLETE_ROW_SHARE) * np.count_nonzero(observed.any(axis=1))
     if len(deviations) > max_columns and not has_gaps:
-        # A column such as a rare word's count has very little variance. Scaled by that alone, a
-        # single node would make a principal component, so the rounding variance is added.
-        scales /= np.sqrt(1 + scales**2 * rounding_variances(Differences.of(problem)))
         matrix = _principal_axes(problem, mean, scales, int(max_columns) // 3)
         return matrix @ whitening(problem.transformed(matrix), share, may_mix)
     matrix = np.diag(scales)[:, varies]
