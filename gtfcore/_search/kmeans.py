@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._core.problem import Problem
+from .._core.problem import Problem, count, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._kernels.centers import nearest
@@ -46,6 +46,18 @@ def kmeans(problem: Problem, k: int, run: Run, tries: int = 1) -> Labels:
     return assign(problem, centers)[0]
 
 
+def topped_up(problem: Problem, labels: Labels, k: int) -> Labels:
+    """Make the worst-fitting rows new centres, until there are k clusters or no more can be had."""
+    while (found := count(labels)) < k:
+        centers = problem.aggregate(labels)
+        worst = np.argsort(problem.misfits(labels, centers), kind="stable")[found - k :]
+        more = renumber(assign(problem, np.vstack([centers, problem.rows[worst]]))[0])
+        if count(more) <= found:
+            break
+        labels = more
+    return labels
+
+
 def assign(problem: Problem, centers: Floats) -> tuple[Labels, Floats]:
     """Return each node's nearest centre, and its misfit there."""
     if not _suits_a_tree(problem, len(centers)):
@@ -54,10 +66,10 @@ def assign(problem: Problem, centers: Floats) -> tuple[Labels, Floats]:
     return labels.astype(np.int32), 0.5 * problem.mass[:, 0] * distances**2
 
 
-def draw(odds: Floats, count: int, run: Run) -> Labels:
-    """Draw `count` positions in proportion to `odds`."""
+def draw(odds: Floats, size: int, run: Run) -> Labels:
+    """Draw `size` positions in proportion to `odds`."""
     totals = np.cumsum(odds)
-    found = np.searchsorted(totals, run.rng.random(count) * totals[-1], side="right")
+    found = np.searchsorted(totals, run.rng.random(size) * totals[-1], side="right")
     return np.minimum(found, len(odds) - 1).astype(np.int32)
 
 

@@ -14,9 +14,9 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import moves
 from .._search.effort import Effort
-from .._search.kmeans import kmeans
+from .._search.kmeans import kmeans, topped_up
 from .._search.min_size import enforce_min_size
-from .._search.networks import merge_closest
+from .._search.networks import MAX_PAIRWISE_MERGES, merge_closest
 from .._search.refine import Refiner, move_regions
 from .._search.region_count import Infeasible, into_regions
 from .._search.sizes import Sizes
@@ -51,16 +51,16 @@ def into_clusters(
     be fewer clusters.
     """
     family, problem = chosen.family, chosen.family.problem
-    labels = renumber(kmeans(problem, k, run, 2))
+    labels = topped_up(problem, renumber(kmeans(problem, k, run, 2)), k)
     if is_told and count(labels) < k:
         raise Infeasible(proven=False)
     k = count(labels)
     if k == 1 or (not sizes and _are_far_apart(problem, labels)):
         return labels, 0.0
     blended = _blended(family) if task.is_network else problem
-    many = renumber(kmeans(blended, SURPLUS_CLUSTERS * k, run))
+    many = renumber(kmeans(blended, min(SURPLUS_CLUSTERS * k, k + MAX_PAIRWISE_MERGES), run))
     labels = many if count(many) >= k else labels  # blending may make too many values equal
-    for most in (SURPLUS_CLUSTERS * k // 2, k, k):
+    for most in (max(k, count(labels) // 2), k, k):
         lam, moved = scale * _potts_lam(task, family, blended, labels), labels.copy()
         moves.icm(blended, moved, count(labels), lam)
         moved = renumber(moved)

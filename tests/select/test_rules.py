@@ -129,6 +129,11 @@ def test_two_clusters_are_the_object_and_its_background_in_correlated_noise():
         assert agreement(square.ravel(), on_image(image, n_clusters=2).labels) > 0.99
 
 
+def test_a_thousand_clusters_are_found_if_there_are_that_many_values():
+    image = np.random.default_rng(0).poisson(6, (90, 90, 3))
+    assert on_image(image, n_clusters=1000, loss="squared").n_clusters == 1000
+
+
 def test_a_count_of_regions_is_not_spent_on_patches_of_outliers():
     random = np.random.default_rng(0)
     points = random.random((4000, 2))
@@ -200,3 +205,11 @@ def test_sparse_events_in_many_columns_are_noise():
     random = np.random.default_rng(0)
     events = (random.random((900, 30)) < 0.2) + random.normal(0, 0.01, (900, 30))
     assert noise_variance(problem_of(grid(900), events)) == pytest.approx(0.2 * 0.8, rel=0.2)
+
+
+def test_a_count_of_communities_keeps_the_ones_that_were_found():
+    scores = []
+    for random in randoms():
+        data = block_model([300] * 5, p=0.02, q=0.003, d=20, noise=2.5, random_state=random)
+        scores.append(agreement(data.labels, gtf.segment(data.graph, data.signal).labels))
+    assert np.mean(scores) > 0.7
