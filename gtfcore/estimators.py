@@ -12,10 +12,11 @@ from ._api.denoise import denoise
 from ._api.path import default_fits
 from ._api.request import Request, read_formulation
 from ._core.types import Floats, Integers
-from ._input.cells import is_null, real_array
+from ._input.cells import is_array_like, real_array
 from ._input.graph import Graph, as_graph
+from ._input.labelled import Labelled
 from ._input.labels import check_class_names
-from ._input.libraries import fill_values
+from ._input.libraries import is_xarray
 from ._input.options import Seed, optional, read_count, running
 from ._results.fit import Fit
 
@@ -326,14 +327,12 @@ class TrendFilterClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
         >>> TrendFilterClassifier(n_neighbors=1).fit(X, y).transduction_.tolist()
         ['low', 'low', 'high', 'high']
         """
-        if isinstance(y, list | tuple) and any(isinstance(label, str) for label in y):
-            y = np.array(y, object)  # otherwise NumPy would turn -1 into text
-        if isinstance(y, np.ma.MaskedArray):
-            y = np.where(
-                np.ma.getmaskarray(y), -1, y.data.astype(int if y.dtype.kind in "iu" else object)
-            )
+        if y is not None and is_array_like(y) and (given := Labelled.of(y, "y")).shape:
+            y, unknown = np.ma.getdata(given.values), given.missing | (given.values == "")
+            if unknown.any() and (y.dtype.kind != "f" or np.ma.is_masked(given.values)):
+                y = np.where(unknown, -1, y.astype(int if y.dtype.kind in "iu" else object))
         X, y = validate_data(self, _masked_as_nan(X), y, accept_sparse="csr", dtype=np.float64)
-        known = np.array([not is_null(label) and label != -1 for label in y.tolist()])
+        known = np.array([label != -1 for label in y.tolist()])
         if not known.any():
             raise ValueError("y is -1 throughout; give the class of at least one sample")
         check_classification_targets(y[known])
@@ -420,7 +419,7 @@ class TrendFilterClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
 
 def _masked_as_nan(X: Any) -> Any:
     """Turn masked entries into NaN, so that scikit-learn refuses them and does not use them."""
-    return real_array(X, "X") if isinstance(X, np.ma.MaskedArray) or fill_values(X) else X
+    return real_array(X, "X") if isinstance(X, np.ma.MaskedArray) or is_xarray(X) else X
 
 
 def _graph(X: Any, connectivity: Any, n_neighbors: int, n_threads: int | None) -> Graph:

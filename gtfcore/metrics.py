@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._core.types import Floats, Mask
-from ._input.cells import real_array
-from ._input.containers import aligned
 from ._input.graph import as_graph
-from ._input.libraries import columns_of, indexes_of, is_pandas, is_xarray, loaded
+from ._input.labelled import Labelled
 from ._input.options import read_number
-from ._input.per_node import check_order, read_per_node
+from ._input.per_node import read_numbers
 
 __all__ = ["BoundaryRecovery", "boundary_recovery", "snr"]
 
@@ -84,19 +81,17 @@ def snr(truth: Any, estimate: Any) -> float:
     >>> round(gtf.metrics.snr([3, 4], [3, 4.5]), 6)
     20.0
     """
-    truth, estimate = loaded(truth, "truth"), loaded(estimate, "estimate")
-    if is_pandas(truth) and is_pandas(estimate):
-        truth, estimate = truth.align(estimate)
-    own, other = (dict(columns_of(x) or []) for x in (truth, estimate))
-    if own.keys() == other.keys() and list(own) != list(other):
-        estimate = np.column_stack([real_array(other[title], "estimate") for title in own])
-    if is_xarray(truth) and is_xarray(estimate):
-        estimate = aligned(estimate, truth.dims, indexes_of(truth))
-    if isinstance(truth, Mapping) and isinstance(estimate, Mapping):
-        if truth.keys() != estimate.keys():
-            raise ValueError("truth and estimate have different keys; give both the same nodes")
-        truth, estimate = list(truth.values()), [estimate[node] for node in truth]
-    true, guess = real_array(truth, "truth"), real_array(estimate, "estimate")
+    first = Labelled.of(truth, "truth").numbers("truth")
+    second = Labelled.of(estimate, "estimate").numbers("estimate")
+    if first.dims == () == second.dims or first.kind == second.kind:
+        second = second.aligned(first.dims, first.labels, "estimate")
+    if first.kind == second.kind != "array" and any(
+        list(first.labels[axis]) != list(second.labels[axis])
+        for axis in first.labels.keys() & second.labels.keys()
+        if not first.dims
+    ):
+        raise ValueError("truth and estimate have different keys; give both the same nodes")
+    true, guess = first.values, second.values
     if true.shape != guess.shape:
         raise ValueError(
             f"truth has shape {true.shape} and estimate {guess.shape}; make them alike"
@@ -148,9 +143,8 @@ def boundary_recovery(graph: Any, truth: Any, estimate: Any, *, tol: float = 0) 
     """
     checked = as_graph(graph)
     tails, heads = checked.edges.T
-    true_values, form = read_per_node(truth, checked, graph, "truth")
-    estimated, other = read_per_node(estimate, checked, graph, "estimate", beside=form)
-    check_order(other, form, "estimate", refuse=False)
+    true_values, form = read_numbers(truth, checked, graph, "truth")
+    estimated = read_numbers(estimate, checked, graph, "estimate", form)[0]
 
     def cuts(values: Floats, name: str, tol: float) -> Mask:
         if not np.isfinite(values).all():

@@ -16,7 +16,7 @@ from .._input.data import Data
 from .._input.losses import read_data, read_loss
 from .._input.names import find
 from .._input.options import read_number
-from .._input.per_node import check_order, read_per_node
+from .._input.per_node import read_numbers
 from .._kernels.objective import cut_weight, fit_term, uneven_weight
 from .._results.fit import Fit
 from .._results.shapes import effective_data, objective_problem, reweighted
@@ -117,8 +117,7 @@ def _read_estimate(estimate: Any, data: Data, source: Any) -> Floats:
     d = data.problem.d
     if data.classes is not None and np.shape(estimate) == data.form.shape:
         raise ValueError(f"estimate must have a share for each of the {d} classes; or pass the Fit")
-    values, form = read_per_node(estimate, data.graph, source, "estimate", beside=data.form)
-    check_order(form, data.form, "estimate")
+    values, form = read_numbers(estimate, data.graph, source, "estimate", data.form)
     if values.shape[1] != d:
         raise ValueError(f"estimate has {values.shape[1]} columns, but signal has {d}")
     order = find(data.titles, form.titles)

@@ -10,10 +10,9 @@ import dask.array as da
 import numpy as np
 
 from .._core.types import Ids, Integers, Labels
-from .._input.basics import warn
-from .._input.containers import read_axis
 from .._input.grids import Grid, Stencil
-from .._input.pitfalls import channel_like_axis
+from .._input.layout import check_no_channels, read_axis
+from .._input.libraries import is_xarray
 from .chunks import block_shape, compact_order, cuts, read_array
 from .job import Blocks, RawBlock
 from .shards import Interface, ids_of
@@ -44,12 +43,9 @@ class Box:
         csr, interface = Grid(self.shape).joined_by(self.stencil), self._interface()
         return RawBlock(read_values(chunk), csr, interface, self._band_owners(interface.tails))
 
-    def survey(self, chunk: Any) -> tuple[Any, int | None]:
-        """Return a `Survey` or a `Fault`, and the axis that looks like channels, if one does."""
-        found = attempt(Survey.of, chunk, (*self.corner, 0))
-        if not isinstance(found, Survey) or chunk.shape[-1] > 1 or len(self.shape) < 3:
-            return found, None
-        return found, channel_like_axis(Grid(self.shape), read_values(chunk))
+    def survey(self, chunk: Any) -> Any:
+        """Return a `Survey` or a `Fault`."""
+        return attempt(Survey.of, chunk, (*self.corner, 0))
 
     def _band_owners(self, nodes: Labels) -> Ids:
         """Return for each node the block whose first corner is nearest.
@@ -91,10 +87,13 @@ class Boxes:
 
     def __init__(self, x: Any, channel_axis: Any, connectivity: Any, spacing: Any) -> None:
         self.given = given = read_array(x, "array")
-        self.axis = axis = read_axis(channel_axis, x, given.ndim)
+        dims = x.dims if is_xarray(x) else ()
+        self.axis = axis = read_axis(channel_axis, given.shape, dims)
         array = given[..., None] if axis is None else da.moveaxis(given, axis, -1)
         shape, d = array.shape[:-1], array.shape[-1]
         stencil = Stencil.read(shape, connectivity, spacing)
+        if axis is None:
+            check_no_channels(shape, dims, spacing)
         sides = block_shape(shape, array.chunksize[:-1], d, len(stencil.offsets))
         bounds = list(map(cuts, array.chunks[:-1], sides))
         self.chunks, self.d = tuple(tuple(np.diff(ends).tolist()) for ends in bounds), d
@@ -106,22 +105,11 @@ class Boxes:
         self.surveys = self._survey()
 
     def _survey(self) -> list[Survey]:
-        found, suspects = zip(
-            *each(Box.survey, self.boxes, self.blocks.stored).compute(), strict=True
-        )
+        found = each(Box.survey, self.boxes, self.blocks.stored).compute()
         axes = list(range(len(self.chunks)))
         if self.axis is not None:
             axes.insert(self.axis, len(axes))
         raise_first(found, self.given.chunks, axes)
-        axis = max(set(suspects), key=suspects.count)
-        if self.axis is None and axis is not None and len(self.chunks[axis]) == 1:
-            is_last = axis == len(self.chunks) - 1
-            warn(
-                f"the array looks like {'a colour image' if is_last else 'an image of bands'}, but "
-                f"its {self.given.shape[axis]} channels are taken as a further axis; pass "
-                f"channel_axis={-1 if is_last else axis}, or if it is a thin volume, "
-                "array[..., None] with channel_axis=-1"
-            )
         return list(found)
 
     def regions(self, numbers: Stage) -> da.Array:

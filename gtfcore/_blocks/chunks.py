@@ -16,15 +16,16 @@ import numpy as np
 from dask.utils import parse_bytes
 
 from .._core.types import Integers
-from .._input.cells import as_masked, is_array_like, without_fills
+from .._input.cells import as_masked, is_array_like
+from .._input.cf import Storage
 from .._input.libraries import (
     check_row_order,
     check_unbundled,
-    fill_values,
     is_dask_table,
     is_from,
     is_pandas,
     is_xarray,
+    storage_of,
     type_name,
 )
 
@@ -42,7 +43,7 @@ MIN_BLOCK_SIDE = 32
 def read_array(x: Any, name: str) -> da.Array:
     """Return a Dask array whose chunks have known sizes. Data are read only to find those."""
     check_unbundled(x, name)
-    fills = fill_values(x)
+    storage = storage_of(x)
     if is_xarray(x):
         x = _lazy_data(x)
     if is_dask_table(x):
@@ -57,8 +58,9 @@ def read_array(x: Any, name: str) -> da.Array:
         raise ValueError(
             f"{name} has shape {array.shape}; it needs at least one axis and one value"
         )
-    check = partial(_as_declared, name, array.chunks, fills)
-    return array.map_blocks(check, meta=array._meta, name=f"gtfcore-read-{uuid.uuid4().hex}")
+    check = partial(_as_declared, name, array.chunks, storage)
+    meta = storage.decoded(array._meta)
+    return array.map_blocks(check, meta=meta, name=f"gtfcore-read-{uuid.uuid4().hex}")
 
 
 def _lazy_data(x: Any) -> Any:
@@ -92,18 +94,18 @@ def _views(array: np.ndarray) -> da.Array:
 def _as_declared(
     name: str,
     chunks: Sequence[Sequence[int]],
-    fills: list[Any],
+    storage: Storage,
     chunk: Any,
     block_id: tuple[int, ...],
 ) -> Any:
-    """Mask a chunk's fill values, and check its shape, which the kernels trust and Dask ignores."""
+    """Decode a chunk's values, and check its shape, which the kernels trust and Dask ignores."""
     declared = tuple(sides[at] for sides, at in zip(chunks, block_id, strict=True))
     if np.shape(chunk) != declared:
         raise ValueError(
             f"block {block_id} of {name} has shape {np.shape(chunk)}, but its chunks say "
             f"{declared}; give map_blocks the chunks= that its function makes"
         )
-    return without_fills(chunk, fills)
+    return storage.decoded(chunk, is_whole=False)
 
 
 def block_shape(shape: Sequence[int], chunk: Sequence[int], d: int, degree: int) -> list[int]:

@@ -15,10 +15,10 @@ import dask.array as da
 import numpy as np
 
 from .._core.types import Floats, Ids
-from .._input.containers import labels_along
-from .._input.libraries import is_dask_table
-from .._input.neighbours import check_finite, check_k
+from .._input.libraries import is_dask_table, row_labels
+from .._input.neighbours import check_k
 from .._input.options import read_count
+from .._input.points import check_finite
 from .chunks import block_shape, read_array
 from .job import Blocks
 from .nearest import LinkedBlock, link
@@ -95,7 +95,7 @@ class Cloud:
 
 
 def _check_labels(points: Any, signal: Any) -> None:
-    first, second = (x.index if is_dask_table(x) else labels_along(x) for x in (points, signal))
+    first, second = row_labels(points), row_labels(signal)
     if first is None or second is None:
         return
     if is_dask_table(first) or is_dask_table(second):

@@ -14,11 +14,11 @@ from .._core.types import Floats, Mask
 from .libraries import (
     columns_of,
     dtype_of,
-    fill_values,
     is_arrow,
     is_from,
     is_xarray,
     loaded,
+    storage_of,
     type_name,
 )
 
@@ -59,17 +59,22 @@ def as_masked(x: Any, name: str) -> np.ndarray:
     """
     x = loaded(x, name)
     if columns := columns_of(x):
-        arrays = [as_array(column, name) for _, column in columns]
-        alike = len({array.dtype for array in arrays}) == 1
-        return np.stack([a if alike else as_objects(a, name) for a in arrays], axis=1)
-    if is_from("pandas", x, "Series", "Index"):
-        return np.asarray(
-            x, None if isinstance(x.dtype, np.dtype) and x.dtype.kind != "M" else object
-        )
-    if is_from("polars", x, "Series") or is_arrow(x):
+        arrays = [as_masked(column, name) for _, column in columns]
+        if nested := [title for (title, _), a in zip(columns, arrays, strict=True) if a.ndim > 1]:
+            raise ValueError(f"column {nested[0]!r} of {name} holds rows; pass that column alone")
+        if len({a.dtype for a in arrays}) > 1 and any(a.dtype.kind not in "biuf" for a in arrays):
+            arrays = [as_objects(a, name) for a in arrays]
+        x = (np.ma.stack if any(map(np.ma.is_masked, arrays)) else np.stack)(arrays, axis=1)
+    elif is_from("pandas", x, "Series", "Index"):
+        if (nullable := getattr(x.dtype, "numpy_dtype", np.dtype(object))).kind in "iuf":
+            x = np.ma.array(x.to_numpy(nullable, na_value=0), mask=np.asarray(x.isna()))
+        else:
+            is_plain = isinstance(x.dtype, np.dtype) and x.dtype.kind not in "Mm"
+            return np.asarray(x, None if is_plain else object)
+    elif is_from("polars", x, "Series") or is_arrow(x):
         return _from_column(x, name)
-    if is_xarray(x):
-        return without_fills(as_masked(x.data, name), fill_values(x))
+    elif is_xarray(x):
+        return storage_of(x).decoded(as_masked(x.data, name))
     if scipy.sparse.issparse(x):
         return x.toarray()
     if not is_array_like(x):
@@ -83,15 +88,6 @@ def as_masked(x: Any, name: str) -> np.ndarray:
     return array if np.ma.is_masked(array) else np.asarray(array)
 
 
-def without_fills(array: np.ndarray, fills: list[Any]) -> np.ndarray:
-    """Mask the cells that equal a fill value, once that is rounded to the array's dtype."""
-    if not fills or array.dtype.kind not in "iuf":
-        return array
-    with np.errstate(over="ignore"):
-        filled = np.isin(array, np.array(fills, array.dtype if array.dtype.kind == "f" else None))
-    return np.ma.array(array, mask=filled) if filled.any() else array
-
-
 def as_array(x: Any, name: str) -> np.ndarray:
     """Return x as an array with no mask, so that `is_null` finds every missing cell."""
     array = as_masked(x, name)
@@ -100,8 +96,7 @@ def as_array(x: Any, name: str) -> np.ndarray:
     return np.where(np.ma.getmaskarray(array), np.array(None), as_objects(array.data, name))
 
 
-def missing_cells(x: Any, name: str) -> Mask:
-    array = as_masked(x, name)
+def missing_cells(array: np.ndarray) -> Mask:
     cells = np.ma.getdata(array)
     nulls = np.vectorize(is_null, [bool])(cells) if cells.dtype == object else cells != cells
     return nulls | np.ma.getmaskarray(array)
@@ -113,7 +108,8 @@ def as_objects(x: Any, name: str) -> np.ndarray:
     The items of a list keep their types, whereas NumPy would turn numbers among text into text.
     """
     if isinstance(x, list | tuple) and not any(map(is_row, x)):
-        return np.fromiter(x, object, len(x))
+        tensors = {kind for kind in set(map(type, x)) if hasattr(kind, "__dlpack__")}
+        return np.fromiter((_item(y) if type(y) in tensors else y for y in x), object, len(x))
     if isinstance(x, list | tuple):
         rows = [as_objects(row, name) for row in x]
         return np.stack(rows) if len({row.shape for row in rows}) == 1 else as_array(x, name)
@@ -127,27 +123,21 @@ def is_row(x: object) -> bool:
     return isinstance(x, list) or (isinstance(x, np.ndarray) and x.ndim > 0)
 
 
+def _item(tensor: Any) -> Any:
+    """Return the number in an array with no axes. A tensor is hashed by identity, not by value."""
+    return None if tensor is np.ma.masked else tensor if tensor.ndim else tensor.item()
+
+
 def real_array(x: Any, name: str) -> Floats:
     """Return x as C-ordered float64, with NaN for anything missing. It may share x's memory."""
-    x = loaded(x, name)
-    if (columns := columns_of(x)) is not None:
-        if not columns:
-            raise ValueError(
-                f"{name} has no columns; if it was read from a file, check the separator, as in "
-                'read_csv(..., sep=";")'
-            )
-        result = np.empty((len(x), len(columns)))
-        for position, (title, column) in enumerate(columns):
-            numbers = real_array(column, f"column {title!r} of {name}")
-            if numbers.ndim > 1:
-                raise ValueError(f"column {title!r} of {name} holds rows; pass that column alone")
-            result[:, position] = numbers
-        return result
-    if is_from("pandas", x, "Series") and x.dtype.kind in "biuf":
-        x = x.to_numpy(np.float64, na_value=np.nan)
-    elif _is_numeric_column(x):
-        x = np.asarray(x if is_arrow(x) else x.cast(float))  # nulls become NaN
-    array = as_masked(x, name)
+    return as_floats(as_masked(x, name), name)
+
+
+def as_floats(array: np.ndarray, name: str, titles: list[Any] | None = None) -> Floats:
+    """Convert what `as_masked` returns. An error names the column, if there are `titles`."""
+    if array.dtype.kind not in "biuf" and titles:
+        columns = zip(array.T, titles, strict=True)
+        return np.stack([as_floats(x, f"column {title!r} of {name}") for x, title in columns], 1)
     if array.dtype.kind not in "biuf":
         array = _as_floats(as_objects(array, name).ravel().tolist(), name).reshape(array.shape)
     with np.errstate(over="ignore"):
@@ -173,18 +163,14 @@ def spells_number(text: str | bytes) -> bool:
     return True
 
 
-def _is_numeric_column(x: Any) -> bool:
-    if is_arrow(x):
-        return str(x.type).startswith(("int", "uint", "float", "double"))
-    return is_from("polars", x, "Series") and x.dtype.is_numeric()
-
-
 def _from_column(x: Any, name: str) -> np.ndarray:
     """Read a polars or Arrow column, keeping the nulls, time zones and nested rows.
 
     The library's own conversion to NumPy would lose those.
     """
     nulls = x.null_count if is_arrow(x) else x.null_count()
+    if nulls and re.match("u?int|float|double", str(dtype_of(x)).lower()):
+        return np.ma.array(np.asarray(x.fill_null(0)), mask=np.asarray(x.is_null()))
     if not nulls and not re.search("date|time|duration|list|dict", str(dtype_of(x)).lower()):
         return np.asarray(x)
     cells = x.to_pylist() if is_arrow(x) else x.to_list()

@@ -12,11 +12,11 @@ from .._core.problem import Problem
 from .._core.types import Floats, Mask
 from .._kernels.rows import column_ranges, pack_rows
 from .basics import MAX_VALUE, MIN_SIGNAL_RANGE, check_weights, warn
+from .cells import with_unknown
 from .form import Form
 from .graph import Graph
 from .options import in_spans
-from .per_node import check_order, read_per_node
-from .pitfalls import warn_if_channels_are_an_axis, warn_if_dates_are_out_of_order
+from .per_node import read_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +70,9 @@ class Data:
         return self.form.titles if self.classes is None else self.classes.tolist()
 
     def commonest(self, shares: Floats) -> np.ndarray:
-        """Return the class with the largest share in each row, or None for a row of NaN."""
+        """Return the class with the largest share in each row, or unknown for a row of NaN."""
         assert self.classes is not None
-        names, unknown = self.classes[shares.argmax(axis=1)], np.isnan(shares[:, 0])
-        return np.where(unknown, np.array(None), names) if unknown.any() else names
+        return with_unknown(self.classes[shares.argmax(axis=1)], np.isnan(shares[:, 0]))
 
     def values(self) -> Floats:
         """Return the signal as an (n, d) array in node order."""
@@ -102,13 +101,19 @@ class Data:
     def stranded(self) -> Mask:
         """Mark the entries whose whole component has no data in that column."""
         assert self.missing is not None
-        components = self.problem.regions(self.problem.constant())
+        components = self.problem.components()
         seen = [np.bincount(components, ~column) > 0 for column in self.missing.T]
         return ~np.stack(seen, axis=1)[components]
 
     def warn_if_stranded(self) -> None:
-        if self.missing is not None:
-            warn_of_stranded(np.count_nonzero(self.stranded().any(axis=1)), self.problem.n)
+        if self.missing is None:
+            return
+        is_empty, stranded = self.missing.all(axis=0), self.stranded()
+        if is_empty.any() and not is_empty.all():
+            titles = self.titles or range(self.problem.d)
+            warn(f"column {titles[is_empty.argmax()]!r} has no data, and stays NaN; drop it")
+            stranded = stranded[:, ~is_empty]
+        warn_of_stranded(np.count_nonzero(stranded.any(axis=1)), self.problem.n)
 
 
 def warn_of_stranded(count: int | np.integer, n: int) -> None:
@@ -142,21 +147,12 @@ def check_range(largest: float, spread: float = 0) -> None:
         )
 
 
-def read_signal(x: Any, graph: Graph, source: Any) -> tuple[Floats, Form]:
-    values, form = read_per_node(x, graph, source, "signal")
-    if graph._grid:
-        warn_if_channels_are_an_axis(values, form, graph._grid)
-    warn_if_dates_are_out_of_order(form, graph)
-    return values, form
-
-
 def read_node_weight(
     x: Any, graph: Graph, source: Any, values: Floats, signal: Form
 ) -> Floats | None:
     if x is None:
         return None
-    table, form = read_per_node(x, graph, source, "node_weight", beside=signal)
-    check_order(form, signal, "node_weight")
+    table = read_numbers(x, graph, source, "node_weight", signal)[0]
     if table.shape[1] != 1:
         raise ValueError(f"node_weight must have one number a node, not {table.shape[1]}")
     weights = np.array(table[:, 0])

@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .cells import as_array, is_null, real_array
-from .libraries import columns_of, dtype_of, is_arrow, is_from, is_pandas, is_xarray, kind_of
+from .cells import as_array, is_null
+from .libraries import is_from
 
 TEMPORAL_DTYPE_PREFIXES = "period", "date", "timestamp", "duration"
 
 
 def holds_dates(x: Any) -> bool:
-    """Whether x is one column of dates or durations."""
-    if kind_of(x) in "Mm" or str(dtype_of(x)).lower().startswith(TEMPORAL_DTYPE_PREFIXES):
-        return True
-    if not (isinstance(x, list | tuple) or (str(dtype_of(x)) == "object" and x.ndim == 1)):
-        return False
-    items = x.values if is_xarray(x) else x
-    known = (item for item in items if not is_null(item))
-    first = next(known, None)
+    """Whether an array or a pandas Index is one column of dates or durations."""
+    if x is None or x.dtype.kind in "Mm" or str(x.dtype).startswith(TEMPORAL_DTYPE_PREFIXES):
+        return x is not None
+    known = (item for item in x if not is_null(item))
+    first = next(known, None) if x.dtype == object and x.ndim == 1 else None
     return _is_date(first) and all(_date_kind(item) == _date_kind(first) for item in known)
 
 
 def starts_of(periods: Any) -> np.ndarray:
-    """Return the moments at which a pandas Series or Index of periods start."""
+    """Return the moments at which the periods of a pandas Index start."""
     periods = periods.array
     try:
         return np.asarray(periods.to_timestamp())
@@ -37,26 +33,22 @@ def starts_of(periods: Any) -> np.ndarray:
 
 
 def in_utc(dates: Any) -> Any:
-    """Return the values of a pandas Series or Index, with no time zone and no object per date."""
+    """Return the values of a pandas Index, with no time zone and no object per date."""
     return dates.to_numpy(dates.dtype.base) if hasattr(dates.dtype, "tz") else dates.values
 
 
 def days_of(dates: Any) -> Floats:
     """Return the days since the earliest of the dates, with NaN for any that is missing."""
-    if str(dtype_of(dates)).startswith("period"):
-        dates = starts_of(dates)
-    elif is_from("pandas", dates, "Series", "Index"):
-        dates = in_utc(dates)
-    elif is_xarray(dates):
-        dates = dates.values
-    elif is_from("polars", dates, "Series") or is_arrow(dates):
-        dates = np.asarray(dates)
+    if not isinstance(dates, np.ndarray):
+        dates = starts_of(dates) if str(dates.dtype).startswith("period") else in_utc(dates)
     array = as_array(dates, "dates")
     known = np.array([not is_null(x) for x in array]) if array.dtype == object else array == array
     days, moments = np.full(array.shape, np.nan), array[known]
     if not moments.size:
         return days
     if array.dtype == object:
+        if is_from("pandas", moments[0], "Period"):
+            moments = np.array([period.start_time for period in moments])
         first = moments.min()
         days[known] = [(moment - first) / timedelta(days=1) for moment in moments]
         return days
@@ -69,19 +61,11 @@ def days_of(dates: Any) -> Floats:
     return days
 
 
-def in_days(x: Any) -> Any:
-    """Return x with any dates replaced by days, keeping its row labels."""
-    if isinstance(x, Mapping):
-        return dict(zip(x, in_days(list(x.values())), strict=True))
-    if is_pandas(x) and x.ndim == 2:
-        return x.apply(in_days)
-    if columns := columns_of(x):
-        return np.column_stack([real_array(in_days(c), "positions") for _, c in columns])
-    if not holds_dates(x):
-        return x
-    if is_xarray(x):
-        return x.copy(data=days_of(x))
-    return type(x)(days_of(x), x.index) if is_pandas(x) else days_of(x)
+def in_days(values: np.ndarray) -> np.ndarray:
+    """Return the values with any column of dates replaced by days."""
+    if values.ndim == 2 and values.dtype == object:
+        return np.column_stack([in_days(column).astype(object) for column in values.T])
+    return days_of(values) if holds_dates(values) else values
 
 
 def time_order(index: Any, name: str) -> Integers | None:
@@ -100,7 +84,11 @@ def run_one_way(times: Floats, linked: np.ndarray | slice = slice(None)) -> bool
 
 
 def _is_date(x: object) -> bool:
-    return isinstance(x, date | timedelta) or is_from("cftime", x, "datetime")
+    return (
+        isinstance(x, date | timedelta)
+        or is_from("cftime", x, "datetime")
+        or is_from("pandas", x, "Period")
+    )
 
 
 def _date_kind(x: object) -> tuple[type, bool]:

@@ -12,10 +12,10 @@ from .._core.adjacency import Adjacency
 from .._core.types import Floats, Integers
 from . import adjacency
 from .basics import warn
-from .cells import as_array, as_objects, is_blank, is_null, real_array
-from .containers import labels_along, order_of
+from .cells import as_array, as_objects, is_blank, real_array
+from .labelled import Labelled, order_of
 from .libraries import columns_of, dtype_of, loaded, type_name
-from .names import Names, as_text, find, is_whole, near_miss, read_names, warn_of_spaces
+from .names import Names, as_text, find, is_whole, near_miss, read_names, spellings
 from .options import read_count
 
 END_COLUMN_NAMES = ("source", "target"), ("from", "to")
@@ -53,14 +53,11 @@ def from_pairs(edges: Any, weights: Any, nodes: Any) -> tuple[Adjacency, Names |
 def name_order(ends: list[Hashable]) -> Names:
     """Return the distinct names, in order of first appearance."""
     names = tuple(dict.fromkeys(ends))
-    if any(map(is_null, names)):
+    if any(map(is_blank, names)):
         raise ValueError("an edge has a missing end; drop such rows, and list lone nodes in nodes=")
     if len(set(map(str, names))) < len(names):
         raise ValueError("some node is named both by a number and by text; convert to one type")
-    if "" in names:
-        warn("an empty end is taken as a node's name; if it means no edge, drop such rows")
-    warn_of_spaces(names, "nodes")
-    return names
+    return tuple(dict.fromkeys(spellings(names, "node").values()))
 
 
 def number(ends: list[Hashable], names: Names) -> Integers:
@@ -77,7 +74,12 @@ def _split_table(columns: list[tuple[Any, Any]], weights: Any) -> tuple[np.ndarr
     """Return a table's ends and weights. Case and outer spaces in column names are ignored."""
     titles = [title for title, _ in columns]
     lowered = [as_text(title).lower() for title in titles]
-    if weights is None and "weight" in lowered and len(titles) > 2:
+    if len(titles) == 1 or (len(titles) == 2 and "weight" in lowered):
+        raise ValueError(
+            f"the edges need two columns of ends, but have only {titles}; if they were read from a "
+            'file, check its separator, as in read_csv(..., sep=";"), and leave index_col out'
+        )
+    if weights is None and "weight" in lowered:
         weights = titles[lowered.index("weight")]
     rest = list(range(len(titles)))
     if isinstance(weights, str | Integral):
@@ -85,9 +87,10 @@ def _split_table(columns: list[tuple[Any, Any]], weights: Any) -> tuple[np.ndarr
             raise ValueError(f"the edges have no column {weights!r}, only {titles}")
         at = titles.index(weights) if weights in titles else lowered.index(as_text(weights).lower())
         weights = real_array(columns[rest.pop(at)][1], f"column {titles[at]!r} of edges")
-    elif (labels := labels_along(weights)) is not None:
-        order = order_of(labels_along(columns[0][1]), labels)
-        weights = real_array(weights, "edge weights")[order]
+    elif weights is not None:
+        given = Labelled.of(weights, "edge weights").numbers("edge weights")
+        order = order_of(Labelled.of(columns[0][1], "edges").index, given.index)
+        weights = given.values if order is None else given.values[order]
     if "source" in titles and "target" in titles:
         rest = [titles.index("source"), titles.index("target")]
     for pair in END_COLUMN_NAMES:
@@ -116,7 +119,7 @@ def _as_pairs(edges: Any) -> np.ndarray:
             isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2 for row in rows
         ):
             raise ValueError("each edge must be a pair of nodes; pass any weights as weights=")
-        edges = np.fromiter((end for row in rows for end in row), object).reshape(-1, 2)
+        edges = as_objects([end for row in rows for end in row], "edges").reshape(len(rows), 2)
     pairs = as_array(edges, "edges")
     if not pairs.size:
         return np.empty((0, 2), np.intp)
@@ -169,9 +172,9 @@ def _are_positions(pairs: np.ndarray, names: Names | None) -> bool:
         return False
     spelt = find([as_text(end) for end in ends], names)
     if spelt.min() >= 0 and spelt.tolist() != ends:
-        warn(
-            "the edges' ends are numbers, and so are taken as positions, but nodes has the same "
-            "numbers as text; if they are names, convert both to one type"
+        raise ValueError(
+            "the edges' ends are ambiguous: they are numbers, which are positions, but nodes has "
+            "the same numbers as text; if they are names, convert both to one type"
         )
     return True
 

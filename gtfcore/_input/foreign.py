@@ -11,10 +11,10 @@ from .._core.adjacency import Adjacency
 from .._core.types import Floats
 from . import adjacency
 from .cells import real_array, spells_number
-from .containers import vertex_names, without_empty_rows
 from .edges import name_order, number
-from .libraries import is_from, is_xarray, loaded
-from .names import Names, as_text, read_names, warn_of_spaces
+from .labelled import Labelled
+from .libraries import is_from, is_xarray, loaded, vertex_names
+from .names import Names, as_text, read_names
 
 
 def from_networkx(graph: Any, nodes: Any, weight: str | None) -> tuple[Adjacency, Names]:
@@ -79,7 +79,9 @@ def from_matrix(x: Any, weighted: bool) -> tuple[Adjacency, Names | None]:
     """Read a matrix, with any names that pandas or xarray gives its rows."""
     x, names = loaded(x, "graph"), None
     if is_from("pandas", x, "DataFrame") or (is_xarray(x) and x.ndim == 2):
-        x, names = _square_table(without_empty_rows(x.to_pandas() if is_xarray(x) else x))
+        x, names = _square_table(
+            Labelled.of(x.to_pandas() if is_xarray(x) else x, "graph").without_empty_rows()
+        )
     return adjacency.from_matrix(x, weighted=weighted), names
 
 
@@ -112,20 +114,20 @@ def _edge_weights(attributes: list[Mapping[Any, Any]], weight: str | None) -> Fl
     return weights
 
 
-def _square_table(table: Any) -> tuple[Any, Names | None]:
+def _square_table(table: Labelled) -> tuple[Floats, Names | None]:
     """Return an adjacency table with its columns in the order of its rows, and the names."""
-    rows, columns = table.index.tolist(), table.columns.tolist()
+    rows, columns = table.index.tolist(), table.labels[1].tolist()
+    values = table.numbers("graph").values
     if len(rows) != len(columns) or rows == columns == list(range(len(rows))):
-        return table, None
-    warn_of_spaces(rows, "nodes")
+        return values, None
     for own, theirs in (rows, columns), ([*map(as_text, rows)], [*map(as_text, columns)]):
         position = {name: i for i, name in enumerate(theirs)}
         if len(position) == len(own) and set(position) == set(own):
-            return table.iloc[:, [position[name] for name in own]], read_names(rows)
+            return values[:, [position[name] for name in own]], read_names(rows)
     read_names(rows)  # a repeated name is the likelier fault
-    for counter, labels in (table.index, columns), (table.columns, rows):
+    for counter, labels in (table.index, columns), (table.labels[1], rows):
         if _only_counts(counter, labels):
-            return table, read_names(labels)
+            return values, read_names(labels)
     raise ValueError(
         "the graph's index and columns name different nodes; reindex both to all the nodes, or "
         "use Graph.from_edges for an edge list"

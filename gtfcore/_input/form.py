@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
@@ -12,10 +12,11 @@ import numpy as np
 
 from .._core.types import Integers
 from .cells import UNKNOWN_MARKS
-from .containers import labels_along
+from .cf import FILL_ATTRIBUTES, true_of_deviation, true_of_estimate
 from .graph import Graph
 from .grids import Grid
-from .libraries import FILL_ATTRIBUTES, columns_of, is_from, is_pandas, is_xarray
+from .labelled import Labelled
+from .libraries import indexes_of
 
 
 @dataclass(frozen=True)
@@ -31,24 +32,36 @@ class Form:
     grid_mapping: Hashable | None = None  # the coordinate that holds a raster's CRS
 
     @classmethod
-    def of(cls, x: Any, shape: tuple[int, ...], scalar: bool, index: Any) -> Form:
-        if isinstance(x, Mapping):
-            return cls("dict", shape, scalar)
-        if is_pandas(x) and x.ndim == 1:
-            return cls("series", shape, scalar, index, x.name)
-        if is_pandas(x):
-            return cls("frame", shape, scalar, index, x.columns)
-        if is_xarray(x):
-            coords, attrs = x.coords.to_dataset().copy(deep=True), dict(x.attrs)
-            axes = {"dims": x.dims, "coords": coords, "name": x.name, "attrs": attrs}
-            titles = x.name if scalar else labels_along(x, -1)
-            mapping = x.encoding.get("grid_mapping", attrs.pop("grid_mapping", None))
-            return cls("xarray", shape, scalar, index, titles, None, axes, grid_mapping=mapping)
-        titles = (x.name or None) if is_from("polars", x, "Series") and scalar else None
-        if (columns := columns_of(x)) and not scalar:
-            titles = [title for title, _ in columns]
-        kind = "masked" if isinstance(x, np.ma.MaskedArray) else "array"
-        return cls(kind, shape, scalar, None, titles)
+    def of(cls, x: Labelled, shape: tuple[int, ...], scalar: bool, index: Any) -> Form:
+        is_named = scalar and x.kind != "frame"
+        titles = x.name if is_named else x.labels.get(len(shape) - 1) if len(shape) > 1 else None
+        if x.kind != "xarray":
+            return cls(x.kind, shape, scalar, index, titles)
+        axes = {
+            "dims": x.dims,
+            "coords": x.coords.copy(deep=True),
+            "name": x.name,
+            "attrs": x.attrs,
+        }
+        return cls(x.kind, shape, scalar, index, titles, None, axes, grid_mapping=x.grid_mapping)
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """A DataArray's dimensions that run over the nodes."""
+        return self.axes["dims"][: len(self.shape) - 1 + self.scalar] if self.axes else ()
+
+    @property
+    def labels(self) -> dict[int, Any]:
+        """The labels of those axes of a raster that have some."""
+        if self.axes is None:
+            return {1: self.columns} if self.kind == "frame" and self.scalar else {}
+        indexes = indexes_of(self.axes["coords"])
+        return {at: indexes[dim] for at, dim in enumerate(self.dims) if dim in indexes}
+
+    def of_deviations(self) -> Form:
+        """Return this form for the standard deviations of its values."""
+        axes = self.axes and self.axes | {"attrs": true_of_deviation(self.axes["attrs"])}
+        return replace(self, axes=axes)
 
     @property
     def titles(self) -> list[Hashable]:
@@ -101,14 +114,14 @@ class Form:
         changes = {"columns": titles, "axes": axes, "axis_order": order}
         return replace(self, kind=kind, shape=shape, scalar=scalar, **changes)
 
-    def restore(self, values: np.ndarray, graph: Graph) -> Any:
+    def restore(self, values: np.ndarray, graph: Graph, are_classes: bool = False) -> Any:
         """Convert an (n,) or (n, d) array, whose rows are in node order, to this form."""
         values = values if self.nodes is None else values[self.nodes]
         if graph._grid and values.size < math.prod(self.shape):
             values = graph._grid.to_cells(values)
         array: Any = values.reshape(self.shape)
         if self.axes is not None:
-            array = self._data_array(array, self.axes, graph._grid)
+            array = self._data_array(array, self.axes, graph._grid, are_classes)
         if self.axis_order is not None:
             back = np.argsort(self.axis_order).tolist()
             array = array.transpose(*(back if self.axes is None else (array.dims[i] for i in back)))
@@ -122,11 +135,16 @@ class Form:
             return import_module("pandas").DataFrame(array, self.index, self.columns)
         return array
 
-    def _data_array(self, array: np.ndarray, axes: dict[str, Any], grid: Grid | None) -> Any:
+    def _data_array(
+        self, array: np.ndarray, axes: dict[str, Any], grid: Grid | None, are_classes: bool
+    ) -> Any:
         """Build the DataArray. Its `_FillValue` is the result's own mark, not the input's."""
-        attrs = {key: x for key, x in axes["attrs"].items() if key not in FILL_ATTRIBUTES}
+        attrs = true_of_estimate(axes["attrs"], are_classes)
         is_map = grid and grid.is_image and (grid.mask is not None or array.dtype.kind == "i")
-        if array.dtype.kind in UNKNOWN_MARKS and (is_map or len(attrs) < len(axes["attrs"])):
+        has_gaps = array.dtype.kind == "i" and (array == -1).any()
+        if array.dtype.kind in "if" and (
+            is_map or has_gaps or axes["attrs"].keys() & FILL_ATTRIBUTES
+        ):
             attrs["_FillValue"] = UNKNOWN_MARKS[array.dtype.kind][1]
         parts = axes | {"coords": axes["coords"].coords, "attrs": attrs}
         result = import_module("xarray").DataArray(array, **parts)

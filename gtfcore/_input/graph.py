@@ -15,12 +15,14 @@ from . import adjacency, foreign
 from .basics import warn
 from .edges import from_pairs
 from .grids import Grid
+from .labelled import Labelled
 from .layout import Layout, read_like
 from .libraries import is_from
 from .meshes import Mesh
 from .names import Names, are_jumbled, find, read_names
-from .neighbours import from_points, read_points
+from .neighbours import from_points
 from .options import read_count
+from .points import read_points
 
 
 @public
@@ -172,12 +174,16 @@ class Graph:
         """Build the graph that joins each point to its `k` nearest neighbours.
 
         Two points are joined, by an edge of weight 1, if either is among the other's `k` nearest in
-        Euclidean distance. The graph keeps the coordinates, for plots and for fitting slopes.
+        Euclidean distance, or on the globe if they are in degrees. Where many points share one
+        place, each is also joined to a point at each of the `k` nearest other places. The graph
+        keeps the coordinates, for plots and for fitting slopes.
 
         Parameters
         ----------
         points : array_like of shape (n_points, n_dimensions), DataFrame or GeoPandas points
             The coordinates of the points. A table's index names the nodes, if it has no repeats.
+            They are in degrees if their coordinate reference system says so, or if a table has
+            just two columns, named as longitude and latitude.
         k : int
             The number of neighbours to find for each point. It must be less than the number of
             points.
@@ -208,8 +214,8 @@ class Graph:
         >>> gtf.Graph.knn(points, k=1, groups=["a", "b", "a", "b"]).edges.tolist()
         [[0, 2], [1, 3]]
         """
-        coordinates, names, codes = read_points(points, groups)
-        csr = from_points(coordinates, read_count(k, "k"), codes, n_threads)
+        coordinates, in_space, names, codes = read_points(points, groups)
+        csr = from_points(in_space, read_count(k, "k"), codes, n_threads)
         return cls._assemble(_csr=csr, _names=names, _points=coordinates, _groups=codes)
 
     @classmethod
@@ -271,8 +277,7 @@ class Graph:
         holds dates, the nodes are in time order, whatever the order of the rows.
 
         Any other array gives a grid. The grid leaves out the cells that have no data in any
-        channel: those that are masked, NaN, or equal to a DataArray's `_FillValue`, `missing_value`
-        or `nodata`.
+        channel: those that are masked, NaN, or declared as no data by a DataArray's attributes.
 
         Parameters
         ----------
@@ -280,8 +285,9 @@ class Graph:
             The data whose shape the graph is to have; usually the signal itself.
         channel_axis : int or str, optional
             The axis that holds colours, bands or variables, or the name of that dimension of a
-            DataArray. By default there is none. The graph remembers it, so that signals are passed
-            and returned with their channels on that axis.
+            DataArray. By default it is a dimension with a name such as `band` or `channel`, if
+            there is one. The graph remembers it, so that signals are passed and returned with their
+            channels on that axis.
         connectivity : int, default=1
             The number of axes along which a cell and its neighbour may differ, as in scikit-image.
             In an image, 1 gives 4 neighbours and 2 gives 8.
@@ -361,8 +367,10 @@ class Graph:
         >>> gtf.Graph.grid((2, 2), mask=[[True, True], [True, False]], connectivity=2)
         Graph(n_nodes=3, n_edges=3)
         """
-        grid = Grid.read(shape, mask, spacing)
-        return cls._assemble(_csr=grid.adjacency(connectivity), _grid=grid)
+        inside = None if mask is None else Labelled.of(mask, "mask")
+        grid = Grid.read(shape, inside and inside.values, spacing)
+        layout = Layout.of(inside, None, grid.mask) if inside else Layout()
+        return cls._assemble(_csr=grid.adjacency(connectivity), _grid=grid, _layout=layout)
 
     @classmethod
     def _assemble(cls, **parts: Any) -> Graph:

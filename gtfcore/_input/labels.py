@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.types import Labels
-from .basics import MAX_CLASS_SHARES, warn
-from .cells import as_masked, as_objects, is_null, is_row, with_unknown
+from .basics import MAX_CLASS_SHARES
+from .cells import as_objects, is_blank, with_unknown
 from .form import Form
 from .graph import Graph
-from .libraries import is_pandas
-from .names import warn_of_spaces
-from .per_node import read_per_node
+from .labelled import Labelled
+from .names import spellings
+from .per_node import by_node
 
 
 class Coded(NamedTuple):
@@ -25,12 +26,15 @@ class Coded(NamedTuple):
 
 def read_labels(x: Any, graph: Graph, source: Any, name: str, beside: Form | None = None) -> Coded:
     """Read one label per node. A missing value or the number -1 means unknown."""
-    table, form = read_per_node(x, graph, source, name, _label_array, None, beside)
+    given = Labelled.of(x, name, source, has_rows=False)
+    table, form = by_node(replace(given, values=_unmasked(given.values)), graph, name, beside, None)
     if table.shape[1] != 1:
         raise ValueError(f"{name} must have one label a node, not {table.shape[1]}; take an argmax")
     values = table[:, 0]
     if values.dtype == object:
-        return Coded(*_code_objects(values.tolist(), name), form)
+        codes, classes = _code_objects(values.tolist(), name)
+        is_text = given.values.dtype.kind == "U"
+        return Coded(codes, classes.astype(given.values.dtype) if is_text else classes, form)
     known = values == values
     if values.dtype.kind in "if":
         known &= values != -1
@@ -57,46 +61,33 @@ def check_class_count(coded: Coded, name: str) -> None:
 
 
 def check_class_names(names: np.ndarray) -> None:
-    """Warn of classes that are probably accidents of NumPy or of a file.
-
-    Those are a mark for "unknown" that has become text, and names that differ only by spaces.
-    """
-    if marks := {"-1", "nan", ""}.intersection(names.tolist()):
-        warn(
-            f"the text {min(marks)!r} is taken as a class; if it means unknown, replace it by None"
+    """Refuse a mark for "unknown" that NumPy or a file has turned into text."""
+    if marks := {"-1", "nan"}.intersection(names.tolist()):
+        raise ValueError(
+            f"the text {min(marks)!r} is ambiguous: if it means unknown, replace it by None, and "
+            "if it is a class, rename it"
         )
-    warn_of_spaces(list(dict.fromkeys(names.tolist())), "classes")
 
 
-def _label_array(x: Any, name: str) -> np.ndarray:
-    """Convert labels to an array, of Python objects wherever NumPy's own dtypes would not do.
-
-    NumPy would turn the numbers in a mixed list into text, and cannot sort a string array that has
-    missing values.
-    """
-    listed = isinstance(x, list | tuple)
-    flat = listed and not any(map(is_row, x))
-    if is_pandas(x) or flat:
-        return as_objects(x, name)
-    array = as_masked(x, name)
-    if isinstance(array, np.ma.MaskedArray):
-        fits = array.dtype.kind in "iuf" and array.dtype != np.uint64
-        unknown = np.ma.getmaskarray(array)
-        return with_unknown(array.data, unknown) if fits else as_objects(array, name)
-    gaps = listed or hasattr(array.dtype, "na_object")
-    return as_objects(x, name) if array.dtype.kind in "UT" and gaps else array
+def _unmasked(array: np.ndarray) -> np.ndarray:
+    """Mark the unknown labels by their value. NumPy cannot sort text that has missing values."""
+    if np.ma.is_masked(array) and array.dtype.kind in "iuf" and array.dtype != np.uint64:
+        return with_unknown(np.ma.getdata(array), np.ma.getmaskarray(array))
+    is_plain = not np.ma.is_masked(array) and array.dtype.kind not in "UT"
+    return array if is_plain else as_objects(array, "labels")
 
 
 def _code_objects(values: list[Any], name: str) -> tuple[Labels, np.ndarray]:
-    values = [None if value is np.ma.masked else value for value in values]
     try:
-        distinct = [value for value in dict.fromkeys(values) if not is_null(value) and value != -1]
+        known = [x for x in dict.fromkeys(values) if not (is_blank(x) or x == -1)]
     except TypeError:
         raise TypeError(f"{name} must be hashable, such as numbers or strings") from None
+    spelling = spellings(known, "class")
+    distinct = list(dict.fromkeys(spelling.values()))
     with suppress(TypeError):  # mixed types stay in order of appearance
         distinct = sorted(distinct)
     position = {value: code for code, value in enumerate(distinct)}
-    codes = np.array([position.get(value, -1) for value in values], np.int32)
+    codes = np.array([position.get(spelling.get(value), -1) for value in values], np.int32)
     if all(isinstance(value, int | float | np.number) for value in distinct):
         return codes, np.array(distinct)
     return codes, np.fromiter(distinct, object, len(distinct))

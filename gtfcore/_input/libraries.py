@@ -11,8 +11,9 @@ from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import scipy
+
+from .cf import Storage
 
 # Objects that hold more than one array, or none yet, and what to pass in their place.
 ADVICE_FOR_BUNDLES = {
@@ -28,7 +29,6 @@ ADVICE_FOR_BUNDLES = {
     ("netCDF4", "Dataset"): "pass one of its variables",
     ("zarr", "Group"): "pass one of its arrays",
 }
-FILL_ATTRIBUTES = "_FillValue", "missing_value", "nodata", "nodatavals"
 
 
 def is_from(library: str, x: object, *classes: str) -> bool:
@@ -66,11 +66,6 @@ def dtype_of(x: Any) -> Any:
     return x.dtype if hasattr(type(x), "dtype") else None
 
 
-def kind_of(x: Any) -> str:
-    """Return NumPy's letter for x's dtype, or "O" if there is none."""
-    return getattr(dtype_of(x), "kind", "O")
-
-
 def is_categorical(x: Any) -> bool:
     """Whether the dtype itself says that the values are classes."""
     return str(dtype_of(x)).lower().startswith(("categor", "enum", "dictionary"))
@@ -94,14 +89,44 @@ def indexes_of(x: Any) -> dict[Hashable, Any]:
     return found
 
 
-def fill_values(x: Any) -> list[Any]:
-    """Return the values that a DataArray declares to mean no data, and has not yet masked."""
-    attrs = x.attrs if is_xarray(x) else {}
-    declared = {name: np.ravel(attrs[name]).tolist() for name in FILL_ATTRIBUTES if name in attrs}
-    if len(set(declared.get("nodatavals", ()))) > 1:  # the bands differ, so no value fits all
-        del declared["nodatavals"]
-    values = (value for entry in declared.values() for value in entry)
-    return [value for value in values if isinstance(value, int | float) and value == value]
+def row_labels(x: Any) -> Any:
+    """Return the index of a table or a DataArray, without reading its values."""
+    if is_pandas(x) or is_dask_table(x):
+        return x.index
+    return indexes_of(x).get(x.dims[0]) if is_xarray(x) and x.ndim else None
+
+
+def storage_of(x: Any) -> Storage:
+    return Storage.of(x.attrs, x.encoding) if is_xarray(x) else Storage()
+
+
+def shapes_of(x: Any) -> Any:
+    """Return x if it is a GeoSeries, its geometry if it is a GeoDataFrame, and otherwise None."""
+    if is_from("geopandas", x, "GeoDataFrame"):
+        x = getattr(x, "geometry", None)  # selecting columns may have dropped it
+    return x if is_from("geopandas", x, "GeoSeries") else None
+
+
+def vertex_names(graph: Any) -> list[Hashable] | None:
+    """Return an igraph graph's names, if each vertex has one of its own."""
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else [None]
+    return names if len(set(names) - {None}) == len(names) else None
+
+
+def node_attribute(source: Any, attribute: str, name: str) -> dict[Hashable, Any]:
+    if is_from("networkx", source, "Graph"):
+        found = {node: x[attribute] for node, x in source.nodes(data=True) if attribute in x}
+    elif is_from("igraph", source, "Graph"):
+        values = source.vs[attribute] if attribute in source.vs.attributes() else []
+        found = dict(zip(vertex_names(source) or range(len(values)), values, strict=False))
+    else:
+        raise TypeError(
+            f"{name} is the string {attribute!r}, which can only name an attribute when graph is "
+            "a NetworkX or igraph graph; pass the values themselves"
+        )
+    if not found:
+        raise ValueError(f"no node has the attribute {attribute!r}; check its spelling")
+    return found
 
 
 def check_unbundled(x: Any, name: str) -> None:

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
-import scipy
 
 from .._core.model import Loss
-from .basics import MAX_WEIGHT, warn
-from .cells import as_masked, as_objects, is_null, is_row
-from .containers import unpack
-from .data import Data, read_node_weight, read_signal
+from .basics import MAX_WEIGHT
+from .cells import is_null, is_row
+from .data import Data, read_node_weight
 from .graph import Graph, as_graph
+from .labelled import Labelled
 from .labels import check_class_count, check_class_names, read_labels
-from .libraries import columns_of, is_categorical, kind_of
+from .layout import check_no_channels
 from .options import read_choice
+from .per_node import read_numbers
 from .pitfalls import (
+    check_time_order,
     suspected_fill,
     warn_if_counts_are_not_rates,
-    warn_if_dates_are_out_of_order,
     warn_of_fill,
 )
 
@@ -62,16 +61,19 @@ def read_data(
 
     If `loss` is None, a signal of names is read as classes, and any other as numbers.
     """
-    graph, signal = as_graph(source, n_threads), unpack(signal, source, "signal")
+    graph, signal = as_graph(source, n_threads), Labelled.of(signal, "signal", source)
     if loss in (None, "categorical") and _is_names(signal, graph, loss is not None):
         return _read_names(graph, source, signal, node_weight)
     try:
-        values, form = read_signal(signal, graph, source)
+        values, form = read_numbers(signal, graph, source, "signal")
     except TypeError as error:
         if _is_names(signal, graph, asked=False):
             fix = 'or if it holds class names, use loss="categorical"'
             raise TypeError(f"{error}, {fix}") from None
         raise
+    if graph._grid and form.shape == graph._grid.shape:
+        check_no_channels(form.shape, form.dims, graph._grid.spacing)
+    check_time_order(form, graph)
     weights = read_node_weight(node_weight, graph, source, values, form)
     data = Data.of(graph, form, values, weights, n_threads)
     warn_of_fill(suspected_fill(values, *data.bounds))
@@ -95,19 +97,12 @@ def read_data(
     return data
 
 
-def _is_names(signal: Any, graph: Graph, asked: bool) -> bool:
+def _is_names(signal: Labelled, graph: Graph, asked: bool) -> bool:
     """Whether each node has a class name. Numbers are names only if classes were `asked` for."""
-    columns = [column for _, column in columns_of(signal) or [(None, signal)]]
-    if len(columns) > 1:
-        return False
-    if is_categorical(columns[0]):
+    items = signal.values
+    if signal.is_categorical:
         return True
-    if scipy.sparse.issparse(signal) or (not asked and kind_of(columns[0]) in "biuf"):
-        return False
-    signal = list(signal.values()) if isinstance(signal, Mapping) else signal
-    try:
-        items = (as_objects if isinstance(signal, list | tuple) else as_masked)(signal, "signal")
-    except (ValueError, TypeError):  # ragged rows, or no array at all
+    if (signal.is_table and items.shape[1] > 1) or (not asked and items.dtype.kind in "biuf"):
         return False
     sample = items.ravel()[:: 1 + items.size // CLASS_NAME_SAMPLE_SIZE].tolist()
     # Names have one entry per node: a vector, a single column, or an array that fills the grid. The
@@ -132,9 +127,9 @@ def _is_number(text: str | bytes) -> bool:
     )
 
 
-def _read_names(graph: Graph, source: Any, signal: Any, node_weight: Any) -> Data:
+def _read_names(graph: Graph, source: Any, signal: Labelled, node_weight: Any) -> Data:
     codes, classes, form = coded = read_labels(signal, graph, source, "signal")
-    warn_if_dates_are_out_of_order(form, graph)
+    check_time_order(form, graph)
     if classes.dtype.kind == "f" and (classes % 1).any():
         raise ValueError(
             'loss="categorical" needs a class name or a row of shares at each node, but signal has '
@@ -144,8 +139,10 @@ def _read_names(graph: Graph, source: Any, signal: Any, node_weight: Any) -> Dat
         raise ValueError("signal has no class at any node; give at least one")
     check_class_count(coded, "signal")
     check_class_names(classes)
-    if classes.tolist() == [1] and codes.min() < 0:
-        warn("signal has the one class 1, as -1 means unknown; if -1 is a class, renumber it")
+    if classes.tolist() == [1] and (signal.values == -1).any():
+        raise ValueError(
+            "signal has the one class 1, as -1 means unknown; if -1 is a class, renumber it"
+        )
     values = (codes[:, None] == np.arange(len(classes))).astype(float)
     values[codes < 0] = np.nan
     weights = read_node_weight(node_weight, graph, source, values, form)

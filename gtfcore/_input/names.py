@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from datetime import UTC, date
@@ -21,7 +22,7 @@ def read_names(nodes: Any, n: int | None = None) -> Names:
     if isinstance(nodes, str) or not isinstance(nodes, Iterable):
         raise TypeError(f"nodes must be a sequence of names, not {nodes!r}")
     is_array = hasattr(type(nodes), "__array__")
-    names = tuple(as_objects(nodes, "nodes").tolist() if is_array else nodes)
+    names = tuple(as_objects(nodes if is_array else [*nodes], "nodes").tolist())
     if n is not None and len(names) != n:
         raise ValueError(f"nodes has {len(names)} names for {n} nodes; give one name to each")
     if not all(isinstance(name, Hashable) for name in names):
@@ -51,12 +52,13 @@ def find(keys: Sequence[Hashable], names: Sequence[Hashable]) -> Integers:
 def plain(name: Any) -> Hashable:
     """Normalise a name, removing the differences that a file or a container can introduce.
 
-    Those are outer spaces, a byte-order mark, bytes in place of text, and the type of a date.
+    Those are outer spaces, a byte-order mark, the encoding of an accent, bytes in place of text,
+    and the type of a date.
     """
     if isinstance(name, bytes):
         name = name.decode(errors="surrogateescape")
     if isinstance(name, str):
-        return name.lstrip("\ufeff").strip()
+        return unicodedata.normalize("NFC", name.lstrip("\ufeff").strip())
     if isinstance(name, tuple):
         return tuple(map(plain, name))
     if not isinstance(name, date | np.datetime64) or is_null(name):
@@ -99,12 +101,11 @@ def near_miss(strays: Sequence[Hashable], names: Sequence[Hashable]) -> str | No
     return None
 
 
-def warn_of_spaces(names: Sequence[Hashable], what: str) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        if isinstance(name, str) and seen.setdefault(name.strip(), name) != name:
-            warn(
-                f"{seen[name.strip()]!r} and {name!r} are taken as two {what}, but differ only by "
-                "spaces; if they are one, use .str.strip(), or skipinitialspace=True in read_csv"
-            )
-            return
+def spellings(names: Iterable[Hashable], what: str) -> dict[Hashable, Hashable]:
+    """Map each name to the first that is the same text, but for outer spaces or its encoding."""
+    first: dict[Hashable, Hashable] = {}
+    found = {x: first.setdefault(plain(x), x) if isinstance(x, str) else x for x in names}
+    spaced = (x for x, kept in found.items() if x != kept and str(x).strip() == str(kept).strip())
+    if (name := next(spaced, None)) is not None:
+        warn(f"{found[name]!r} and {name!r} differ only by spaces, and are taken as one {what}")
+    return found

@@ -8,73 +8,64 @@ refused if another reading is just as plausible.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._core.types import Integers
+from .._core.types import Floats, Integers
 from .basics import warn
-from .cells import as_masked, as_objects, real_array
-from .containers import aligned, labels_along, order_of, unpack, values_of, without_empty_rows
+from .cells import as_objects
 from .dates import holds_dates, time_order
 from .form import Form
 from .graph import Graph
-from .libraries import columns_of, indexes_of, is_pandas, is_xarray
+from .labelled import Labelled
 from .names import find, is_whole, near_miss
 
-Converter = Callable[[Any, str], np.ndarray]
 
-
-def read_per_node(
-    x: Any,
-    graph: Graph,
-    source: Any,
-    name: str,
-    convert: Converter = real_array,
-    absent: Any = np.nan,
-    beside: Form | None = None,
-) -> tuple[np.ndarray, Form]:
+def read_numbers(
+    x: Any, graph: Graph, source: Any, name: str, beside: Form | None = None, absent: float = np.nan
+) -> tuple[Floats, Form]:
     """Return x as an (n, d) array in node order, which may share x's memory, and its form.
 
-    `source` is the graph as the caller gave it. `convert` makes an array of x or of a list of its
-    items, and a named node with no item gets the value `absent`. `beside` is the form of the signal
-    that x goes with.
+    `source` is the graph as the caller gave it, and `beside` is the form of the signal that x goes
+    with. A named node with no row gets the value `absent`.
     """
-    x, axis_order = _channels_last(unpack(x, source, name), graph, name)
-    table, form = _read(_tidied(x, graph, beside), graph, name, convert, absent, beside)
-    return table, form if axis_order is None else replace(form, axis_order=axis_order)
+    table, form = by_node(Labelled.of(x, name, source).numbers(name), graph, name, beside, absent)
+    if beside and beside.nodes is not None and form.kind != "dict" and form.index is None:
+        raise ValueError(
+            f"{name} is ambiguous: the table that it goes with is not in node order, and a plain "
+            "array could follow either; pass a table or dict, which is matched by name"
+        )
+    return np.ascontiguousarray(table), form
 
 
-def _channels_last(x: Any, graph: Graph, name: str) -> tuple[Any, list[int] | None]:
-    """Move the channels last, if x has the layout of the data that `Graph.like` was given.
-
-    Return the array, and the transposition or None.
-    """
-    if not graph._grid or not graph._layout.moves_axes or isinstance(x, Mapping) or columns_of(x):
-        return x, None
-    if not is_xarray(x):
-        array = as_masked(x, name)
-        order = graph._layout.axis_order(x, array.shape, graph._grid.shape)
-        return (x, None) if order is None else (array.transpose(order), order)
-    order = graph._layout.axis_order(x, x.shape, graph._grid.shape)
-    return (x, None) if order is None else (x.transpose(*(x.dims[at] for at in order)), order)
-
-
-def _read(
-    x: Any, graph: Graph, name: str, convert: Converter, absent: Any, beside: Form | None
+def by_node(
+    x: Labelled, graph: Graph, name: str, beside: Form | None, absent: Any
 ) -> tuple[np.ndarray, Form]:
-    is_dict = isinstance(x, Mapping)
-    array = convert(values_of(x) if is_dict else x, name)
-    index = None if is_xarray(x) and _node_shape(array.shape, graph)[1:] else labels_along(x)
-    keys: Any = list(x) if is_dict else index
-    names = None if keys is None else _names(keys, graph, beside, name)
-    if names is not None and is_xarray(x) and _is_unrelated(x, graph, name):
-        names = None
-    nodes = None
+    """Return values of any type, as `read_numbers` returns numbers."""
+    axis_order = graph._layout.axis_order(x, graph._grid.shape, name) if graph._grid else None
+    x = x if axis_order is None else x.transposed(axis_order)
+    if beside and beside.labels | dict.fromkeys(beside.dims) and x.kind == beside.kind:
+        x = x.aligned(beside.dims, beside.labels, name)
+    if graph._names is not None or not _node_shape(x.shape, graph):
+        x = x.without_empty_rows()
+    array, index = x.values, None if x.dims and _node_shape(x.shape, graph)[1:] else x.index
+    keys = x.labels[0] if x.kind == "dict" else index
+    names, nodes = None if keys is None else _names(keys, graph, beside, name), None
     if names is not None:
         nodes = _match(list(keys), names, name)
+        if (
+            x.dims
+            and len(nodes) == len(names)
+            and nodes.min() < 0
+            and names == tuple(range(len(names)))
+        ):
+            raise ValueError(
+                f"{name} is ambiguous: it has a row for each node, but only some of its "
+                "coordinates are the nodes' numbers; pass its .values to go by position"
+            )
         array = _scatter(array, nodes, len(names), absent)
     elif not (graph._layout.dated and holds_dates(index)):
         _check_positions(x, index, graph, name)
@@ -89,7 +80,8 @@ def _read(
     if name == "signal" and graph._layout.drops_nodata and array.dtype == float:
         _warn_if_left_out(array, table)
     form = Form.of(x, array.shape, _node_shape(array.shape, graph) == array.shape, index)
-    if nodes is None or is_dict:
+    form = replace(form, axis_order=axis_order)
+    if nodes is None or x.kind == "dict":
         return table, form
     if names is not None and (len(nodes) != len(names) or nodes.min() < 0):
         return table, form.with_rows(list(names))
@@ -102,39 +94,6 @@ def _warn_if_left_out(array: np.ndarray, table: np.ndarray) -> None:
             f"{lost:,} of signal's values are left out, as the data that the graph was made like "
             "had none there; use Graph.like(signal), or Graph.grid with a mask if that is meant"
         )
-
-
-def check_order(form: Form, signal: Form, name: str, refuse: bool = True) -> None:
-    """Refuse rows with no labels if the signal's rows are not in node order.
-
-    Such rows could follow either order. If `refuse` is false, only warn.
-    """
-    if signal.nodes is None or form.kind == "dict" or form.index is not None:
-        return
-    cause = (
-        "the table that it goes with is not in node order, and a plain array could follow either"
-    )
-    fix = "pass a table or dict, which is matched by name"
-    if refuse:
-        raise ValueError(f"{name} is ambiguous: {cause}; {fix}")
-    warn(f"{name} is taken in node order, but {cause}; {fix}")
-
-
-def _tidied(x: Any, graph: Graph, beside: Form | None) -> Any:
-    """Return x with its axes aligned to the signal's, and without stray empty rows."""
-    if beside is not None and beside.axes is not None and is_xarray(x):
-        own = beside.with_columns(None).axes or {}
-        indexes = indexes_of(own["coords"])
-        x = aligned(x, own["dims"], indexes)
-        for dim in x.dims if len(own["dims"]) > 1 else ():
-            both = indexes_of(x).get(dim), indexes.get(dim)
-            if both[0] is not None and both[1] is not None and not both[0].equals(both[1]):
-                warn(f"two DataArrays differ in their {dim!r}, and go by position; use xr.align")
-    elif beside is not None and beside.kind == "frame" and beside.scalar and is_pandas(x):
-        x = x.iloc[:, order_of(beside.columns, x.columns)] if x.ndim == 2 else x  # an image
-    if labels_along(x) is None or (graph._names is None and _node_shape(x.shape, graph)):
-        return x
-    return without_empty_rows(x)
 
 
 def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[Hashable] | None:
@@ -157,7 +116,7 @@ def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[
     found = find(keys.tolist(), list(dict.fromkeys(names))) >= 0
     if not (found.all() if counting else found.any()):
         if not counting and (fix := near_miss(keys.tolist(), names)):
-            warn(f"{name} goes by position, as its labels are not the signal's; {fix}")
+            raise ValueError(f"{name} is ambiguous: its labels are nearly the signal's; {fix}")
         return None
     if labels.is_unique:
         return names
@@ -169,27 +128,12 @@ def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[
     )
 
 
-def _is_unrelated(x: Any, graph: Graph, name: str) -> bool:
-    """Whether a DataArray has one row per node, but coordinates that are not the nodes' names.
-
-    If so, warn that it is matched by position.
-    """
-    if graph._names is None or not _node_shape(x.shape, graph):
-        return False
-    keys = labels_along(x).tolist()
-    found, counted = find(keys, graph.nodes) >= 0, graph.nodes == tuple(range(graph.n_nodes))
-    if (found.all() if counted else found.any()) or near_miss(keys, graph.nodes):
-        return False
-    warn(f"{name} goes by position, as its coordinates are not the nodes' names; pass its .values")
-    return True
-
-
 def _counts_rows(index: Any) -> bool:
     """Whether an index is 0..n-1, as that of a table with no labels is."""
     return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
 
 
-def _check_positions(x: Any, index: Any, graph: Graph, name: str) -> None:
+def _check_positions(x: Labelled, index: Any, graph: Graph, name: str) -> None:
     """Refuse rows that would go by position, but may be meant to go by name or node number."""
     if graph._jumbled and graph._layout.dated:
         raise ValueError(
@@ -203,9 +147,9 @@ def _check_positions(x: Any, index: Any, graph: Graph, name: str) -> None:
             "belong to the node at its position or the node of its number. Pass a dict, or state "
             "the order with Graph(G, nodes=sorted(G)) or Graph(G, nodes=list(G))"
         )
-    node_shape = _node_shape(x.shape, graph) if is_xarray(x) or index is not None else ()
-    last = labels_along(x, -1) if graph._names and len(node_shape) == 1 else None
-    if last is not None and find(last.tolist(), graph.nodes).min(initial=0) >= 0:
+    node_shape = _node_shape(x.shape, graph) if x.dims or index is not None else ()
+    last = x.labels.get(len(x.shape) - 1) if graph._names and len(node_shape) == 1 else None
+    if last is not None and find(list(last), graph.nodes).min(initial=0) >= 0:
         raise ValueError(f"{name} has the nodes' names along its last axis; transpose it")
     numbers = _whole_numbers(index)
     if numbers is None:
@@ -221,14 +165,14 @@ def _check_positions(x: Any, index: Any, graph: Graph, name: str) -> None:
             f"{name} is ambiguous: its index and the graph's edges start at 1, but rows go by "
             "position from node 0. Name the nodes, as in Graph.from_edges(edges, nodes=index)"
         )
-    falling = is_xarray(x) and (numbers[1:] < numbers[:-1]).all()  # as latitudes often do
+    falling = x.dims and (numbers[1:] < numbers[:-1]).all()  # as latitudes often do
     if node_shape != (len(numbers),) or falling or (numbers[1:] >= numbers[:-1]).all():
         return
     if np.array_equal(np.sort(numbers), np.arange(len(numbers))):
         raise ValueError(
             f"{name} is ambiguous: its index is 0..n-1 in another order, and the graph has no node "
             "names. Use .sort_index() if the index holds node numbers, or .reset_index(drop=True) "
-            "if the rows are in node order" + "; of a DataArray, .sortby or .values" * is_xarray(x)
+            "if the rows are in node order" + "; of a DataArray, .sortby or .values" * bool(x.dims)
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from .._core.kinds import MAX_COORDINATES
 from .._core.types import Floats
 from .._kernels.chain import walk
 from .basics import MAX_VALUE
-from .containers import coordinates, unpack
 from .data import Data
 from .dates import days_of, holds_dates, in_days, run_one_way
-from .per_node import check_order, read_per_node
+from .labelled import Labelled
+from .per_node import read_numbers
 
 
 def check_used(given: Any, used: bool) -> None:
@@ -45,12 +46,11 @@ def read_positions(given: Any, data: Data, source: Any) -> Floats:
     return positions
 
 
-def given_positions(given: Any, data: Data, source: Any, refuse: bool = True) -> Floats:
-    """Return a copy of the positions, with dates as days. `refuse` is as for `check_order`."""
-    given = in_days(coordinates(unpack(given, source, "positions"), "positions"))
-    table, form = read_per_node(given, data.graph, source, "positions", beside=data.form)
-    check_order(form, data.form, "positions", refuse)
-    return np.array(table)
+def given_positions(given: Any, data: Data, source: Any) -> Floats:
+    """Return a copy of the positions, with dates as days."""
+    x = Labelled.of_points(given, "positions", source)
+    x = replace(x, values=in_days(x.values))
+    return np.array(read_numbers(x, data.graph, source, "positions", data.form)[0])
 
 
 def usable_positions(data: Data) -> Floats | None:

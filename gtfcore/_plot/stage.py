@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.types import Floats, Labels
-from .._input.containers import shapes_of
 from .._input.data import Data
 from .._input.dates import in_utc, starts_of
+from .._input.form import Form
 from .._input.grids import Grid
-from .._input.libraries import is_from
+from .._input.libraries import shapes_of
 from .._input.options import read_count
+from .._input.points import LONGITUDE_NAMES
 from .._input.positions import given_positions
 from .._kernels.chain import walk
 from .chain import Chain
@@ -45,13 +46,13 @@ def stage(data: Data, view: View, fitted: Floats | None = None) -> Chain | Map:
     """
     graph, grid = data.graph, data.graph._grid
     if grid and grid.is_image and view.positions is None:
-        return _slice_of(grid, view.slice)
+        return _slice_of(grid, view.slice, data.form)
     if view.slice is not None:
         raise ValueError("index picks a slice of a volume, and this is none; leave it out")
     if (shapes := shapes_of(view.positions)) is not None and _are_polygons(shapes):
         return Polygons(_in_node_order(shapes, data), graph)
     if view.positions is not None:
-        points = given_positions(view.positions, data, None, refuse=False)
+        points = given_positions(view.positions, data, None)
     elif graph._mesh:
         return Surface(graph._mesh, graph)
     elif graph._points is not None:
@@ -69,7 +70,7 @@ def stage(data: Data, view: View, fitted: Floats | None = None) -> Chain | Map:
     return Chain(order, points[order, 0])
 
 
-def _slice_of(grid: Grid, index: Any) -> Image:
+def _slice_of(grid: Grid, index: Any, form: Form) -> Image:
     """Return the 2-D slice that `index` picks, ignoring axes of length 1.
 
     By default, it keeps the last two axes and takes the middle of each of the others.
@@ -91,7 +92,20 @@ def _slice_of(grid: Grid, index: Any) -> Image:
             read_count(pick, "index", -side, side - 1)
     n = math.prod(shape) if grid.mask is None else np.count_nonzero(grid.mask)
     nodes = grid.to_cells(np.arange(n)).reshape(shape)[tuple(picks)]
-    return Image(nodes, steps[kept[0]] / steps[kept[1]])
+    image = Image(nodes, steps[kept[0]] / steps[kept[1]])
+    if len(form.dims) != len(grid.shape):
+        return image
+    return _north_up(image, form, np.flatnonzero(long)[kept].tolist())
+
+
+def _north_up(image: Image, form: Form, axes: list[int]) -> Image:
+    """Turn a DataArray's image so that x rises to the right, and its other coordinate upwards."""
+    if str(form.dims[axes[0]]).lower() in ("x", *LONGITUDE_NAMES):
+        image, axes = Image(image.nodes.T, 1 / image.aspect), axes[::-1]
+    down, right = (form.labels.get(axis) for axis in axes)
+    rows = -1 if down is not None and down.is_monotonic_increasing else 1
+    columns = -1 if right is not None and right.is_monotonic_decreasing else 1
+    return Image(image.nodes[::rows, ::columns], image.aspect)
 
 
 def _are_polygons(shapes: Any) -> bool:
@@ -101,7 +115,7 @@ def _are_polygons(shapes: Any) -> bool:
 def _in_node_order(shapes: Any, data: Data) -> np.ndarray:
     """Return the shapes in node order. A node with no row gets None, and is not drawn."""
     numbers = import_module("pandas").Series(np.arange(len(shapes)), shapes.index)
-    rows = given_positions(numbers, data, None, refuse=False)[:, 0]
+    rows = given_positions(numbers, data, None)[:, 0]
     return np.append(shapes.to_numpy(), np.array([None]))[np.nan_to_num(rows, nan=-1).astype(int)]
 
 
@@ -120,7 +134,7 @@ def _side_by_side(points: Floats, groups: Labels) -> Floats:
 
 def _along_index(data: Data, order: Labels) -> Chain:
     index = data.form.node_index(data.graph)
-    if is_from("pandas", index, "PeriodIndex"):
+    if index is not None and index.inferred_type == "period":
         index = import_module("pandas").Index(starts_of(index))
     elif index is not None and index.inferred_type == "date":
         index = import_module("pandas").DatetimeIndex(index)

@@ -84,4 +84,4 @@ def in_form(choice: Labels, x: Floats, coded: Coded, graph: Graph) -> tuple[Any,
     if form.kind not in ("series", "xarray"):
         return replace(form, kind="array").restore(labels, graph), x
     shares = form.with_columns(None, coded.classes)
-    return form.restore(labels, graph), shares.restore(x, graph)
+    return form.restore(labels, graph, are_classes=True), shares.restore(x, graph)

@@ -193,7 +193,7 @@ class Fit:
         if data.classes is None:
             return data.form.restore(self._estimate.values(), data.graph)
         form = replace(data.form, kind="array") if data.form.kind == "masked" else data.form
-        return form.restore(data.commonest(self.centers)[self.labels], data.graph)
+        return form.restore(data.commonest(self.centers)[self.labels], data.graph, are_classes=True)
 
     @cached_property
     def regions(self) -> Integers:

@@ -13,6 +13,7 @@ from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers, Mask
 from .._input.basics import warn
 from .._input.data import Data
+from .._input.form import Form
 from .._input.options import read_number
 from .._kernels.chain import walk
 from .._plot.posterior import Drawn, plot_posterior
@@ -100,7 +101,7 @@ class Posterior:
 
         If the input was class names, it has one column for each class, with that class's share.
         """
-        return self._in_form(self._means)
+        return self._in_form(self._means, self._data.form)
 
     @cached_property
     def std(self) -> Any:
@@ -108,7 +109,7 @@ class Posterior:
 
         It describes the underlying value, and does not include the noise of a new observation.
         """
-        return self._in_form(self._deviations)
+        return self._in_form(self._deviations, self._data.form.of_deviations())
 
     def intervals(self, level: float = 0.95) -> dict[str, Any]:
         """Give a probability and a credible interval for each breakpoint of a chain.
@@ -214,9 +215,8 @@ class Posterior:
         drawn = Drawn(self._data, *moments, spans, self._outliers)
         return plot_posterior(drawn, axes, View(positions, column, index))
 
-    def _in_form(self, values: Floats) -> Any:
-        form, classes = self._data.form, self._data.classes
-        if classes is not None:
+    def _in_form(self, values: Floats, form: Form) -> Any:
+        if (classes := self._data.classes) is not None:
             form = form.with_columns(form.name, classes)
         return form.restore(values.copy(), self._data.graph)
 

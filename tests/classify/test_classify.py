@@ -178,8 +178,8 @@ def test_errors_name_the_cause(arguments, message):
         gtf.classify(**{"graph": CHAIN, "labels": [0, -1, -1, 1], **arguments})
 
 
-def test_an_unknown_mark_turned_to_text_gets_a_warning():
-    with pytest.warns(UserWarning, match="'-1' is taken as a class"):
+def test_an_unknown_mark_turned_to_text_is_refused():
+    with pytest.raises(ValueError, match="'-1' is ambiguous"):
         gtf.classify(CHAIN, np.array(["x", -1, -1, "y"]))
 
 

@@ -62,8 +62,6 @@ def test_geopandas_points(squares):
         assert frozenset("ez") in by_name(Graph.knn(points, 1))
     with pytest.raises(TypeError, match=r"row 'm' has <POLYGON.*centroid"):
         Graph.knn(squares, 1)
-    with pytest.warns(UserWarning, match="degrees"):
-        Graph.knn(squares.centroid.set_crs(4326), 1)
     with pytest.raises(TypeError, match="column 'geometry'"):
         gtf.denoise(Graph.grid(4), squares, 1)
 

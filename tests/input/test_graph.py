@@ -105,7 +105,11 @@ def test_knn_among_coincident_points(dimensions, k):
     linked, apart = Graph.knn(points, k).to_scipy().toarray() > 0, cdist(points, points)
     reach = np.sort(apart)[:, 1 : k + 1]
     assert np.array_equal(np.sort(np.where(linked, apart, np.inf))[:, :k], reach)
-    assert (apart <= np.maximum(reach[:, -1:], reach[:, -1]))[linked].all()
+    is_crowded = (apart == 0).sum(axis=1) > (k + 1) // 2
+    beyond = np.sort(cdist(points, places))[:, k]  # the distance to the kth other place
+    limits = np.where(is_crowded, beyond, reach[:, -1]) + 1e-12
+    assert (apart <= np.maximum(limits[:, None], limits))[linked].all()
+    assert ((linked & (apart > 0)).sum(axis=1) >= k)[is_crowded].all()
     assert (linked & (apart == 0)).sum(axis=1).max() <= 2 * k  # a crowd makes no hubs
     assert Graph.knn(np.zeros((k + 1, dimensions)), k).n_edges == k * (k + 1) // 2
 

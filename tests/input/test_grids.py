@@ -108,18 +108,15 @@ def test_a_grid_pickles_whole():
         assert np.array_equal(copy._grid.positions(), original._grid.positions())
 
 
-def test_channels_taken_for_an_axis_get_a_warning():
-    rng, grid = np.random.default_rng(0), Graph.grid((12, 12, 3))
-    noise = rng.normal(size=(12, 12, 3))
-    for image in (
-        rng.integers(0, 256, noise.shape),
-        rng.random(noise.shape),
-        noise + np.arange(3) * 5,
-    ):
-        with pytest.warns(UserWarning, match=r"colour image.*Graph.grid\(\(12, 12\)\)"):
-            gtf.denoise(grid, image, 1)
-        gtf.denoise(grid, image[..., None], 1)
-    gtf.denoise(grid, noise, 1)
+@pytest.mark.parametrize(("shape", "axis"), [((12, 12, 3), 2), ((3, 20, 20), 0), ((5, 9, 9, 4), 3)])
+def test_an_axis_that_could_be_channels_is_refused_until_the_caller_says(shape, axis):
+    array = np.random.default_rng(0).normal(size=shape)
+    for graph in Graph.grid(shape), Graph.like(array):
+        with pytest.raises(ValueError, match=rf"thin volume.*channel_axis={axis}.*\[..., None\]"):
+            gtf.denoise(graph, array, 1)
+        assert gtf.denoise(graph, array[..., None], 1).region_map.shape == shape
+    image = gtf.denoise(Graph.like(array, channel_axis=axis), array, 1)
+    assert image.region_map.shape == shape[:axis] + shape[axis + 1 :]
 
 
 @pytest.mark.parametrize(

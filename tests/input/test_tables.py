@@ -39,12 +39,10 @@ def test_ends_are_names_where_the_nodes_have_them(edges, nodes, expected):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Graph.from_edges([(1, 2)], nodes=["1", "2", "3"]), "same numbers as text"),
         (lambda: Graph.from_edges([(1001, 1003), (1003, 56045)]), r"nodes=np.unique\(edges\)"),
         (lambda: Graph.from_edges(saved("u,v\nx, y\ny, z")), "' y' and 'y' .* only by spaces"),
-        (lambda: Graph.from_edges([("x", ""), ("y", "")]), "empty end"),
         (lambda: Graph(NAMED, nodes=list("bcde")), "renames the nodes by position"),
-        (lambda: gtf.classify(CHAIN, ["x", "x ", None, "y"]), "two classes"),
+        (lambda: gtf.classify(CHAIN, ["x", "x ", None, "y"]), "one class"),
         (
             lambda: gtf.denoise(NAMED, {"a": 0, "B": 0, "d": 8}, 1),
             "'B' and 'b' differ only in case",
@@ -59,6 +57,10 @@ def test_what_may_be_misread_gets_a_warning(build, message):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
+        (lambda: Graph.from_edges([(1, 2)], nodes=["1", "2", "3"]), "same numbers as text"),
+        (lambda: Graph.from_edges([("x", ""), ("y", "")]), "missing end"),
+        (lambda: Graph.from_edges(saved("u;v\nx;y")), "separator"),
+        (lambda: Graph.from_edges(saved("u,v,weight\n0,1,3", index_col=0)), "index_col"),
         (lambda: Graph.from_edges([(900_000_000, 900_000_007)]), r"nodes=np.unique\(edges\)"),
         (lambda: Graph.from_edges([(-5, 3)]), r"nodes=np.unique\(edges\)"),
         (lambda: Graph.from_edges(saved(f"u,v\n{2**60 + 1},5\n,\n")), "lose the last digits"),
@@ -151,9 +153,9 @@ def test_a_table_beside_the_signal_may_lack_rows_or_have_more():
         gtf.denoise(CHAIN, twice, 1, node_weight=twice[::-1])
 
 
-def test_a_plain_prior_beside_shuffled_labels_gets_a_warning():
+def test_a_plain_prior_beside_shuffled_labels_is_refused():
     labels = pd.Series([1, -1, -1, 0], list("dcba"))
-    with pytest.warns(UserWarning, match="prior is taken in node order"):
+    with pytest.raises(ValueError, match="prior is ambiguous"):
         gtf.classify(NAMED, labels, prior=np.ones((4, 2)))
 
 
@@ -216,8 +218,7 @@ def test_integer_ends_are_positions_among_names_that_are_not_all_whole():
 
 def test_a_matrix_keeps_apart_names_that_differ_by_spaces():
     names = ["a", "a ", "b"]
-    with pytest.warns(UserWarning, match="differ only by spaces"):
-        graph = gtf.Graph(pd.DataFrame([[0, 1, 0], [1, 0, 1], [0, 1, 0]], names, names))
+    graph = gtf.Graph(pd.DataFrame([[0, 1, 0], [1, 0, 1], [0, 1, 0]], names, names))
     assert graph.edges.tolist() == [[0, 1], [1, 2]]
 
 
@@ -229,19 +230,18 @@ def test_a_series_is_no_list_of_neighbours():
 @pytest.mark.parametrize("labels", [("abc", "CBA"), ([10, 11, 12], ["12", "11", "10"])])
 def test_two_tables_whose_labels_nearly_match(labels):
     signal, weights = (pd.Series([1, 2, 3], list(index)) for index in labels)
-    with pytest.warns(UserWarning, match="goes by position.*differ only in"):
+    with pytest.raises(ValueError, match="ambiguous.*differ only in"):
         gtf.denoise(gtf.Graph.grid(3), signal, 1, node_weight=weights)
 
 
-def test_coordinates_that_are_no_names_go_by_position():
+def test_coordinates_that_are_no_names_are_refused():
     xr = pytest.importorskip("xarray")
     falling = xr.DataArray([1, 2, 3], coords={"lat": [2.0, 1, 0]})
     assert gtf.denoise(gtf.Graph.grid(3), falling, 0).centers.tolist() == [1, 2, 3]
     for nodes, years in [(range(3), [1, 2, 3]), ("abc", [2000, 2001, 2002])]:
         graph = gtf.Graph(gtf.Graph.grid(3), nodes=list(nodes))
-        with pytest.warns(UserWarning, match="goes by position"):
-            fit = gtf.denoise(graph, xr.DataArray([1, 2, 3], coords={"year": years}), 0)
-        assert fit.centers.tolist() == [1, 2, 3] and fit.signal.year.values.tolist() == years
+        with pytest.raises(ValueError, match=r"\.values|plain array"):
+            gtf.denoise(graph, xr.DataArray([1, 2, 3], coords={"year": years}), 0)
     image = xr.DataArray(np.ones((2, 3)), coords={"y": [0, 1], "x": [0, 1, 2]})
-    with pytest.warns(UserWarning, match="differ in their 'x'"):
+    with pytest.raises(ValueError, match="other coordinates along 'x'"):
         gtf.denoise(gtf.Graph.grid((2, 3)), image, 1, node_weight=image.assign_coords(x=[1, 2, 3]))
