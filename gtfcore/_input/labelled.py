@@ -141,7 +141,7 @@ class Labelled:
         """Drop the rows that have neither a label nor a value, as spreadsheets leave them."""
         if self.index is None or self.index.dtype.kind in "biu" or not self.values.size:
             return self
-        empty = self.missing.reshape(len(self.values), -1).all(axis=1)
+        empty: Any = self.missing.reshape(len(self.values), -1).all(axis=1)
         empty[empty] = [is_blank(label) for label in self.index[empty].tolist()]
         return self.taken(0, np.flatnonzero(~empty)) if empty.any() else self
 

@@ -83,7 +83,7 @@ def _code_objects(values: list[Any], name: str) -> tuple[Labels, np.ndarray]:
     except TypeError:
         raise TypeError(f"{name} must be hashable, such as numbers or strings") from None
     spelling = spellings(known, "class")
-    distinct = list(dict.fromkeys(spelling.values()))
+    distinct: list[Any] = list(dict.fromkeys(spelling.values()))
     with suppress(TypeError):  # mixed types stay in order of appearance
         distinct = sorted(distinct)
     position = {value: code for code, value in enumerate(distinct)}

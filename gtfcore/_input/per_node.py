@@ -52,20 +52,16 @@ def by_node(
     if graph._names is not None or not _node_shape(x.shape, graph):
         x = x.without_empty_rows()
     array, index = x.values, None if x.dims and _node_shape(x.shape, graph)[1:] else x.index
-    keys = x.labels[0] if x.kind == "dict" else index
+    keys: Any = x.labels[0] if x.kind == "dict" else index
     names, nodes = None if keys is None else _names(keys, graph, beside, name), None
     if names is not None:
-        nodes = _match(list(keys), names, name)
-        if (
-            x.dims
-            and len(nodes) == len(names)
-            and nodes.min() < 0
-            and names == tuple(range(len(names)))
-        ):
+        is_counted = x.dims and len(array) == len(names) and names == tuple(range(len(names)))
+        if is_counted and find(list(keys), names).min() < 0:
             raise ValueError(
-                f"{name} is ambiguous: it has a row for each node, but only some of its "
-                "coordinates are the nodes' numbers; pass its .values to go by position"
+                f"{name} is ambiguous: it has a row for each node, but not all its coordinates "
+                "are the nodes' numbers; pass its .values to go by position"
             )
+        nodes = _match(list(keys), names, name)
         array = _scatter(array, nodes, len(names), absent)
     elif not (graph._layout.dated and holds_dates(index)):
         _check_positions(x, index, graph, name)

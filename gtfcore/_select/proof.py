@@ -104,4 +104,10 @@ def _share_clear(
     noise = (variances[tails] + variances[heads]) / 2 + 1e-20 * steps.max() + 1e-300
     is_clear = (steps / noise).sum(axis=1) > tuning.CLEAR_STEP_DEVIATIONS**2 * leaves.d**0.5
     has_speck = np.minimum(sizes[tails], sizes[heads]) <= speck
+    squares = steps.sum(axis=1)
+    least_at_speck, least_elsewhere = (
+        squares.min(where=x, initial=np.inf) for x in (has_speck, ~has_speck)
+    )
+    if 16 * least_at_speck < least_elsewhere:  # such faint specks are noise that was rounded
+        return 0.0
     return float(np.mean(is_clear & ~has_speck))

@@ -13,7 +13,7 @@ import gtfcore as gtf
 from gtfcore.datasets import piecewise_constant
 from gtfcore.metrics import snr
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*components with no data")
+pytestmark = pytest.mark.filterwarnings("ignore:.*no data")
 grid, models = gtf.Graph.grid, pytest.mark.parametrize("name", MODELS)
 
 

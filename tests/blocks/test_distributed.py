@@ -191,8 +191,8 @@ def test_no_data_at_all_stays_nan_with_a_warning():
     assert np.isnan(fit.signal.compute()).all() and (fit.n_regions, fit.objective) == (1, 0)
 
 
-def test_colours_that_are_taken_for_an_axis_draw_a_warning(rng):
-    with pytest.warns(UserWarning, match="channel_axis=-1"):
+def test_colours_that_are_taken_for_an_axis_are_refused(rng):
+    with pytest.raises(ValueError, match="channel_axis=2"):
         denoise(da.from_array(rng.random((40, 40, 3)), 20), 1)
 
 

@@ -37,21 +37,21 @@ def test_dates_out_of_order():
     pd = pytest.importorskip("pandas")
     series = pd.Series(HEIGHTS, pd.period_range("2020", periods=40))
     for signal in series.iloc[RNG.permutation(40)], pd.concat([series[:20]] * 2).astype("category"):
-        with pytest.raises(ValueError, match="out of order.*Graph.like"):
+        with pytest.raises(ValueError, match=r"out of order.*Graph.like"):
             gtf.segment(Graph.grid(40), signal)
-    with pytest.raises(ValueError, match="out of order.*to_datetime"):
+    with pytest.raises(ValueError, match=r"out of order.*to_datetime"):
         gtf.segment(Graph.grid(40), series.rename(str).iloc[RNG.permutation(40)])
     assert gtf.denoise(Graph.grid(40), series[::-1], 0).n_regions == 40
     two_sites = Graph.from_edges(np.delete(Graph.grid(40).edges, 19, axis=0))
     assert gtf.denoise(two_sites, pd.concat([series[:20]] * 2), 0).n_regions == 40
-    with pytest.raises(ValueError, match="column 'day'.*sort"):
+    with pytest.raises(ValueError, match=r"column 'day'.*sort"):
         Graph.like(series.rename_axis("day").iloc[RNG.permutation(40)].reset_index())
 
 
 def test_bands_first():
     smooth = np.add.outer(np.arange(32.0), np.arange(40)) + RNG.normal(0, 1, (5, 32, 40))
     bands = smooth + 50 * RNG.permutation(5)[:, None, None]
-    with pytest.raises(ValueError, match="bands.*channel_axis=0"):
+    with pytest.raises(ValueError, match=r"bands.*channel_axis=0"):
         gtf.denoise(Graph.like(bands), bands, 1)
     gtf.denoise(Graph.like(bands), bands[..., None], 1)
     gtf.denoise(Graph.like(bands, spacing=(9, 1, 1)), bands, 1)
@@ -67,7 +67,7 @@ def test_bands_first():
 def test_blocks_check_for_bands_and_fill_values_too():
     pytest.importorskip("dask.array")
     bands = RNG.normal(0, 1, (5, 32, 40)) + 50 * np.arange(5)[:, None, None]
-    with pytest.raises(ValueError, match="bands.*channel_axis=0"):
+    with pytest.raises(ValueError, match=r"bands.*channel_axis=0"):
         gtf.distributed.denoise(bands, 1, effort="fast")
     with pytest.warns(UserWarning, match="-9999.*fill value"):
         gtf.distributed.denoise(np.where(bands[0] > 2, -9999, bands[0]), 1, effort="fast")

@@ -230,7 +230,7 @@ def test_a_series_is_no_list_of_neighbours():
 @pytest.mark.parametrize("labels", [("abc", "CBA"), ([10, 11, 12], ["12", "11", "10"])])
 def test_two_tables_whose_labels_nearly_match(labels):
     signal, weights = (pd.Series([1, 2, 3], list(index)) for index in labels)
-    with pytest.raises(ValueError, match="ambiguous.*differ only in"):
+    with pytest.raises(ValueError, match=r"ambiguous.*differ only in"):
         gtf.denoise(gtf.Graph.grid(3), signal, 1, node_weight=weights)
 
 

@@ -15,7 +15,7 @@ from gtfcore._kernels.outliers import reconsider
 from gtfcore._search.chains import Line
 from gtfcore._search.sizes import Sizes
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(components with no data|whole numbers)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(no data|whole numbers)")
 KINDS = pytest.mark.parametrize(
     ("name", "slope_penalty"), [*((x, 0) for x in EXACT), ("planes", 0.4)]
 )

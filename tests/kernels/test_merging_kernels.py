@@ -14,7 +14,7 @@ import gtfcore as gtf
 from gtfcore._kernels.greedy import merge_greedily
 from gtfcore._kernels.pairing import merge_round
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(components with no data|whole numbers)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(no data|whole numbers)")
 seeds = pytest.mark.parametrize("seed", range(6))
 gaps = pytest.mark.parametrize("gaps", [0, 0.25])
 losses = pytest.mark.parametrize("name", EXACT)

@@ -10,7 +10,7 @@ from twins import random_case
 
 import gtfcore as gtf
 
-QUIET = pytest.mark.filterwarnings("ignore:independent runs disagree", "ignore:.*with no data")
+QUIET = pytest.mark.filterwarnings("ignore:independent runs disagree", "ignore:.*no data")
 GRAPHS = {
     "chain": lambda: gtf.Graph.grid(3000),
     "image": lambda: gtf.Graph.grid((60, 50)),
