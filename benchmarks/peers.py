@@ -87,7 +87,16 @@ def main() -> None:
         peers = [name for name in outcomes if name in MARKERS]
         theirs = "<br>".join(f"{name}: {cells[name]}" for name in peers)
         size = f"{case.data.graph.n_nodes:,}"
-        rows.append([case.name, size, *(cells[e] for e in EFFORTS), theirs, bound(case, outcomes)])
+        rows.append(
+            [
+                case.name,
+                size,
+                f"{case.lam:g}",
+                *(cells[e] for e in EFFORTS),
+                theirs,
+                bound(case, outcomes),
+            ]
+        )
         ours = [(outcomes[e].seconds, excess(outcomes, e)) for e in EFFORTS]
         ax.plot(*zip(*ours, strict=True), "o-", label="gtfcore")
         for name in peers:
@@ -100,7 +109,7 @@ def main() -> None:
     figure.supxlabel("seconds (gtfcore's three points are fast, balanced and thorough)")
     figure.supylabel("objective, % above the lowest found")
     save_figure(figure, "peers.png")
-    publish("benchmarks.md", "peers", ["case", "nodes", *EFFORTS, "peers", "bound"], rows)
+    publish("benchmarks.md", "peers", ["case", "nodes", "lam", *EFFORTS, "peers", "bound"], rows)
 
 
 if __name__ == "__main__":

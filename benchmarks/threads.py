@@ -57,9 +57,16 @@ def main() -> None:
         one, two = side_by_side([partial(call, n_threads=n) for n in (1, 2)], repeats=7)
         serial, sixteen = np.median([shares(call) for _ in range(3)], axis=0)
         rows.append(
-            [name, seconds(one), f"{one / two:.2f}×", f"{serial:.0%}", f"{1 / sixteen:.1f}×"]
+            [
+                name,
+                f"{lam:g}",
+                seconds(one),
+                f"{one / two:.2f}×",
+                f"{serial:.0%}",
+                f"{1 / sixteen:.1f}×",
+            ]
         )
-    header = ["input", "one thread", "gain of two", "serial share", "bound for 16"]
+    header = ["input", "lam", "one thread", "gain of two", "serial share", "bound for 16"]
     publish("benchmarks.md", "threads", header, rows)
 
 

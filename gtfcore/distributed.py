@@ -104,7 +104,7 @@ def denoise(
         gives fewer regions. "auto" chooses it on samples from a few blocks.
     channel_axis : int or str, optional
         The axis that holds colours, bands or variables, or the name of that dimension of a
-        DataArray. By default there is none, and every axis belongs to the grid.
+        DataArray. By default it is a dimension with a name such as `band`, if there is one.
     connectivity : int, default=1
         The number of axes along which a cell and its neighbour may differ, as in scikit-image. In
         an image, 1 gives 4 neighbours and 2 gives 8.

@@ -22,7 +22,7 @@ jobs:
 
   wheels:
     # Each runner builds for its own processor, and tests the wheel. Linux makes glibc and musl.
-    # pyproject.toml asks for a stable-ABI wheel and a free-threaded one.
+    # pyproject.toml asks for a stable-ABI wheel, and one for each free-threaded Python.
     strategy:
       fail-fast: false
       matrix:

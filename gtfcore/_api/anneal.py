@@ -85,6 +85,11 @@ def anneal(
     denoise : Minimise the same objective by a multilevel search.
     spectral : The paper's spectral approximation.
 
+    References
+    ----------
+    Huang, Ang, Huang, Zhang and Wang, "Inhomogeneous graph trend filtering via a ℓ2,0-norm
+    cardinality penalty".
+
     Examples
     --------
     >>> import gtfcore as gtf

@@ -109,6 +109,11 @@ def classify(
     gtfcore.estimators.TrendFilterClassifier : The same method as a scikit-learn estimator.
     segment : Find regions in a map whose classes are already known, but noisy.
 
+    References
+    ----------
+    Huang, Ang, Huang, Zhang and Wang, "Inhomogeneous graph trend filtering via a ℓ2,0-norm
+    cardinality penalty".
+
     Examples
     --------
     >>> import gtfcore as gtf

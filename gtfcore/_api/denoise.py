@@ -139,6 +139,16 @@ def denoise(
     path : Fit a whole sequence of penalties.
     lower_bound : Bound how far a fit can be from the optimum.
 
+    References
+    ----------
+    Huang, Ang, Huang, Zhang and Wang, "Inhomogeneous graph trend filtering via a ℓ2,0-norm
+    cardinality penalty".
+
+    Boykov, Veksler and Zabih, "Fast approximate energy minimization via graph cuts".
+
+    Killick, Fearnhead and Eckley, "Optimal detection of changepoints with a linear computational
+    cost".
+
     Examples
     --------
     >>> import gtfcore as gtf

@@ -81,6 +81,10 @@ def hierarchy(
     segment : One cut, in one call.
     path : Minimise the objective of `denoise` at a sequence of penalties.
 
+    References
+    ----------
+    Guigues, Cocquerez and Le Men, "Scale-sets image analysis".
+
     Examples
     --------
     >>> import gtfcore as gtf

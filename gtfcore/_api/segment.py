@@ -105,6 +105,12 @@ def segment(
     Fit.table : Summarise the regions in a table.
     Fit.posterior : Measure how certain the values and boundaries are.
 
+    References
+    ----------
+    Guigues, Cocquerez and Le Men, "Scale-sets image analysis".
+
+    Boykov, Veksler and Zabih, "Fast approximate energy minimization via graph cuts".
+
     Examples
     --------
     >>> import gtfcore as gtf

@@ -63,6 +63,11 @@ def spectral(
     denoise : Minimise the same objective by a multilevel search.
     anneal : The paper's simulated annealing.
 
+    References
+    ----------
+    Huang, Ang, Huang, Zhang and Wang, "Inhomogeneous graph trend filtering via a ℓ2,0-norm
+    cardinality penalty".
+
     Examples
     --------
     >>> import gtfcore as gtf

@@ -74,10 +74,10 @@ def _split_table(columns: list[tuple[Any, Any]], weights: Any) -> tuple[np.ndarr
     """Return a table's ends and weights. Case and outer spaces in column names are ignored."""
     titles = [title for title, _ in columns]
     lowered = [as_text(title).lower() for title in titles]
-    if len(titles) == 1 or (len(titles) == 2 and "weight" in lowered):
+    if len(titles) == 1 or (len(titles) == 2 and {"weight", "sep="} & set(lowered)):
         raise ValueError(
             f"the edges need two columns of ends, but have only {titles}; if they were read from a "
-            'file, check its separator, as in read_csv(..., sep=";"), and leave index_col out'
+            "file, check read_csv's separator (sep), skiprows and index_col"
         )
     if weights is None and "weight" in lowered:
         weights = titles[lowered.index("weight")]

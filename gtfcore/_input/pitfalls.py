@@ -75,6 +75,8 @@ def check_time_order(form: Form, graph: Graph) -> None:
     are_text = len(index) > 0 and isinstance(index[0], str) and bool(ISO_DATE.match(index[0]))
     if not (are_text or holds_dates(index)) or (index := form.node_index(graph)) is None:
         return
+    if are_text and (strays := [x for x in index if not ISO_DATE.match(str(x))]):
+        raise ValueError(f"signal's index has {strays[0]!r} among its dates; drop that row")
     times: Any = (
         np.unique(index.astype(str), return_inverse=True)[1] if are_text else days_of(index)
     )

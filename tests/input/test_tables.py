@@ -59,6 +59,13 @@ def test_what_may_be_misread_gets_a_warning(build, message):
     [
         (lambda: Graph.from_edges([(1, 2)], nodes=["1", "2", "3"]), "same numbers as text"),
         (lambda: Graph.from_edges([("x", ""), ("y", "")]), "missing end"),
+        (lambda: Graph.from_edges(saved("sep=,\nu,v\nx,y")), "skiprows"),
+        (
+            lambda: gtf.denoise(
+                CHAIN, saved("t,y\n2024-01,1\n2024-02,1\n2024-03,1\nSum,3", index_col=0)
+            ),
+            "'Sum' among",
+        ),
         (lambda: Graph.from_edges(saved("u;v\nx;y")), "separator"),
         (lambda: Graph.from_edges(saved("u,v,weight\n0,1,3", index_col=0)), "index_col"),
         (lambda: Graph.from_edges([(900_000_000, 900_000_007)]), r"nodes=np.unique\(edges\)"),

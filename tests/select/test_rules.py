@@ -178,6 +178,13 @@ def test_the_noise_of_small_flat_blocks_is_not_read_from_planes_across_them():
     assert snr(truth, fit.signal) > 55
 
 
+def test_faint_noise_that_was_rounded_proves_no_specks():
+    levels = 40 * in_blocks(np.arange(9).reshape(3, 3), 25)
+    for random in randoms():
+        image = np.rint(levels + random.normal(0, 0.14, levels.shape))
+        assert gtf.denoise(grid(image.shape), image).n_regions == 9
+
+
 def test_auto_is_close_to_the_best_lam_on_patchworks():
     for random in randoms():
         data = piecewise_constant(grid((70, 70)), 12, noise=0.5, random_state=random)
