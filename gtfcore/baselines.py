@@ -136,6 +136,11 @@ def trend_filter(
     --------
     gtfcore.denoise : Penalise every jump equally, whatever its size.
 
+    References
+    ----------
+    Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical learning via
+    the alternating direction method of multipliers".
+
     Examples
     --------
     The ℓ1 penalty shrinks the jump, whereas MCP leaves one of this size as it is:
