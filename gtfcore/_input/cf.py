@@ -68,9 +68,10 @@ class Storage(NamedTuple):
             array = _unsigned(array)
             mask |= np.isin(array, fills)
         outside = np.ma.filled((array < low) | (array > high), False) & ~mask
-        if outside.any() and not self.is_as_read:
-            is_all = is_whole and (outside | mask | (array != array)).all()
-            outside &= not is_all and len(np.unique(array[outside])) <= MAX_DISTINCT_FLAGS
+        if is_whole and (outside | mask | (array != array)).all():  # the range is in other units
+            outside[...] = False
+        elif not self.is_as_read:
+            outside &= len(np.unique(array[outside])) <= MAX_DISTINCT_FLAGS
         if (self.scale, self.offset) != (1, 0):
             array = array.astype(float) * self.scale + self.offset
         return np.ma.array(array, mask=mask | outside) if (mask | outside).any() else array

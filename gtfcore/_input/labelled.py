@@ -172,8 +172,11 @@ def order_of(wanted: Any, labels: Any) -> np.ndarray | None:
     """Return the order that makes `labels` into `wanted`, if both hold the same ones, once each."""
     if wanted is None or labels is None or len(wanted) != len(labels):
         return None
-    places = {label: at for at, label in enumerate(labels)}
-    order = np.array([places.get(label, -1) for label in wanted], np.intp)
+    if isinstance(labels, list | np.ndarray):
+        places = {label: at for at, label in enumerate(labels)}
+        order = np.array([places.get(label, -1) for label in wanted], np.intp)
+    else:
+        order = labels.get_indexer(wanted) if labels.is_unique else np.full(1, -1)
     return order if np.array_equal(np.sort(order), np.arange(len(order))) else None
 
 
