@@ -9,7 +9,7 @@ import numpy as np
 
 from ._core.types import Floats, Mask
 from ._input.graph import as_graph
-from ._input.labelled import Labelled
+from ._input.labelled import Labelled, are_alike
 from ._input.options import read_number
 from ._input.per_node import read_numbers
 
@@ -83,13 +83,8 @@ def snr(truth: Any, estimate: Any) -> float:
     """
     first = Labelled.of(truth, "truth").numbers("truth")
     second = Labelled.of(estimate, "estimate").numbers("estimate")
-    if first.dims == () == second.dims or first.kind == second.kind:
-        second = second.aligned(first.dims, first.labels, "estimate")
-    if first.kind == second.kind != "array" and any(
-        list(first.labels[axis]) != list(second.labels[axis])
-        for axis in first.labels.keys() & second.labels.keys()
-        if not first.dims
-    ):
+    second = second.aligned(first.dims, first.labels, "estimate")
+    if not all(are_alike(labels, second.labels.get(at)) for at, labels in first.labels.items()):
         raise ValueError("truth and estimate have different keys; give both the same nodes")
     true, guess = first.values, second.values
     if true.shape != guess.shape:

@@ -66,10 +66,10 @@ def as_masked(x: Any, name: str) -> np.ndarray:
             arrays = [as_objects(a, name) for a in arrays]
         x = (np.ma.stack if any(map(np.ma.is_masked, arrays)) else np.stack)(arrays, axis=1)
     elif is_from("pandas", x, "Series", "Index"):
-        if (nullable := getattr(x.dtype, "numpy_dtype", np.dtype(object))).kind in "iuf":
+        if (nullable := getattr(x.dtype, "numpy_dtype", np.dtype(object))).kind in "biuf":
             x = np.ma.array(x.to_numpy(nullable, na_value=0), mask=np.asarray(x.isna()))
         else:
-            is_plain = isinstance(x.dtype, np.dtype) and x.dtype.kind not in "Mm"
+            is_plain = x.dtype.kind in "biuf"  # as a sparse column may be
             return np.asarray(x, None if is_plain else object)
     elif is_from("polars", x, "Series") or is_arrow(x):
         return _from_column(x, name)
@@ -169,9 +169,9 @@ def _from_column(x: Any, name: str) -> np.ndarray:
     The library's own conversion to NumPy would lose those.
     """
     nulls = x.null_count if is_arrow(x) else x.null_count()
-    if nulls and re.match("u?int|float|double", str(dtype_of(x)).lower()):
+    if nulls and re.match("u?int(?!128)|float|double", str(dtype_of(x)).lower()):
         return np.ma.array(np.asarray(x.fill_null(0)), mask=np.asarray(x.is_null()))
-    if not nulls and not re.search("date|time|duration|list|dict", str(dtype_of(x)).lower()):
+    if not nulls and not re.search("date|time|duration|list|dict|128", str(dtype_of(x)).lower()):
         return np.asarray(x)
     cells = x.to_pylist() if is_arrow(x) else x.to_list()
     if any(map(is_row, cells)):

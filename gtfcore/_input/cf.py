@@ -20,9 +20,11 @@ OF_STORED_VALUES = (
 )
 # Likewise, those that hold of an estimate, but not of a standard deviation.
 OF_LEVELS = "add_offset", "offsets", "long_name", "standard_name", "cell_methods"
-# If an array has been through arithmetic, its valid range may be in the units that it had before.
-# The values outside the range are then taken for flags only if they are at most this many.
+# Arithmetic leaves a valid range in the units that the array had before. So the values outside it
+# are surely invalid only if they are flags, which are whole and take at most this many values,
 MAX_DISTINCT_FLAGS = 16
+# or if they are at most this share of an array that is straight from a file.
+MAX_INVALID_SHARE = 0.1
 
 
 class Storage(NamedTuple):
@@ -50,9 +52,10 @@ class Storage(NamedTuple):
         # A range is in the packed units, unless it has the unpacked values' type and not theirs.
         kinds = {np.asarray(end).dtype.kind for end in ends if np.all(np.isfinite(_numbers(end)))}
         is_packed = encoding.keys() & PACKING_ATTRIBUTES
-        if is_packed and ("f" not in kinds or np.dtype(encoding.get("dtype")).kind == "f"):
-            scale, offset = _packing(encoding)
-            low, high = sorted(scale * x + offset for x in (low - 0.5, high + 0.5))
+        is_rounded = np.dtype(encoding.get("dtype")).kind != "f"
+        if is_packed and not (is_rounded and "f" in kinds):
+            (scale, offset), slack = _packing(encoding), 0.5 if is_rounded else 1e-6
+            low, high = sorted(scale * x + offset for x in (low - slack, high + slack))
         fills = tuple(x for entry in declared for x in entry if x == x)
         return cls(fills, low, high, is_unsigned, *_packing(attrs), "dtype" in encoding)
 
@@ -68,13 +71,27 @@ class Storage(NamedTuple):
             array = _unsigned(array)
             mask |= np.isin(array, fills)
         outside = np.ma.filled((array < low) | (array > high), False) & ~mask
-        if is_whole and (outside | mask | (array != array)).all():  # the range is in other units
-            outside[...] = False
-        elif not self.is_as_read:
-            outside &= len(np.unique(array[outside])) <= MAX_DISTINCT_FLAGS
+        is_all = is_whole and (outside | mask | (array != array)).all()
+        if outside.any() and not is_all and self._are_invalid(array[outside], outside.mean()):
+            mask |= outside
         if (self.scale, self.offset) != (1, 0):
             array = array.astype(float) * self.scale + self.offset
-        return np.ma.array(array, mask=mask | outside) if (mask | outside).any() else array
+        return np.ma.array(array, mask=mask) if mask.any() else array
+
+    def _are_invalid(self, outside: np.ndarray, share: float) -> bool:
+        """Whether the values outside the range are invalid. If not, the range is out of date."""
+        distinct = np.unique(outside)
+        are_few = len(distinct) <= MAX_DISTINCT_FLAGS
+        is_stored = self.is_as_read or outside.dtype.kind != "f"
+        if is_stored and (are_few or share <= MAX_INVALID_SHARE):
+            return True
+        if is_stored or (are_few and not (distinct % 1).any()):
+            raise ValueError(
+                f"the array is ambiguous: values such as {distinct[0]:g} lie outside its valid "
+                f"range, {self.low:g} to {self.high:g}. If they mean no data, mask them with "
+                ".where; if its units have changed, delete the valid_* entries of its .attrs"
+            )
+        return False
 
 
 def true_of_estimate(attrs: Attributes, are_classes: bool) -> dict[Hashable, Any]:

@@ -160,7 +160,7 @@ class Labelled:
             wanted, own = labels.get(theirs), found.labels.get(axis)
             if (order := order_of(wanted, own)) is not None:
                 found = found.taken(axis, order)
-            elif len(dims) > 1 and self.dims and not _are_alike(wanted, own):
+            elif len(dims) > 1 and self.dims and not are_alike(wanted, own):
                 raise ValueError(
                     f"{name} is ambiguous: it has other coordinates along {dims[theirs]!r} than "
                     "the array that it goes with; use xr.align, or pass its .values"
@@ -180,9 +180,13 @@ def order_of(wanted: Any, labels: Any) -> np.ndarray | None:
     return order if np.array_equal(np.sort(order), np.arange(len(order))) else None
 
 
-def _are_alike(wanted: Any, labels: Any) -> bool:
+def are_alike(wanted: Any, labels: Any) -> bool:
     """Whether two axes have the same labels, to within rounding, or either has none."""
-    if wanted is None or labels is None or wanted.equals(labels):
+    if wanted is None or labels is None:
+        return True
+    if isinstance(wanted, list) or isinstance(labels, list):
+        return list(wanted) == list(labels)
+    if wanted.equals(labels):
         return True
     if len(wanted) != len(labels) or not {wanted.dtype.kind, labels.dtype.kind} <= set("iuf"):
         return False

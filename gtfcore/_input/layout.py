@@ -36,13 +36,11 @@ class Layout:
     @classmethod
     def of(cls, x: Labelled, axis: int | None, mask: Mask | None) -> Layout:
         kept = [at for at in range(len(x.shape)) if at != axis]
-        if not x.dims:
-            return cls(axis)
         known = {at: np.array(x.labels[old]) for at, old in enumerate(kept) if old in x.labels}
-        dims = tuple(x.dims[at] for at in kept)
+        dims = tuple(x.dims[at] for at in kept) if x.dims else None
         return cls(axis, dims, coordinates=None if mask is None or mask.all() else known)
 
-    def axis_order(self, x: Labelled, grid: tuple[int, ...], name: str) -> list[int] | None:
+    def axis_order(self, x: Labelled, grid: tuple[int, ...]) -> list[int] | None:
         """Return the transposition that puts the grid's axes first and the channels last.
 
         Return None if x is in that order already, or would not then fit the grid.
@@ -51,17 +49,20 @@ class Layout:
         if self.dims and set(self.dims) <= set(x.dims):
             first = [x.dims.index(dim) for dim in self.dims]
             order = first + [axis for axis in axes if axis not in first]
-            for at, known in (self.coordinates or {}).items():
-                found = order_of(known, np.asarray(x.labels.get(first[at], ())))
-                if found is not None and (np.diff(found) < 0).any():
-                    raise ValueError(
-                        f"{name} has its {self.dims[at]!r} in another order than the graph's mask; "
-                        "use .reindex_like, or build the graph from it"
-                    )
         elif self.channel_axis is not None and len(axes) == len(grid) + 1 and not x.is_table:
             order = [*(axis for axis in axes if axis != self.channel_axis), self.channel_axis]
         fits = tuple(x.shape[axis] for axis in order[: len(grid)]) == grid
         return order if fits and order != axes and x.kind != "dict" else None
+
+    def check_coordinates(self, x: Labelled, name: str) -> None:
+        """Refuse an array that has the mask's coordinates in another order along some axis."""
+        for at, known in (self.coordinates or {}).items():
+            found = order_of(known, np.asarray(x.labels.get(at, ())))
+            if x.kind != "dict" and found is not None and (np.diff(found) < 0).any():
+                raise ValueError(
+                    f"{name} has axis {self.dims[at] if self.dims else at!r} in another order than "
+                    "the graph's mask; use .reindex_like, or build the graph from it"
+                )
 
 
 def read_axis(axis: Any, shape: tuple[int, ...], dims: tuple[Hashable, ...]) -> int | None:

@@ -45,10 +45,12 @@ def by_node(
     x: Labelled, graph: Graph, name: str, beside: Form | None, absent: Any
 ) -> tuple[np.ndarray, Form]:
     """Return values of any type, as `read_numbers` returns numbers."""
-    axis_order = graph._layout.axis_order(x, graph._grid.shape, name) if graph._grid else None
+    axis_order = graph._layout.axis_order(x, graph._grid.shape) if graph._grid else None
     x = x if axis_order is None else x.transposed(axis_order)
-    if beside and beside.labels | dict.fromkeys(beside.dims) and x.kind == beside.kind:
+    if beside and (beside.dims or beside.labels) and x.kind == beside.kind:
         x = x.aligned(beside.dims, beside.labels, name)
+    elif not (beside and beside.index is not None):  # or else it is matched to the signal's rows
+        graph._layout.check_coordinates(x, name)
     if graph._names is not None or not _node_shape(x.shape, graph):
         x = x.without_empty_rows()
     array, index = x.values, None if x.dims and _node_shape(x.shape, graph)[1:] else x.index
@@ -111,8 +113,9 @@ def _names(keys: Any, graph: Graph, beside: Form | None, name: str) -> Sequence[
     names, counting = labels.tolist(), _counts_rows(keys) or _counts_rows(labels)
     found = find(keys.tolist(), list(dict.fromkeys(names))) >= 0
     if not (found.all() if counting else found.any()):
-        if not counting and (fix := near_miss(keys.tolist(), names)):
-            raise ValueError(f"{name} is ambiguous: its labels are nearly the signal's; {fix}")
+        if not counting:
+            fix = near_miss(keys.tolist(), names) or "give both one index, or pass its .values"
+            raise ValueError(f"{name} is ambiguous: its labels are not the signal's; {fix}")
         return None
     if labels.is_unique:
         return names

@@ -17,7 +17,7 @@ from .._input.form import Form
 from .._input.grids import Grid
 from .._input.libraries import shapes_of
 from .._input.options import read_count
-from .._input.points import LONGITUDE_NAMES
+from .._input.points import LATITUDE_NAMES, LONGITUDE_NAMES
 from .._input.positions import given_positions
 from .._kernels.chain import walk
 from .chain import Chain
@@ -102,8 +102,13 @@ def _north_up(image: Image, form: Form, axes: list[int]) -> Image:
     """Turn a DataArray's image so that x rises to the right, and its other coordinate upwards."""
     if str(form.dims[axes[0]]).lower() in ("x", *LONGITUDE_NAMES):
         image, axes = Image(image.nodes.T, 1 / image.aspect), axes[::-1]
+    down: Any
     down, right = (form.labels.get(axis) for axis in axes)
     rows = -1 if down is not None and down.is_monotonic_increasing else 1
+    if rows < 0 and str(form.dims[axes[0]]).lower() not in LATITUDE_NAMES:
+        # Coordinates that only count the rows of a picture run downwards.
+        is_count = down.dtype.kind in "iuf" and np.array_equal(np.floor(down), range(len(down)))
+        rows = 1 if is_count else -1
     columns = -1 if right is not None and right.is_monotonic_decreasing else 1
     return Image(image.nodes[::rows, ::columns], image.aspect)
 

@@ -123,6 +123,19 @@ def test_a_range_left_over_from_other_units_masks_nothing(convert):
     assert Graph.like(raster).n_nodes == raster.size
 
 
+def test_a_range_that_may_be_out_of_date_discards_nothing(tmp_path):
+    attrs = {"valid_range": [0.0, 400]}
+    whole = xr.DataArray(np.repeat([-20.0, 20], 4), dims="x", attrs=attrs)
+    halves = whole.copy(data=whole.values + 0.5)
+    assert gtf.denoise(Graph.like(halves), halves, 1).centers.tolist() == [-19.5, 20.5]
+    xr.DataArray(np.linspace(263, 283, 100), dims="x", attrs=attrs).to_netcdf(tmp_path / "k.nc")
+    celsius = xr.load_dataarray(tmp_path / "k.nc")
+    celsius.values -= 273.15
+    for array in whole, celsius:
+        with pytest.raises(ValueError, match="outside its valid range"):
+            gtf.denoise(Graph.grid(array.size), array, 1)
+
+
 def test_a_deviation_is_not_called_by_the_signals_name():
     attrs = {"standard_name": "air_temperature", "long_name": "air", "units": "K"}
     raster = xr.DataArray(np.random.default_rng(0).normal(size=(12, 14)), COORDS, attrs=attrs)

@@ -94,3 +94,31 @@ def test_a_map_is_drawn_north_up_and_east_right(raster):
     ax = gtf.denoise(Graph.like(raster), raster, 0).plot()[0]
     assert np.allclose(ax.images[0].get_array(), WARM_NORTH[::-1])
     pyplot.close(ax.figure)
+
+
+def test_a_picture_whose_coordinates_count_its_rows_is_not_turned_over():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    picture = xr.DataArray(WARM_NORTH.values, {"y": np.arange(8) + 0.5, "x": np.arange(6) + 0.5})
+    ax = gtf.denoise(Graph.like(picture), picture, 0).plot()[0]
+    assert np.allclose(ax.images[0].get_array(), picture)
+    pyplot.close(ax.figure)
+
+
+def test_labels_are_matched_or_refused_whatever_holds_them():
+    series = pd.Series(np.arange(1.0, 5), list("abcd"))
+    assert gtf.metrics.snr(series, series[::-1].to_xarray()) == np.inf
+    with pytest.raises(ValueError, match="labels are not the signal's"):
+        gtf.denoise(Graph.grid(4), series, 1, node_weight=series.set_axis(list("wxyz")))
+    table = WARM_NORTH.to_pandas()
+    with pytest.raises(ValueError, match="another order"):
+        gtf.denoise(Graph.grid(table.shape, mask=table > 5), table[::-1], 1)
+
+
+def test_rare_dtypes_of_columns():
+    flags = pd.DataFrame(
+        {"a": pd.array([True, None], "boolean"), "b": pd.arrays.SparseArray([0, 2])}
+    )
+    assert gtf.denoise(Graph.grid(2), flags, 0).signal.values.tolist() == [[1, 0], [1, 2]]
+    polars = pytest.importorskip("polars")
+    wide = polars.Series([1, 5], dtype=polars.Int128)
+    assert gtf.denoise(Graph.grid(2), wide, 0).signal.tolist() == [1, 5]
