@@ -100,7 +100,8 @@ def _potts_lam(task: Task, family: Family, blended: Problem, labels: Labels) -> 
     factor = inflation ** (1 - batches.degree_growth) * problem.d ** (tuning.COLUMN_POWER / 2)
     factor *= tuning.LAM_MARGIN * edge_log_odds(problem, labels) / typical_degree(problem)
     is_normal = isinstance(problem.kind, GaussianCost)
-    return factor * (family.noise if is_normal else _variance(blended, labels))
+    # Even an exact signal needs some lam, which gives the nodes with no data their clusters.
+    return factor * ((not is_normal and _variance(blended, labels)) or family.noise)
 
 
 def _improved(problem: Problem, refiner: Refiner, start: Labels, run: Run) -> tuple[float, Labels]:
@@ -113,7 +114,7 @@ def _improved(problem: Problem, refiner: Refiner, start: Labels, run: Run) -> tu
 def _are_far_apart(problem: Problem, labels: Labels) -> bool:
     """Whether the clusters' values leave no doubt which cluster any node is in."""
     rows, misfit = problem.summarize(labels)
-    if problem.kind != SQUARED or not 1 < len(rows) <= problem.n / 4:
+    if problem.kind != SQUARED or not problem.mass.all() or not 1 < len(rows) <= problem.n / 4:
         return False
     values = rows[:, problem.columns]
     nearest = scipy.spatial.KDTree(values).query(values, 2)[0][:, 1].min()

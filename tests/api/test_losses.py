@@ -149,7 +149,7 @@ def test_class_names_come_back_in_their_form():
 
 
 def test_signs_as_classes_are_not_lost_in_silence():
-    with pytest.warns(UserWarning, match="-1 means unknown"):
+    with pytest.raises(ValueError, match="-1 means unknown"):
         gtf.denoise(grid(4), [-1, -1, 1, 1], 0.1, loss="categorical")
 
 

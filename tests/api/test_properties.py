@@ -20,7 +20,7 @@ seeded = settings(
     database=None,
     report_multiple_bugs=False,
 )
-pytestmark = pytest.mark.filterwarnings("ignore:.*components with no", "ignore:the noise of column")
+pytestmark = pytest.mark.filterwarnings("ignore:.*no (data|label)", "ignore:the noise of column")
 
 DTYPES = [
     "?",

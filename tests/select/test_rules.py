@@ -129,6 +129,13 @@ def test_two_clusters_are_the_object_and_its_background_in_correlated_noise():
         assert agreement(square.ravel(), on_image(image, n_clusters=2).labels) > 0.99
 
 
+def test_a_count_of_clusters_fills_the_gaps_of_an_exact_signal():
+    levels = in_blocks(np.array([[0, 1, 2], [3, 0, 1], [2, 3, 0]]), 12)
+    for random in randoms():
+        image = np.where(random.random(levels.shape) < 0.3, np.nan, levels)
+        assert agreement(levels.ravel(), on_image(image, n_clusters=4).labels) > 0.95
+
+
 def test_a_thousand_clusters_are_found_if_there_are_that_many_values():
     image = np.random.default_rng(0).poisson(6, (90, 90, 3))
     assert on_image(image, n_clusters=1000, loss="squared").n_clusters == 1000
