@@ -18,6 +18,7 @@ from .._search.seams import band_around, solve_afresh
 from .._search.tiles import Seam, Tiles
 from .ghosts import Subproblem
 from .job import Job
+from .room import with_reserved_heap
 from .shards import Block, GlobalClusters
 from .stages import Payload
 
@@ -63,6 +64,7 @@ def nodes_by_owner(block: Block, labels: Labels, band_owners: Ids) -> dict[int, 
     return {name: band for name, band in bands.items() if len(band)}
 
 
+@with_reserved_heap
 def solve_band(
     job: Job, index: int, outboxes: list[dict[int, BandSubgraph]]
 ) -> dict[int, BandLabels]:

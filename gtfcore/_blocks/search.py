@@ -25,6 +25,7 @@ from . import bands, rules, tree
 from .ghosts import Subproblem
 from .job import Blocks, Job, Reader
 from .labelled import Halo, LabelledBlock, PackedLabels
+from .room import with_reserved_heap
 from .shards import Block, GlobalClusters, Shard
 from .stages import Payload, Stage, each, persist, senders
 
@@ -83,6 +84,7 @@ def _tiles(problem: Problem, seed: int | None = None) -> Tiles:
     return (problem.n > MAX_UNTILED_BLOCK_NODES and Tiles.of(problem, seed)) or Tiles.whole(problem)
 
 
+@with_reserved_heap
 def _coarsen(job: Job, index: int, read: Reader, stored: Any) -> tree.Reduced:
     def coarsen(tile: Problem, run: Run) -> Partition:
         return agglomerate(
@@ -100,6 +102,7 @@ def _coarsen(job: Job, index: int, read: Reader, stored: Any) -> tree.Reduced:
     )
 
 
+@with_reserved_heap
 def _refine(
     job: Job,
     round_index: int,
