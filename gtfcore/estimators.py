@@ -328,10 +328,8 @@ class TrendFilterClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
         ['low', 'low', 'high', 'high']
         """
         if y is not None and is_array_like(y) and (given := Labelled.of(y, "y")).shape:
-            y, unknown = (
-                np.ma.getdata(given.values),
-                given.missing | (np.ma.getdata(given.values) == ""),
-            )
+            y = np.ma.getdata(given.values)
+            unknown = given.missing | (y == "")
             if unknown.any() and (y.dtype.kind != "f" or np.ma.is_masked(given.values)):
                 y = np.where(unknown, -1, y.astype(int if y.dtype.kind in "iu" else object))
         X, y = validate_data(self, _masked_as_nan(X), y, accept_sparse="csr", dtype=np.float64)

@@ -172,7 +172,7 @@ def classify(
 
 def _forget_unreached(edges: Problem, codes: Labels, choice: Labels) -> None:
     """Set `choice` to -1 in the components that have no known label, and warn of them."""
-    components = edges.regions(edges.constant())
+    components = edges.components()
     unreached = (np.bincount(components, codes >= 0) == 0)[components]
     if unreached.any():
         choice[unreached] = -1

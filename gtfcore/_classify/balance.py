@@ -53,7 +53,7 @@ def balanced(graph: Problem, evidence: Floats, shares: Floats) -> Floats:
     density = evidence / totals
     # Evidence that every class has throughout a component cannot tell them apart. It is
     # removed, or scaling by unequal shares would turn it into a preference for the largest class.
-    components = graph.regions(graph.constant())
+    components = graph.components()
     common = np.full(count(components), np.inf)
     np.minimum.at(common, components, density.min(axis=1))
     return (density - common[components, None] * COMMON_EVIDENCE_DROPPED) * (shares * totals.sum())
@@ -101,7 +101,7 @@ class _Edges(NamedTuple):
 
         Return the nodes at their ends, and the edges, whose ends are indices into those nodes.
         """
-        components, tails = graph.regions(graph.constant()), graph.csr.tails()
+        components, tails = graph.components(), graph.csr.tails()
         reached = (np.bincount(components, codes >= 0) > 0)[components]
         entries = np.flatnonzero((tails < graph.indices) & reached[tails])
         if len(entries) > BALANCE_SAMPLE_EDGES:

@@ -139,7 +139,9 @@ def as_floats(array: np.ndarray, name: str, titles: list[Any] | None = None) -> 
         columns = zip(array.T, titles, strict=True)
         return np.stack([as_floats(x, f"column {title!r} of {name}") for x, title in columns], 1)
     if array.dtype.kind not in "biuf":
-        array = _as_floats(as_objects(array, name).ravel().tolist(), name).reshape(array.shape)
+        array = _cells_as_floats(as_objects(array, name).ravel().tolist(), name).reshape(
+            array.shape
+        )
     with np.errstate(over="ignore"):
         numbers = np.require(np.ma.getdata(array), np.float64, ["C", "A"])
     return np.where(np.ma.getmask(array), np.nan, numbers) if np.ma.is_masked(array) else numbers
@@ -192,7 +194,7 @@ def _unmasked(x: Any, name: str) -> Any:
     return [gap if given is np.ma.masked else row for given, row in zip(x, rows, strict=True)]
 
 
-def _as_floats(cells: list[Any], name: str) -> Floats:
+def _cells_as_floats(cells: list[Any], name: str) -> Floats:
     numbers = [_real(cell) for cell in cells]
     if None not in numbers:
         return np.array(numbers, float)

@@ -16,10 +16,14 @@ TEMPORAL_DTYPE_PREFIXES = "period", "date", "timestamp", "duration"
 
 def holds_dates(x: Any) -> bool:
     """Whether an array or a pandas Index is one column of dates or durations."""
-    if x is None or x.dtype.kind in "Mm" or str(x.dtype).startswith(TEMPORAL_DTYPE_PREFIXES):
-        return x is not None
+    if x is None:
+        return False
+    if x.dtype.kind in "Mm" or str(x.dtype).startswith(TEMPORAL_DTYPE_PREFIXES):
+        return True
+    if x.dtype != object or x.ndim != 1:
+        return False
     known = (item for item in x if not is_null(item))
-    first = next(known, None) if x.dtype == object and x.ndim == 1 else None
+    first = next(known, None)
     return _is_date(first) and all(_date_kind(item) == _date_kind(first) for item in known)
 
 

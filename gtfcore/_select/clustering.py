@@ -95,13 +95,16 @@ def into_clusters(
 def _potts_lam(task: Task, family: Family, blended: Problem, labels: Labels) -> float:
     """Return the variance times `edge_log_odds`, scaled for correlation, columns and degree."""
     problem, batches = family.problem, task.batches
-    variance = _variance(problem, labels) or 1
-    inflation = batches.inflation(problem.residuals(labels), labels, variance, count(labels))
+    variance = _variance(problem, labels)
+    inflation = batches.inflation(problem.residuals(labels), labels, variance or 1, count(labels))
     factor = inflation ** (1 - batches.degree_growth) * problem.d ** (tuning.COLUMN_POWER / 2)
     factor *= tuning.LAM_MARGIN * edge_log_odds(problem, labels) / typical_degree(problem)
-    is_normal = isinstance(problem.kind, GaussianCost)
+    if isinstance(problem.kind, GaussianCost):
+        return factor * family.noise
+    if blended is not problem:
+        variance = _variance(blended, labels)
     # Even an exact signal needs some lam, which gives the nodes with no data their clusters.
-    return factor * ((not is_normal and _variance(blended, labels)) or family.noise)
+    return factor * (variance or family.noise)
 
 
 def _improved(problem: Problem, refiner: Refiner, start: Labels, run: Run) -> tuple[float, Labels]:

@@ -62,9 +62,8 @@ def count_families(task: Task, whitening: Floats | None) -> list[Family]:
     ):
         kinds.append(_as_shares(rates))
     dispersions = [noise_variance(kind) or 1 for kind in kinds]
-    if not any(is_plausible := [1 / 3 < noise < 3 for noise in dispersions]) or not are_counts(
-        rates
-    ):
+    is_plausible = [1 / 3 < noise < 3 for noise in dispersions]
+    if not any(is_plausible) or not are_counts(rates):
         return []
     constant = 0 if whitening is None else _saturated(rates) - _gaussian_constant(plain, whitening)
     # The Gaussian family has yet to say where its spikes are.

@@ -16,7 +16,7 @@ from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats
 from .._stats.differences import Differences
-from .._stats.noise import noise_variances, rounding_variances, smoothness
+from .._stats.noise import noise_variances, normal_loss_noise, rounding_variances, smoothness
 from .._stats.whitening import redundancy, whitening
 from . import tuning
 from .counts import count_families, count_family, two_valued_family
@@ -111,7 +111,7 @@ def _with_variances(flat: Family, spread_floor: float = 0) -> Family:
     """Return the family of the normal loss, whose blur serves as its variance floor."""
     white = flat.signal
     model = normal(white, tuning.NOISE_FLOOR, flat.rounding + spread_floor)
-    weight = float((white.mass**2).sum() / (white.mass.sum() or 1)) or 1.0
+    weight = normal_loss_noise(white)
     return replace(
         flat, model=replace(model, contrast=flat.model.contrast), noise=weight, floor=weight
     )

@@ -60,9 +60,8 @@ def noise_variance(problem: Problem) -> float:
 
 def noise_variances(problem: Problem) -> list[float]:
     """Return two estimates of `noise_variance`: from the small jumps, and from the large ones."""
-    # The normal loss takes a node's weight as a number of repeats, so its noise is a mean weight.
     if isinstance(problem.kind, GaussianCost):
-        return [float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0] * 2
+        return [normal_loss_noise(problem)] * 2
     differences = _noise_jumps(problem)
     quantiles = np.array([[SMALL_JUMP_QUANTILE], [LARGE_JUMP_QUANTILE]])
     variances = jump_variances(differences, quantiles).mean(axis=1)
@@ -85,6 +84,11 @@ def noise_variances(problem: Problem) -> list[float]:
         max(variance or total_variance, MIN_NOISE_VARIANCE_SHARE * total_variance)
         for variance in variances.tolist()
     ]
+
+
+def normal_loss_noise(problem: Problem) -> float:
+    """The normal loss takes a node's weight as repeats, so its noise is a mean weight."""
+    return float((problem.mass**2).sum() / (problem.mass.sum() or 1)) or 1.0
 
 
 def _total_variance(problem: Problem) -> float:
