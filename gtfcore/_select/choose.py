@@ -173,8 +173,10 @@ def _capped(
         best = communities(family, most, lambda _, fits: float(criterion.length(fits)), run.quiet())
         return [_scored(problem, criterion, best.labels, best.lam, count(best.labels))]
     # A cap removes noise too, so the regions that share values are those of a lower lam.
-    lam = min(lam / LAM_STEP, family.typical_lam)
-    regions = tree.dendrogram.cut(lam / LAM_STEP)
+    regions = tree.dendrogram.cut(min(lam / LAM_STEP, family.typical_lam) / LAM_STEP)
+    # They are refined at a lam that keeps no speck which C would charge more for than it gains.
+    variance = max(family.noise + family.rounding, family.floor)
+    lam = min(lam / LAM_STEP, criterion.speck_lam(variance, least_boundary(problem)))
     for labels in clusterings(problem.contract(regions), most, lam, run):
         labels = _refined(tree, project(labels, regions), count(regions), lam, count(labels), run)
         found.append(_scored(problem, criterion, labels, lam, count(labels)))

@@ -192,6 +192,14 @@ def test_faint_noise_that_was_rounded_proves_no_specks():
         assert gtf.denoise(grid(image.shape), image).n_regions == 9
 
 
+def test_auto_seldom_keeps_a_speck_beside_a_plain_rectangle():
+    rectangle = np.pad(np.ones((50, 60)), ((20, 30), (30, 30)))
+    images = [rectangle + random.normal(0, 0.3, rectangle.shape) for random in randoms()]
+    counts = [gtf.denoise(grid(image.shape), image).n_regions for image in images]
+    assert counts[0] == 2
+    assert counts.count(2) >= 5
+
+
 def test_auto_is_close_to_the_best_lam_on_patchworks():
     for random in randoms():
         data = piecewise_constant(grid((70, 70)), 12, noise=0.5, random_state=random)
