@@ -18,8 +18,10 @@ from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._kernels.chain import walk
 from .._search.effort import QUICK_FIT, Effort
-from .._search.minimize import minimize
+from .._search.min_size import without_specks
+from .._search.minimize import minimize, solve
 from .._search.networks import is_network
+from .._search.sizes import Sizes
 from .._select import tuning
 from .._select.choose import plain_family
 from .._select.lams import noisy_columns, typical_degree, typical_lam
@@ -208,12 +210,17 @@ def _on_graph(fit: Fitted, noise: Noise, effort: Effort, run: Run) -> Moments:
     elif fit.model.loss == "normal":  # so would the nodes of a loud region, to shed its variance
         cap = cap or math.ceil(CHOSEN_CAP_FACTOR * k)
     least_lam = 0 if cap else MIN_LONE_NODE_COST * columns * variance / degree
+    # At a low lam the loudest noise stands alone, and the heat bath would keep it so. A start may
+    # therefore have a region of one node only where the fit has one.
+    regions = problem.regions(labels)
+    sizes = Sizes(np.where(np.bincount(regions)[regions] > 1, 1.0, 2.0), 2)
 
     def start(turn: int, run: Run) -> Walker:
         share = RUN_START_LAM_SHARES[turn % len(RUN_START_LAM_SHARES)]
         if share is None or share * lam < least_lam:
             return Walker(belief, labels, beta)
-        other = renumber(minimize(problem, share * lam, cap, QUICK_FIT, run))
+        found = solve(problem, share * lam, cap, QUICK_FIT, run)
+        other = renumber(without_specks(problem, found, share * lam, cap, sizes, 0))
         return Walker(belief, other, fit_beta(problem, other, count(other), beta))
 
     walkers = run.part(0, RUN_START_PROGRESS_SHARE).map(start, range(effort.runs))

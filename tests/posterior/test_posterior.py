@@ -416,3 +416,12 @@ def test_boundaries_that_fit_the_noise_of_counts_are_not_believed():
     counts = np.random.default_rng(0).poisson(3, 300)
     fit = gtf.denoise(gtf.Graph.grid(300), counts, 0, loss="poisson")
     assert fit.n_regions > 200 and fit.posterior().boundary_probability.sum() < 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_loudest_noise_is_not_doubted_but_a_spike_is_kept(seed):
+    image = np.repeat([0.0, 15], 12) + np.random.default_rng(seed).normal(0, 1, (20, 24))
+    image[4:7, 4:7] = 0
+    image[5, 5], image[14, 6] = 3.8, 30
+    found = gtf.denoise(gtf.Graph.like(image), image, 4).posterior()
+    assert found.std[5, 5] < 0.5 and found.mean[14, 6] > 25
