@@ -161,7 +161,8 @@ def denoise_points(
     This minimises the objective of `gtfcore.denoise`, with the squared loss, on the graph that
     `Graph.knn(points, k)` would build. The points are sorted into boxes in space, and their
     neighbours are found exactly, also across boxes. Ties between equally distant points may be
-    broken differently than in `Graph.knn`.
+    broken differently than in `Graph.knn`, and a crowded place is linked to the nearest other
+    places in its own box.
 
     It runs on the current Dask `Client`, or on Dask's threads if there is none, and returns when
     the search is done. Only a `Client` can spill to disk, so use one for a large cloud.

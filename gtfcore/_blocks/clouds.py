@@ -15,10 +15,10 @@ import dask.array as da
 import numpy as np
 
 from .._core.types import Floats, Ids
-from .._input.libraries import is_dask_table, row_labels
+from .._input.libraries import is_dask_table, labels_of
 from .._input.neighbours import check_k
 from .._input.options import read_count
-from .._input.points import check_finite
+from .._input.points import check_finite, degree_columns, on_globe
 from .chunks import block_shape, read_array
 from .job import Blocks
 from .nearest import LinkedBlock, link
@@ -39,7 +39,7 @@ class Cloud:
         k = read_count(k, "k")
         rows = _read_rows(points, "points"), _read_rows(signal, "signal")
         _check_labels(points, signal)
-        points, self.given = rows
+        points, self.given = _in_space(rows[0], labels_of(points, 1)), rows[1]
         n, self.d = len(points), math.prod(self.given.shape[1:])
         if len(self.given) != n:
             raise ValueError(
@@ -95,7 +95,7 @@ class Cloud:
 
 
 def _check_labels(points: Any, signal: Any) -> None:
-    first, second = row_labels(points), row_labels(signal)
+    first, second = labels_of(points), labels_of(signal)
     if first is None or second is None:
         return
     if is_dask_table(first) or is_dask_table(second):
@@ -126,6 +126,18 @@ def _read_rows(x: Any, name: str) -> da.Array:
     if array.ndim > 2:
         raise ValueError(f"{name} must have shape (n,) or (n, columns), not {array.shape}")
     return array
+
+
+def _in_space(points: da.Array, titles: Any) -> da.Array:
+    """Return the points, which are put on the globe if their columns' titles say degrees."""
+    if titles is None or (order := degree_columns(titles, points)) is None:
+        return points
+    degrees = points[:, order].rechunk({1: -1}, method="tasks")
+    return degrees.map_blocks(_on_globe, chunks=(degrees.chunks[0], (3,)), meta=np.empty((0, 0)))
+
+
+def _on_globe(chunk: Any) -> Floats:
+    return on_globe(read_values(chunk, "points"))
 
 
 def _sample_and_survey(start: int, points: Any, signal: Any) -> tuple[Any, Any]:

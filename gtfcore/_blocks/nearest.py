@@ -16,7 +16,7 @@ import numpy as np
 from .._core.adjacency import Adjacency
 from .._core.types import Floats, Ids, Integers, Labels
 from .._input import adjacency
-from .._input.neighbours import nearest_others, nearest_to
+from .._input.neighbours import beyond_shared_places, nearest_others, nearest_to
 from .._kernels import tiling
 from .job import RawBlock
 from .shards import Interface, ids_of, node_of, shard_of
@@ -149,6 +149,7 @@ def _keep_nearest(
     stays = shard_of(edges.heads) == index
     tails = np.r_[np.repeat(np.flatnonzero(is_unchanged), width), node_of(edges.tails[stays])]
     heads = np.r_[local.heads[is_unchanged].ravel(), node_of(edges.heads[stays])]
+    tails, heads = np.c_[[tails, heads], beyond_shared_places(local.points, k)]
     csr = adjacency.from_edges(n, tails, heads, np.broadcast_to(1.0, len(tails)))
     return LocalGraph(local.values, csr), edges.at(~stays)
 

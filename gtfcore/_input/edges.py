@@ -14,7 +14,7 @@ from . import adjacency
 from .basics import warn
 from .cells import as_array, as_objects, is_blank, real_array
 from .labelled import Labelled, order_of
-from .libraries import columns_of, dtype_of, loaded, row_labels, type_name
+from .libraries import columns_of, dtype_of, labels_of, loaded, type_name
 from .names import Names, as_text, find, is_whole, near_miss, read_names, spellings
 from .options import read_count
 
@@ -89,7 +89,7 @@ def _split_table(columns: list[tuple[Any, Any]], weights: Any) -> tuple[np.ndarr
         weights = real_array(columns[rest.pop(at)][1], f"column {titles[at]!r} of edges")
     elif weights is not None:
         given = Labelled.of(weights, "edge weights").numbers("edge weights")
-        order = order_of(row_labels(columns[0][1]), given.index)
+        order = order_of(labels_of(columns[0][1]), given.index)
         weights = given.values if order is None else given.values[order]
     if "source" in titles and "target" in titles:
         rest = [titles.index("source"), titles.index("target")]

@@ -89,11 +89,11 @@ def indexes_of(x: Any) -> dict[Hashable, Any]:
     return found
 
 
-def row_labels(x: Any) -> Any:
-    """Return the index of a table or a DataArray, without reading its values."""
+def labels_of(x: Any, axis: int = 0) -> Any:
+    """Return the labels along an axis of a table or a DataArray, without reading its values."""
     if is_pandas(x) or is_dask_table(x):
-        return x.index
-    return indexes_of(x).get(x.dims[0]) if is_xarray(x) and x.ndim else None
+        return x.index if axis == 0 else x.columns if x.ndim > 1 else None
+    return indexes_of(x).get(x.dims[axis]) if is_xarray(x) and x.ndim > axis else None
 
 
 def storage_of(x: Any) -> Storage:

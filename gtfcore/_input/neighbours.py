@@ -38,7 +38,7 @@ def from_points(points: Floats, k: int, groups: Labels | None, n_threads: int | 
     def links(points: Floats) -> tuple[Integers, Integers]:
         few = min(k, len(points) - 1)
         queries, heads = nearest_others(points, few, read_threads(n_threads, len(points) * few))
-        tails, beyond = _beyond_shared_places(points, few)
+        tails, beyond = beyond_shared_places(points, few)
         return np.r_[np.repeat(queries, few), tails], np.r_[heads.ravel(), beyond]
 
     if groups is None:
@@ -54,7 +54,7 @@ def from_points(points: Floats, k: int, groups: Labels | None, n_threads: int | 
     return adjacency.from_edges(n, tails, heads, np.broadcast_to(1.0, len(tails)))
 
 
-def _beyond_shared_places(points: Floats, k: int) -> tuple[Integers, Integers]:
+def beyond_shared_places(points: Floats, k: int) -> tuple[Integers, Integers]:
     """Link the points at each crowded place to a point at each of the k nearest other places.
 
     A place is crowded if its own points would be at least half of each one's neighbours.

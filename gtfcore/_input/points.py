@@ -26,14 +26,21 @@ def read_points(points: Any, groups: Any) -> tuple[Floats, Floats, Names | None,
     check_finite(array)
     names = read_names(x.index) if x.index is not None and x.index.is_unique else None
     codes = None if groups is None else _read_groups(groups, x.index, len(array))
-    titles = [str(title).strip().lower() for title in x.labels.get(1, ())]
+    order = degree_columns(x.labels.get(1, ()), array)
+    if order is None:
+        return array, array, names, codes
+    return array[:, order], on_globe(array[:, order]), names, codes
+
+
+def degree_columns(titles: Any, points: Any) -> list[int] | None:
+    """Return the columns of longitude, latitude and any height, if the points are in degrees."""
+    titles = [str(title).strip().lower() for title in titles]
     east, north = (
         [at for at, t in enumerate(titles) if t in x] for x in (LONGITUDE_NAMES, LATITUDE_NAMES)
     )
-    if east and north and titles[2:] in ([], ["z"]) and abs(array[:, north]).max() <= 90:
-        array = array[:, [*east, *north, 2][: len(titles)]]
-        return array, _on_globe(array), names, codes
-    return array, array, names, codes
+    if east and north and titles[2:] in ([], ["z"]) and abs(points[:, north]).max() <= 90:
+        return [*east, *north, 2][: len(titles)]
+    return None
 
 
 def check_finite(points: Floats) -> None:
@@ -41,7 +48,7 @@ def check_finite(points: Floats) -> None:
         raise ValueError("points must be finite, with none missing; drop or fill in the others")
 
 
-def _on_globe(points: Floats) -> Floats:
+def on_globe(points: Floats) -> Floats:
     """Convert longitudes, latitudes and any heights in metres to points in space."""
     lon, lat = np.radians(points[:, :2].T)
     radii = EARTH_RADIUS_METRES + points[:, 2:].sum(axis=1, keepdims=True)

@@ -123,7 +123,8 @@ def test_coincident_and_equidistant_points_get_neighbours_that_are_as_near():
     for node, row in enumerate(distances):
         linked = np.sort(row[heads[tails == node].astype(int)])
         assert np.array_equal(linked[:4], np.sort(row)[:4])
-    assert len(tails) <= 2 * 4 * 600
+    is_crowded = (distances == 0).sum(axis=1) >= 2  # and so linked to 4 other places as well
+    assert len(tails) <= 2 * 4 * (600 + is_crowded.sum())
 
 
 @pytest.mark.parametrize("seed", SEEDS)

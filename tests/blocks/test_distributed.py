@@ -255,3 +255,15 @@ def test_without_dask_the_import_says_what_to_install():
     code = "import sys; sys.modules['dask'] = None; import gtfcore; gtfcore.distributed"
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "dask[array]' in ran.stderr
+
+
+def test_degrees_are_linked_on_the_globe():
+    pd = pytest.importorskip("pandas")
+    table = pd.DataFrame({"lat": [0.0, 0, 0, 0], "lon": [179.9, -179.9, 170, 169]})
+    fit = denoise_points(table, np.array([1.0, 3, 10, 12]), lam=100, k=1)
+    assert fit.signal.compute().tolist() == [2, 2, 11, 11]
+
+
+def test_crowded_places_stay_connected():
+    points = np.repeat(np.arange(30.0), 12)
+    assert denoise_points(points, np.zeros(360), 1, k=5).n_regions == 1
