@@ -7,10 +7,10 @@ from gtfcore._kernels.buffers import empty
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from base cimport bits_of, from_bits, index_t, opaque, poll
+from base cimport bits_of, index_t, opaque, poll
 from delta cimport rough_join_cost, same_values
 from forest cimport number_trees, root, unite
-from problem cimport degree, fetch_ahead, row, view, weight, with_weights
+from problem cimport degree, fetch_ahead, row, view, with_weights
 from rng cimport random_bits
 
 include "specialise.pxi"
@@ -71,8 +71,7 @@ def connected_parts(problem, const index_t[::1] labels):
 
 
 cdef struct Job:
-    const index_t* labels  # or NULL
-    double lam
+    const index_t* labels
     double floor  # lam · the mean edge weight, which is added to each join cost
     double noise  # a cost is raised by this share of itself, times a random integer below 128
     uint64_t seed
@@ -80,38 +79,29 @@ cdef struct Job:
     Py_ssize_t count
 
 
-cdef inline Py_ssize_t best_mate(const View* p, Job* job, Py_ssize_t i,
-                                 bint within) noexcept nogil:
-    """The neighbour that node i would best be grouped with, or i itself if there is none.
-
-    If `within`, only neighbours in the same cluster count.
-    """
+cdef inline Py_ssize_t best_mate(const View* p, Job* job, Py_ssize_t i) noexcept nogil:
+    """The neighbour in its cluster that node i would best be grouped with, or else i itself."""
     cdef Py_ssize_t e, j
     cdef double cost
     # A key holds the upper 32 bits of a cost, and then the index of the edge. The least key thus
     # gives both, with no branch.
-    cdef uint64_t key, best = NO_MATE, bits = random_bits(&job.seed) if within else 0
+    cdef uint64_t key, best = NO_MATE, bits = random_bits(&job.seed)
     for e in range(p.indptr[i], p.indptr[i + 1]):
         j = p.indices[e]
         if 4 < p.at.d <= 16:
             fetch_ahead(p, e)
-        if j >= p.n_free or (within and job.labels[j] != job.labels[i]):
+        if j >= p.n_free or job.labels[j] != job.labels[i]:
             continue
         cost = rough_join_cost(row(p, i), row(p, j), p.at) + job.floor
         cost = cost if p.at.plain else max(cost, 0.0)
-        if within:
-            bits = bits << 7 | bits >> 57
-            cost *= 1 + job.noise * <int>(bits & 127)
+        bits = bits << 7 | bits >> 57
+        cost *= 1 + job.noise * <int>(bits & 127)
         key = bits_of(cost / p.weights[e] if p.weighted else cost)
         best = min(best, key & UPPER_32_BITS | e)
-    if best == NO_MATE:
-        return i
-    e = <uint32_t>best
-    cost = from_bits(best & UPPER_32_BITS) * (p.weights[e] if p.weighted else 1) - job.floor
-    return p.indices[e] if within or cost <= job.lam * weight(p, e) else i
+    return i if best == NO_MATE else p.indices[<uint32_t>best]
 
 
-cdef inline int pick(View p, Job* shared, bint within) except -1 nogil:
+cdef inline int pick(View p, Job* shared) except -1 nogil:
     cdef Job job = shared[0]
     cdef Py_ssize_t i, mate
     cdef index_t group, count = 0
@@ -120,7 +110,7 @@ cdef inline int pick(View p, Job* shared, bint within) except -1 nogil:
     for i in range(p.n):
         if job.groups[i] >= 0:
             continue
-        mate = best_mate(&p, &job, i, within)
+        mate = best_mate(&p, &job, i)
         # Join the mate's group, or open a new one if it has none: as unsigned, -1 is the greatest.
         group = <index_t>min(<uint32_t>job.groups[mate], <uint32_t>count)
         job.groups[i] = job.groups[mate] = group
@@ -130,48 +120,22 @@ cdef inline int pick(View p, Job* shared, bint within) except -1 nogil:
     return 0
 
 
-cdef inline int pick_either_way(View p, Job* job) except -1 nogil:
-    return pick(p, job, True) if job.labels else pick(p, job, False)
-
-
 cdef inline int loop(View p, Job* job) except -1 nogil:
-    if p.weighted:
-        return pick_either_way(with_weights(p, True), job)
-    return pick_either_way(with_weights(p, False), job)
-
-
-def share_with_mates(problem, double lam, Py_ssize_t probes):
-    """Return the share of nodes that would lower F by joining a neighbour.
-
-    It is estimated on `probes` nodes, spread evenly by a multiplicative hash.
-    """
-    cdef View p = view(problem)
-    cdef Py_ssize_t t, e, i, found = 0
-    with nogil:
-        for t in range(probes):
-            i = <Py_ssize_t>(<int64_t>t * 2654435761LL % p.n)
-            for e in range(p.indptr[i], p.indptr[i + 1]):
-                if rough_join_cost(row(&p, i), row(&p, p.indices[e]), p.at) <= lam * weight(&p, e):
-                    found += 1
-                    break
-    return found / <double>probes
+    return pick(with_weights(p, True), job) if p.weighted else pick(with_weights(p, False), job)
 
 
 def small_groups(problem, const index_t[::1] labels, double lam, double noise=0, uint64_t seed=0):
-    """Return connected groups of about three nodes, and how many there are.
+    """Return connected groups of about three nodes within the clusters, and how many there are.
 
     Each node that is not yet in a group joins the neighbour with the least score,
 
-        (join cost + lam · mean edge weight) / edge weight.
+        (join cost + lam · mean edge weight) / edge weight,
 
-    With labels, it chooses within its cluster, and each score is raised by a random share of up to
-    `noise`. With None for labels there is no noise, and it joins only if that lowers F.
+    where each score is raised by a random share of up to `noise`.
     """
     cdef View p = view(problem)
     result = empty((p.n,), np.int32)
     cdef index_t[::1] groups = result
-    cdef Job job = Job(NULL, lam, lam * problem.mean_weight, noise / 128, seed, &groups[0], 0)
-    if labels is not None:
-        job.labels = &labels[0]
+    cdef Job job = Job(&labels[0], lam * problem.mean_weight, noise / 128, seed, &groups[0], 0)
     run_loop(&p, &job)
     return result, job.count

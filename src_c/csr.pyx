@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint64_t
 
-from base cimport bits_of, index_t, likely, poll
+from base cimport bits_of, index_t, likely, opaque, poll
 from rng cimport scramble
 
 
@@ -48,31 +48,75 @@ def copy_rows(const index_t[::1] indptr, const index_t[::1] indices, const doubl
     return not is_invalid, not weights_vary, checksum
 
 
+cdef inline Py_ssize_t list_neighbours(const index_t[::1] shape, Py_ssize_t line, index_t* steps,
+                                       Py_ssize_t* n_before) noexcept nogil:
+    """List the steps from a line along a grid's last axis to the next lines, in rising order.
+
+    Return their number, and set `n_before` to the number that are negative.
+    """
+    cdef Py_ssize_t axis, stride, place, count = 0, last = shape.shape[0] - 1, n_lines = 1
+    for axis in range(last):
+        n_lines *= shape[axis]
+    stride = n_lines
+    for axis in range(last):
+        stride //= shape[axis]
+        steps[count] = <index_t>(-stride * shape[last])
+        count += line // stride % shape[axis] > 0
+    n_before[0] = count
+    for axis in range(last - 1, -1, -1):
+        place, steps[count] = line // stride % shape[axis], <index_t>(stride * shape[last])
+        count, stride = count + (place + 1 < shape[axis]), stride * shape[axis]
+    return count
+
+
+cdef inline bint put(index_t* place, Py_ssize_t value, bint checks) noexcept nogil:
+    if not checks:
+        place[0] = <index_t>value
+    return place[0] == value
+
+
+cdef inline int walk_grid(const index_t[::1] shape, Py_ssize_t n, index_t* indptr,
+                          index_t* indices, index_t* steps, bint checks) except -1 nogil:
+    """Write a grid's CSR arrays. Or if it `checks`, return whether these are those."""
+    cdef Py_ssize_t line, i, t, n_steps, n_before, entry = 0, width = shape[shape.shape[0] - 1]
+    cdef bint agrees = True
+    cdef int64_t work = 0
+    for line in range(n // width):
+        n_steps = list_neighbours(shape, line, steps, &n_before)
+        for i in range(line * width, (line + 1) * width):
+            for t in range(opaque(<int>n_before)):
+                agrees &= put(indices + entry + t, i + steps[t], checks)
+            entry += n_before
+            if i > line * width:
+                agrees, entry = agrees & put(indices + entry, i - 1, checks), entry + 1
+            if i + 1 < (line + 1) * width:
+                agrees, entry = agrees & put(indices + entry, i + 1, checks), entry + 1
+            for t in range(n_before, opaque(<int>n_steps)):
+                agrees, entry = agrees & put(indices + entry, i + steps[t], checks), entry + 1
+            if not (agrees & put(indptr + i + 1, entry, checks)):
+                return False
+        poll(&work, width * (2 + n_steps))
+    return True
+
+
 def from_shape(const index_t[::1] shape, Py_ssize_t n, Py_ssize_t size):
     """Return canonical indptr and indices of a grid with n nodes and `size` entries."""
-    indptr_array, indices_array = np.zeros(n + 1, np.int32), np.empty(size, np.int32)
+    indptr_array, indices_array = np.zeros(n + 1, np.int32), np.empty(size + 1, np.int32)
     cdef index_t[::1] indptr = indptr_array, indices = indices_array
-    cdef Py_ssize_t axis, i, entry = 0, axes = shape.shape[0]
-    cdef index_t[::1] place = np.zeros(axes, np.int32), strides = np.ones(axes, np.int32)
-    cdef int64_t work = 0
+    cdef index_t[::1] steps = np.empty(2 * shape.shape[0], np.int32)
     with nogil:
-        for axis in range(axes - 1, 0, -1):
-            strides[axis - 1] = strides[axis] * shape[axis]
-        for i in range(n):
-            for axis in range(axes):
-                if place[axis] > 0:
-                    indices[entry], entry = <index_t>(i - strides[axis]), entry + 1
-            for axis in range(axes - 1, -1, -1):
-                if place[axis] + 1 < shape[axis]:
-                    indices[entry], entry = <index_t>(i + strides[axis]), entry + 1
-            indptr[i + 1] = <index_t>entry
-            for axis in range(axes - 1, -1, -1):
-                place[axis] += 1
-                if place[axis] < shape[axis]:
-                    break
-                place[axis] = 0
-            poll(&work, 2 * axes)
-    return indptr_array, indices_array
+        walk_grid(shape, n, &indptr[0], &indices[0], &steps[0], False)
+    return indptr_array, indices_array[:size]
+
+
+def has_shape(const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] shape):
+    """Whether `from_shape` would return these arrays. They must have the lengths that it would."""
+    cdef index_t[::1] steps = np.empty(2 * shape.shape[0], np.int32)
+    cdef bint agrees
+    with nogil:
+        agrees = walk_grid(shape, indptr.shape[0] - 1, <index_t*>&indptr[0], <index_t*>&indices[0],
+                           &steps[0], True)
+    return agrees
 
 
 def from_edges(Py_ssize_t n, const index_t[::1] tails, const index_t[::1] heads,

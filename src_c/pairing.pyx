@@ -5,7 +5,7 @@ import numpy as np
 from gtfcore._kernels.buffers import empty
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport ilogb, ldexp
+from libc.math cimport INFINITY, ilogb, ldexp
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
@@ -28,8 +28,11 @@ cdef enum:
 cdef struct Job:
     double share
     double noise
+    double lam  # no merge is made whose rise exceeds this times its boundary
+    double floor  # what is added to any rise but 0, before it is ranked
+    const index_t* within  # labels that no merge may cross, or NULL
     double slack  # squared, as all the ranks in this module are
-    double scale  # a power of two near 1 / noise, by which a rise is multiplied before it is ranked
+    double scale  # a power of two, which keeps the square of a rise in range
     uint64_t* mates  # the upper 32 bits of each node's best rank, and then the entry that gives it
     index_t* leaders  # the node that stands for each node's group, or -1 while it is alone
     double* rows  # each group's row, kept at its leader
@@ -42,6 +45,10 @@ cdef struct Job:
 
 cdef inline double rank_of(uint64_t mate) noexcept nogil:
     return from_bits(mate & UPPER_32_BITS)
+
+
+cdef inline double ranked(const Job* job, double rise, double boundary) noexcept nogil:
+    return squared_rank((rise + job.floor * (rise > 0)) * job.scale, boundary)
 
 
 cdef int compare(const void* a, const void* b) noexcept nogil:
@@ -62,18 +69,21 @@ cdef inline double rank_quantile(const uint64_t* mates, Py_ssize_t n, double sha
 
 
 cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
-    cdef Py_ssize_t i, e
+    cdef Py_ssize_t i, j, e
     cdef uint64_t best
-    cdef double rise, scale = job.scale
+    cdef double rise
     cdef int64_t work = 0
     for i in range(p.n):
         best = NO_MATE
         for e in range(p.indptr[i], p.indptr[i + 1]):
             if 4 < p.at.d <= 16:
                 fetch_ahead(p, e)
-            rise = rough_join_cost(row(p, i), row(p, opaque(p.indices[e])), p.at)
+            j = opaque(p.indices[e])
+            if j >= p.n_free or (job.within and job.within[j] != job.within[i]):
+                continue
+            rise = rough_join_cost(row(p, i), row(p, j), p.at)
             rise = rise if p.at.plain else max(rise, 0.0)
-            best = min(best, bits_of(squared_rank(rise * scale, weight(p, e))) & UPPER_32_BITS | e)
+            best = min(best, bits_of(ranked(job, rise, weight(p, e))) & UPPER_32_BITS | e)
         job.mates[i], job.leaders[i] = best, -1
         poll(&work, degree(p, i) * p.at.d)
     return 0
@@ -99,9 +109,9 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
         rise = max(join_cost(row(&p, i), group, p.at), 0.0)
-        rank = squared_rank(rise * job.scale, boundary)
+        rank = ranked(&job, rise, boundary)
         poll(&work, degree(&p, i) + p.at.d)
-        if rank > job.slack * limit or (
+        if rise > job.lam * boundary or rank > job.slack * limit or (
                 rise > job.noise and rank > job.slack * rank_of(job.mates[j])):
             continue
         if leader < 0:
@@ -120,12 +130,17 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
     return merge(with_weights(p, True), job) if p.weighted else merge(with_weights(p, False), job)
 
 
-def merge_round(problem, const index_t[::1] names, double share, double noise, double slack):
+def merge_round(problem, const index_t[::1] names, double share, double noise, double slack,
+                double lam=INFINITY, const index_t[::1] within=None):
     """Let the `share` of the nodes whose best merges rank lowest make them, in node order.
 
     A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
     as high as the round allows. A merge whose rise exceeds `noise` also waits if the mate has one
     that ranks `slack` times lower. So a region is whole before it is merged across a clear step.
+
+    With a `lam`, only merges that lower F are made, and each rise but 0 is ranked as if lam times
+    the mean edge weight were added to it, which keeps the groups compact. No merge crosses the
+    labels `within`, and a ghost node makes none.
 
     Return each node's group, the name of each group's leader, and the merges as `Dendrogram` holds
     them. `names` has the number by which those know each node.
@@ -137,13 +152,17 @@ def merge_round(problem, const index_t[::1] names, double share, double noise, d
     cdef index_t[::1] groups = groups_array, leaders = leaders_array
     cdef index_t[:, ::1] ends = ends_array
     cdef double[:, ::1] costs = costs_array
+    cdef double floor = lam * problem.mean_weight if lam < INFINITY else 0, unit = max(noise, floor)
     cdef Job job = Job(
-        share, noise, slack * slack, ldexp(1, -ilogb(noise)) if DBL_MIN < noise < DBL_MAX else 1,
+        share, noise, lam, floor, NULL, slack * slack,
+        ldexp(1, -ilogb(unit)) if DBL_MIN < unit < DBL_MAX else 1,
         <uint64_t*>scratch(held, p.n, sizeof(uint64_t)),
         <index_t*>scratch(held, p.n, sizeof(index_t)),
         <double*>scratch(held, p.n * p.at.width, sizeof(double)),
         &ends[0, 0], &ends[1, 0], &costs[0, 0], &costs[1, 0], 0,
     )
+    if within is not None:
+        job.within = &within[0]
     run_loop(&p, &job)
     cdef Py_ssize_t i, count = 0
     with nogil:

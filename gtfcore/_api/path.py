@@ -164,7 +164,7 @@ def default_fits(
     fits: dict[int, Fit] = {}
     while pending:
         lam = pending[-1]
-        found = minimize(problem, lam, cap, request.effort, run.quiet(), labels, warm=True)
+        found = minimize(problem, lam, cap, request.effort, run.quiet(), labels)
         fit = request.finish(formulation, found, lam, cap, run)
         if (
             last is not None
@@ -205,7 +205,7 @@ def _at_lams(
     """Yield the fit at each of these rising lams, with a warm start from the one before."""
     labels, problem, cap = None, formulation.problem, request.cap
     for lam, part in zip(lams, run.parts(len(lams)), strict=True):
-        labels = minimize(problem, lam, cap, request.effort, part, labels, warm=True)
+        labels = minimize(problem, lam, cap, request.effort, part, labels)
         yield request.finish(formulation, labels, lam, cap, run)
 
 

@@ -140,7 +140,7 @@ class Request:
 
         def solve(inliers: Problem, labels: Labels, effort: Effort) -> Labels:
             if not fixed_count:
-                return large_enough(inliers, minimize(inliers, lam, cap, effort, run, labels, True))
+                return large_enough(inliers, minimize(inliers, lam, cap, effort, run, labels))
             sizes = self.sizes or Sizes.free(inliers)
             if walk(inliers):
                 tree = Tree.of(inliers, noise_variance(inliers), 0, run)

@@ -28,10 +28,10 @@ def supernodes(shard: Shard, job: Job, run: Run) -> Partition:
         return Partition(problem.singletons(), (problem, 0.0))
     context = Context.of_free_supernodes(problem, job.lam, job.effort)
     if job.node_limit:
-        grown = starts.in_tiles(context, context.tiles or Tiles.whole(problem), run)
+        grown = starts.in_tiles(context, context.tiles or Tiles.whole(problem), run).partition
         if grown.clusters.n <= job.node_limit:
             return grown
-    return multilevel.refine(context, multilevel.start(context, run), run)
+    return multilevel.solved(context, run)
 
 
 def same_cluster(shard: Shard, job: Job, run: Run) -> Partition:

@@ -15,12 +15,12 @@ from .._core.partition import Partition
 from .._core.problem import Problem, project, restrict
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.agglomerative import agglomerate
 from .._search.context import EARLY_LAM_FACTOR
+from .._search.levels import Level, levels_of
 from .._search.refine import Refiner
 from .._search.starts import TILE_SUPERNODES
-from .._search.stitching import solve_apart
-from .._search.tiles import TILE_NODES, Seam, Tiles
+from .._search.stitching import grow_supernodes
+from .._search.tiles import TILE_NODES, Seam, Tile, Tiles
 from . import bands, rules, tree
 from .ghosts import Subproblem
 from .job import Blocks, Job, Reader
@@ -53,7 +53,7 @@ def search(blocks: Blocks, job: Job) -> tuple[Stage, tree.Totals]:
     leaves = each(partial(_coarsen, job.step(0)), *blocks.inputs)
     labelled, totals = run_tree(leaves, blocks, rules.supernodes, job.step(1))
     # With `min_size`, one more round refines the boundaries after the small regions are gone.
-    for round_index in range(job.effort.plans["tiles"].rounds + bool(job.min_size)):
+    for round_index in range(1 + job.effort.plans["tiles"].rounds + bool(job.min_size)):
         labelled, totals = _round(blocks, labelled, job.step(2 + round_index), round_index)
     return labelled, totals
 
@@ -86,13 +86,11 @@ def _tiles(problem: Problem, seed: int | None = None) -> Tiles:
 
 @with_reserved_heap
 def _coarsen(job: Job, index: int, read: Reader, stored: Any) -> tree.Reduced:
-    def coarsen(tile: Problem, run: Run) -> Partition:
-        return agglomerate(
-            tile, EARLY_LAM_FACTOR * job.lam, run, tile.n * TILE_SUPERNODES // TILE_NODES
-        )
+    def coarsen(tile: Tile, run: Run) -> list[Level]:
+        return levels_of(tile.problem, job.lam, run, tile.problem.n * TILE_SUPERNODES // TILE_NODES)
 
     block = job.block(read(stored))
-    found = solve_apart(_tiles(block.problem), coarsen, job.lam, job.run(index))
+    found = grow_supernodes(_tiles(block.problem), coarsen, job.run(index)).partition
     # Supernodes are solved at a reduced lam, because their ragged boundaries look too costly. A
     # seam is straight, so its weights are raised to cancel that reduction.
     weights = block.interface.weights / EARLY_LAM_FACTOR

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy
 
 from .._kernels import csr
 from .types import Floats, Integers, Labels
+
+# A grid with more axes than this would have more nodes than an index can count.
+MAX_LATTICE_AXES = 31
 
 
 class Adjacency:
@@ -72,16 +76,33 @@ class Adjacency:
 class Lattice(Adjacency):
     """A grid. Its CSR arrays are larger than a signal on it, so they are built only on demand."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.n, self.weights = shape, math.prod(shape), np.ones(1)
+    def __init__(self, shape: tuple[int, ...], weight: float = 1.0) -> None:
+        self.shape = tuple(side for side in shape if side > 1) or (1,)
+        self.n, self.weights = math.prod(shape), np.array([weight])
         self.size = 2 * sum(self.n - self.n // side for side in shape)
+
+    @classmethod
+    def recognised(cls, indptr: Labels, indices: Labels, weights: Floats) -> Lattice | None:
+        """Return the grid that these CSR arrays describe, if they do and all edges weigh alike.
+
+        The neighbours of a grid's first node are its strides, which give the only possible shape.
+        """
+        strides = [*indices[: min(indptr[1], MAX_LATTICE_AXES)].tolist(), len(indptr) - 1]
+        if len(strides) < 2 or strides[0] != 1:
+            return None
+        if any(far <= near or far % near for near, far in pairwise(strides)):
+            return None
+        grid = cls(tuple(far // near for near, far in pairwise(strides))[::-1], float(weights[0]))
+        if grid.size != len(indices) or not (weights == weights[0]).all():
+            return None
+        return grid if csr.has_shape(indptr, indices, np.array(grid.shape, np.int32)) else None
 
     @property
     def strides(self) -> list[int]:
         return [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
 
     def unweighted(self) -> Adjacency:
-        return self
+        return Lattice(self.shape)
 
     @cached_property
     def _built(self) -> tuple[Labels, Labels]:

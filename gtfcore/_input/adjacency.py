@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._core.adjacency import Adjacency
+from .._core.adjacency import Adjacency, Lattice
 from .._core.types import Floats
 from .._kernels import csr
-from .basics import check_size, check_weights, warn
+from .basics import MAX_WEIGHT, check_size, check_weights, warn
 from .cells import as_array, is_array_like, real_array
 from .libraries import loaded, type_name
 from .options import in_spans
@@ -67,7 +67,10 @@ def from_csr(
         _check_nodes(n, indices[:size])
     given = np.require(indices[:size], np.int32, ["C", "A"])
     weights = real_array(data[:size], "graph")
-    own = Adjacency(indptr.astype(np.int32), np.empty(size, np.int32), np.ones(1))
+    indptr = indptr.astype(np.int32)
+    if (grid := Lattice.recognised(indptr, given, weights)) and 0 < grid.weights[0] <= MAX_WEIGHT:
+        return grid
+    own = Adjacency(indptr, np.empty(size, np.int32), np.ones(1))
 
     def copy(rows: slice) -> tuple[bool, bool, int]:
         return csr.copy_rows(own.indptr, given, weights, own.indices, rows.start, rows.stop)
@@ -92,7 +95,8 @@ def from_edges(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats) ->
     check_weights(weights, "edge weights")
     tails, heads = np.array(tails, np.int32), np.array(heads, np.int32)
     indptr, indices, merged = csr.from_edges(n, tails, heads, _compact(weights))
-    return Adjacency(indptr, indices, _compact(merged))
+    merged = _compact(merged)
+    return Lattice.recognised(indptr, indices, merged) or Adjacency(indptr, indices, merged)
 
 
 def _from_entries(n: int, tails: np.ndarray, heads: np.ndarray, weights: Floats) -> Adjacency:

@@ -436,8 +436,10 @@ class Graph:
         return f"Graph(n_nodes={self.n_nodes}, n_edges={self.n_edges})"
 
     def __getstate__(self) -> dict[str, Any]:
-        arrays = () if isinstance(self._csr, Lattice) else self._csr.arrays
         grid = self._grid
+        is_plain_grid = grid and isinstance(self._csr, Lattice) and self._csr.weights[0] == 1
+        is_plain_grid = is_plain_grid and grid and grid.mask is None
+        arrays = () if is_plain_grid else self._csr.arrays
         return stamp(
             **dict(zip(["indptr", "indices", "weights"], arrays, strict=False)),
             names=self._names,

@@ -95,8 +95,9 @@ class Grid:
 
     def joined_by(self, stencil: Stencil) -> Adjacency:
         offsets, weights = stencil
-        if self.mask is None and (abs(offsets).sum(axis=1) == 1).all() and (weights == 1).all():
-            lattice = Lattice(self.shape)
+        is_even = (abs(offsets).sum(axis=1) == 1).all() and (weights == weights[:1]).all()
+        if self.mask is None and is_even:
+            lattice = Lattice(self.shape, *weights[:1])
             check_size(lattice.n, lattice.size // 2)
             return lattice
         return self._by_offsets(offsets, weights)

@@ -65,14 +65,3 @@ class Context:
     @property
     def refiner(self) -> Refiner:
         return Refiner(self.lam, self.cap, self.effort.plans[self.graph_type])
-
-    @property
-    def is_network(self) -> bool:
-        """Whether the graph is a network.
-
-        If so, whole clusters appear and vanish at once as lam changes, and the solution for another
-        lam is not a safe start.
-        """
-        return self.graph_type == "network" or (
-            self.graph_type == "tiny" and is_network(self.problem)
-        )

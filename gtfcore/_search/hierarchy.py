@@ -24,14 +24,13 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import greedy, pairing
 from .dendrogram import Dendrogram, Merges
+from .levels import ROUND_SLACK
 from .stitching import stitch
 from .tiles import Tile, Tiles
 
 # The share of the nodes that may merge in one round. Less is closer to one merge at a time, but
 # takes more rounds.
 ROUND_SHARE = 0.7
-# How many times higher a merge may rank than the best one near it, and still be made in a round.
-ROUND_SLACK = 4
 # The rounds end once one keeps more than this share of the nodes.
 MAX_ROUND_KEPT_SHARE = 0.9
 # They also end once the graph has this many CSR entries times the square root of its nodes, or
@@ -95,7 +94,7 @@ def _in_tiles(tiles: Tiles, chance: float, run: Run) -> tuple[Problem, Labels, l
         leaders[index] = names
         return Partition(labels, (problem, 0.0))
 
-    supernodes, order = stitch(tiles, task, run)[0].clusters, range(len(tiles))
+    supernodes, order = stitch(tiles, task, run).clusters, range(len(tiles))
     return (
         supernodes,
         np.concatenate([leaders[at] for at in order]),

@@ -25,12 +25,10 @@ def solve(
     effort: Effort,
     run: Run,
     init: Labels | None = None,
-    warm: bool = False,
 ) -> Partition:
     """Return a partition no worse than `init`, one cluster or, with no cap, the signal itself.
 
-    With no cap, each cluster is one region. `warm` says that `init` solves a similar problem, so
-    that the search may start from it alone.
+    With no cap, each cluster is one region.
     """
     if cap == 1:
         return Partition.of(problem, problem.constant())
@@ -44,7 +42,7 @@ def solve(
         return exact
     if cap is not None and cap > MAX_TIGHT_CAP:
         return _under_loose_cap(problem, lam, cap, effort, run, init)
-    return search(Context.of(problem, lam, cap, effort), run, init, warm)
+    return search(Context.of(problem, lam, cap, effort), run, init)
 
 
 def minimize(
@@ -54,9 +52,8 @@ def minimize(
     effort: Effort,
     run: Run,
     init: Labels | None = None,
-    warm: bool = False,
 ) -> Labels:
-    return solve(problem, lam, cap, effort, run, init, warm).labels
+    return solve(problem, lam, cap, effort, run, init).labels
 
 
 def _under_loose_cap(

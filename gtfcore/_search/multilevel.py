@@ -14,73 +14,80 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .._core.partition import Partition
+from .._core.problem import restrict
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import buffers
 from . import starts
 from .context import Context
 from .finish import finish
+from .levels import Level
 from .refine import move_regions
 from .seams import repair_seams
-from .stitching import improve
-from .tiles import Tiles
+from .stitching import descend_tile, improve, improve_tile
+from .tiles import Tile, Tiles
 
 # The share of the progress bar that finding the initial partition takes up.
 START_PROGRESS_SHARE = 0.4
 
 
-def search(context: Context, run: Run, init: Labels | None, warm: bool) -> Partition:
-    """Run the three steps, and return a partition that is no worse than `init`.
-
-    `warm` says that `init` solves a similar problem, and can stand in for the initial partition.
-    Otherwise a fresh initial partition is recombined with `init`, if there is one.
-    """
-    early, late = run.part(0, START_PROGRESS_SHARE), run.part(START_PROGRESS_SHARE, 1)
+def search(context: Context, run: Run, init: Labels | None) -> Partition:
+    """Run the three steps, and return a partition that is no worse than `init`."""
     with buffers.recycling():
-        if init is not None and warm and not context.is_network:
-            found = starts.from_nearby(context, init, early)
-        else:
-            found = starts.recombined(context, start(context, early), init, run)
-        return finish(context, refine(context, found, late), init)
+        return finish(context, solved(context, run, init), init)
 
 
-def start(context: Context, run: Run) -> Partition:
-    """Return the initial partition.
+def solved(context: Context, run: Run, init: Labels | None = None) -> Partition:
+    """Return the initial partition, refined.
 
-    With tiles, supernodes are grown in each tile. They form a much smaller problem, which is
-    started and refined in the same way, and whose solution is projected back.
+    With tiles, supernodes are grown in each tile. They form a much smaller problem, which is solved
+    in the same way. Its solution is then refined down each tile's levels.
     """
-    if not context.tiles:
-        return starts.whole(context, run)
-    supernodes = starts.in_tiles(context, context.tiles, run)
+    problem, lam, cap, tiles = context.problem, context.lam, context.cap, context.tiles
+    early, late = run.part(0, START_PROGRESS_SHARE), run.part(START_PROGRESS_SHARE, 1)
+    if not tiles:
+        labels = starts.whole(context, early, init)
+        if context.refiner.plan.rounds:
+            return refine(context, Partition.of(problem, labels), late)
+        return move_regions(problem, labels, lam, cap)
+
+    found, levels = starts.in_tiles(context, tiles, early, init)
     # Recursing gains little unless the supernodes at least halve the number of nodes.
-    if 2 * supernodes.clusters.n > context.problem.n:
-        return starts.whole(context, run.quiet()) if context.cap else supernodes
-    coarse, run = context.of_supernodes(supernodes.clusters), run.quiet()
-    return supernodes.then(refine(coarse, start(coarse, run), run))
+    if 2 * found.clusters.n <= problem.n:
+        coarse_init = None if init is None else restrict(init, found.labels, found.clusters.n)
+        found = found.then(solved(context.of_supernodes(found.clusters), run.quiet(), coarse_init))
+    elif cap:
+        found, levels = Partition.of(problem, starts.whole(context, run.quiet(), init)), {}
+    return refine(context, found, late, levels)
 
 
-def refine(context: Context, found: Partition, run: Run) -> Partition:
+def refine(
+    context: Context, found: Partition, run: Run, levels: dict[int, list[Level]] | None = None
+) -> Partition:
     """Improve the partition in rounds, each of which moves boundaries and then whole regions.
 
-    With tiles, each tile is refined with the rest of the graph held fixed. Boundaries tend to stick
-    to the seams between tiles, so every round after the first cuts new tiles, and the last round's
-    seams are repaired at the end.
+    With tiles, each tile is refined with the rest of the graph held fixed, at first down its
+    `levels` if they are given. Boundaries tend to stick to the seams between tiles, so every later
+    round cuts new tiles, and the last round's seams are repaired at the end.
     """
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
-    seams = None
-    for done, part in enumerate(run.parts(refiner.plan.rounds)):
-        if context.tiles:
-            tiles = (done and Tiles.of(problem, run.seed())) or context.tiles
-            # Under a cap, tiles may use only the existing clusters. Otherwise two of them might
-            # give the same free label to unrelated nodes.
-            tile_refiner = replace(refiner, cap=cap and found.clusters.n)
-            parts, labels, seams = improve(tiles, found, cap is not None, tile_refiner.round, part)
-            found = parts.then(move_regions(parts.clusters, labels, lam, cap))
-        else:
+    if not context.tiles:
+        for part in run.parts(refiner.plan.rounds):
             found = move_regions(problem, refiner.round(problem, found.labels, part), lam, cap)
-        part.report(1)
-    # Without a V-cycle, no boundary moves far enough to be drawn onto a seam.
-    if seams is None or not refiner.plan.v_cycle:
+            part.report(1)
         return found
-    return repair_seams(context, found, seams, run.quiet())
+
+    def labeller(index: int, tile: Tile, run: Run) -> Labels:
+        # Under a cap, tiles may use only the existing clusters. Otherwise two of them might give
+        # the same free label to unrelated nodes.
+        own = replace(refiner, cap=cap and found.clusters.n)
+        if levels and index in levels:
+            return descend_tile(tile, levels.pop(index), found, own, run)
+        return improve_tile(tile, found, cap is not None, own.round, run)
+
+    for done, part in enumerate(run.parts(max(1, refiner.plan.rounds + bool(levels)))):
+        tiles = (done and Tiles.of(problem, run.seed())) or context.tiles
+        parts, labels, seams = improve(tiles, labeller, part)
+        found = parts.then(move_regions(parts.clusters, labels, lam, cap))
+    # Without α-expansion, no boundary moves far enough to be drawn onto a seam.
+    return repair_seams(context, found, seams, run.quiet()) if refiner.plan.coarse_band else found

@@ -32,8 +32,8 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import coarsen, expansion, moves
 from . import kmeans_start
-from .agglomerative import agglomerate
 from .effort import Plan
+from .levels import Level, agglomerate, to_top
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
@@ -84,7 +84,7 @@ class Refiner:
         if run.rng.random() < 0.5:
             alternative = kmeans_start.bisect(problem, own.labels, finer.lam, run)
         else:
-            alternative = agglomerate(problem, finer.lam, run).labels
+            alternative = agglomerate(problem, finer.lam, run)
         alternative = finer.polish(problem, alternative, run)
         return self.recombine(problem, [own, self.polish_and_score(problem, alternative, run)], run)
 
@@ -95,14 +95,22 @@ class Refiner:
 
         If `other` labels are given, the cycle can take over their shapes; see `coarser`.
         """
-        if self.plan.v_cycle and (levels := [*coarser(problem, labels, self.lam, run, other)]):
-            labels = renumber(levels[-1].labels)
-            while levels:
-                coarse, _, groups = levels.pop()
-                refine_level(coarse, labels, self.lam, self.cap, self.plan.coarse_band, run)
-                self._gibbs_sweeps(coarse, labels, run)
-                labels = project(labels, groups)
-        refine_level(problem, labels, self.lam, self.cap, self.plan.band, run)
+        levels = [*coarser(problem, labels, self.lam, run, other)] if self.plan.v_cycle else []
+        return self.descend(problem, levels, to_top(levels, labels), run)
+
+    def descend(self, problem: Problem, levels: list[Level], labels: Labels, run: Run) -> Labels:
+        """Refine labels of the last level on each level in turn, and then on the problem itself.
+
+        The list is emptied, so that each level is freed as soon as it has been used.
+        """
+        labels = renumber(labels) if levels else labels
+        while levels:
+            coarse, groups = levels.pop()
+            labels = project(self._on_level(coarse, labels, self.plan.coarse_band, run), groups)
+        return self._on_level(problem, labels, self.plan.band, run)
+
+    def _on_level(self, problem: Problem, labels: Labels, band: int, run: Run) -> Labels:
+        refine_level(problem, labels, self.lam, self.cap, band, run)
         self._gibbs_sweeps(problem, labels, run)
         return labels
 
@@ -129,14 +137,6 @@ class Refiner:
             temperatures = cooling * self.lam * problem.mean_weight
             moves.icm(problem, proposal, self.cap, self.lam, temperatures, run.seed())
             moves.adopt(problem, labels, self.cap, self.lam, proposal)
-
-
-class Level(NamedTuple):
-    """One coarse level of a V-cycle."""
-
-    problem: Problem
-    labels: Labels
-    groups: Labels  # for each node of the next finer level, the node here that contains it
 
 
 def coarser(
@@ -172,7 +172,7 @@ def coarser(
         # In a tile, the edges to ghost nodes are the seam. Later levels inherit the factor.
         if is_first and problem.n_ghosts:
             problem.weights[problem.indices >= size - problem.n_ghosts] *= SEAM_WEIGHT_FACTOR
-        yield Level(problem, labels, groups)
+        yield Level(problem, groups)
 
 
 def refine_level(

@@ -17,11 +17,11 @@ from .._core.problem import Problem, count, overlay, project, renumber, restrict
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import regions
-from .agglomerative import coarsen_to
 from .chains import Line, in_segments, roughly_in_segments
 from .cuts import on_levels, on_nodes
 from .effort import Effort
 from .hierarchy import Tree
+from .levels import coarsen_to
 from .merging import merge_down
 from .refine import coarser, refine_level
 from .sizes import Sizes
@@ -192,7 +192,7 @@ class _FixedCount:
                 break
             stack.append((finer, level.groups))
             finer = replace(self, problem=level.problem, sizes=finer.sizes.contract(level.groups))
-            labels = level.labels
+            labels = restrict(labels, level.groups, level.problem.n)
         while True:
             regions.shift(finer.problem, labels, self.n_regions, self.lam, *finer.sizes)
             if not stack:

@@ -16,15 +16,15 @@ from .._core.problem import Problem, project
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import tiling
-from .agglomerative import agglomerate
 from .context import EARLY_LAM_FACTOR, Context
+from .levels import agglomerate
 from .refine import Refiner, move_regions
-from .stitching import improve
+from .stitching import improve, improve_tile
 from .tiles import Tile, Tiles
 
 # Seams are repaired if the share of their edges that is cut exceeds the share in the whole graph by
 # more than this factor.
-MAX_SEAM_CUT_RATIO = 1.5
+MAX_SEAM_CUT_RATIO = 3
 # A band grows breadth-first from the seam, in rings of nodes. A wider band leaves less trace of the
 # seam, but is slower to solve. It always takes this many whole rings.
 BAND_WHOLE_RINGS = 4
@@ -50,13 +50,17 @@ def repair_seams(context: Context, found: Partition, seams: Labels, run: Run) ->
     is_seed = np.zeros(problem.n, bool)
     is_seed[cut] = True
 
-    def band(tile: Tile) -> Labels:
-        seeds = np.flatnonzero(is_seed.take(tile.nodes)).astype(np.int32)
-        return np.sort(band_around(tile.problem, project(found.labels, tile.nodes), seeds)[0])
-
     refiner = Refiner(lam, cap and found.clusters.n, context.effort.plans["seam"])
     improver = refiner.round if cap else partial(solve_afresh, refiner)
-    parts, labels, _ = improve(tiles, found, cap is not None, improver, run, band)
+
+    def solve_band(index: int, tile: Tile, run: Run) -> Labels:
+        labels = project(found.labels, tile.nodes)
+        seeds = np.flatnonzero(is_seed.take(tile.nodes)).astype(np.int32)
+        if len(band := np.sort(band_around(tile.problem, labels, seeds)[0])):
+            labels[band] = improve_tile(tile.part(band), found, cap is not None, improver, run)
+        return labels
+
+    parts, labels, _ = improve(tiles, solve_band, run)
     better = parts.then(move_regions(parts.clusters, labels, lam, cap))
     return min(better, found, key=lambda partition: partition.objective(lam))
 
@@ -70,7 +74,7 @@ def band_around(problem: Problem, labels: Labels, seeds: Labels) -> tuple[Labels
 def solve_afresh(refiner: Refiner, problem: Problem, labels: Labels, run: Run) -> Labels:
     """Solve again from single nodes. If that gives a higher F, refine `labels` instead."""
     fresh = refiner.polish_and_score(
-        problem, agglomerate(problem, EARLY_LAM_FACTOR * refiner.lam, run).labels, run
+        problem, agglomerate(problem, EARLY_LAM_FACTOR * refiner.lam, run), run
     )
     if fresh.objective <= problem.objective(labels, refiner.lam):
         return fresh.labels

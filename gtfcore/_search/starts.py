@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from functools import partial
 
-from .._core.partition import Partition
 from .._core.problem import Problem, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
-from .._kernels import moves
-from . import kmeans_start, networks, stitching
-from .agglomerative import agglomerate
+from . import kmeans_start, networks
 from .context import EARLY_LAM_FACTOR, Context
-from .refine import Scored
+from .levels import Level, agglomerate, levels_of
+from .refine import Scored, move_regions
 from .reseed import reseed
-from .tiles import Tiles
+from .stitching import Supernodes, grow_supernodes
+from .tiles import Tile, Tiles
+
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
@@ -28,22 +28,22 @@ MIN_SUPERNODES_PER_CLUSTER = 8
 UNCAPPED_KMEANS_CENTERS = (16, 8, 24, 4, 40, 12)
 
 
-def in_tiles(context: Context, tiles: Tiles, run: Run) -> Partition:
-    """Grow supernodes in each tile, as if it were the whole graph."""
+def in_tiles(context: Context, tiles: Tiles, run: Run, init: Labels | None = None) -> Supernodes:
+    """Grow supernodes in each tile. None crosses a boundary of `init`."""
     fewest = max(TILE_SUPERNODES, MIN_SUPERNODES_PER_CLUSTER * (context.cap or 0) // len(tiles))
-    lam = EARLY_LAM_FACTOR * context.lam
 
-    def grow(tile: Problem, run: Run) -> Partition:
-        return agglomerate(tile, lam, run, fewest)
+    def grow(tile: Tile, run: Run) -> list[Level]:
+        within = None if init is None else project(init, tile.nodes)
+        return levels_of(tile.problem, context.lam, run, fewest, within)
 
-    # Under a cap, supernodes are paired across the seams with no penalty to encourage it, because
-    # coarser ones there would lead k-means to worse centres.
-    return stitching.solve_apart(tiles, grow, 0 if context.cap else context.lam, run)
+    return grow_supernodes(tiles, grow, run)
 
 
-def whole(context: Context, run: Run) -> Partition:
+def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     """Recombine the plan's starts on the whole graph. Under a cap, then try re-seeding."""
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
+    if not refiner.plan.rounds:
+        return _down_the_hierarchy(context, run, init)
     agglomerative_starts = [
         partial(_agglomerative, turn=turn) for turn in range(refiner.plan.agglomerative_starts)
     ]
@@ -54,45 +54,39 @@ def whole(context: Context, run: Run) -> Partition:
             partial(networks.from_seeds, guide=guide) for _ in agglomerative_starts[:1]
         ]
         kmeans_starts[:1] = [partial(networks.from_values, guide=guide) for _ in kmeans_starts[:1]]
+    methods = agglomerative_starts + kmeans_starts
+    if init is not None:  # it takes the place of the last start, unless that is the only one
+        methods[max(1, len(methods) - 1) :] = [partial(_given, labels=init)]
 
     def begin(method: partial[Labels], run: Run) -> Scored:
         return refiner.polish_and_score(problem, method(problem, lam, cap, run), run)
 
-    if len(methods := agglomerative_starts + kmeans_starts) < 2:
-        labels = methods[0](problem, lam, cap, run) if methods else problem.singletons()
+    if len(methods) < 2:
+        labels = methods[0](problem, lam, cap, run)
     else:
         labels = refiner.recombine(problem, run.map(begin, methods), run)
     if cap is not None and refiner.plan.reseeds:
         labels = _best_of_reseeds(context, cap, labels, run.quiet())
-    return Partition.of(problem, renumber(labels))
+    return renumber(labels)
 
 
-def recombined(context: Context, found: Partition, init: Labels | None, run: Run) -> Partition:
-    """Return the better of `found` and `init`, improved with the shapes of the other."""
-    if init is None:
-        return found
-    problem, refiner = context.problem, context.refiner
-    own = Scored(found.objective(context.lam), found.labels)
-    labels = refiner.recombine(
-        problem, [own, refiner.polish_and_score(problem, init.copy(), run)], run
-    )
-    return Partition.of(problem, renumber(labels))
+def _down_the_hierarchy(context: Context, run: Run, init: Labels | None) -> Labels:
+    """Coarsen, at first within `init`, and refine the last level's nodes on the way back."""
+    problem, lam = context.problem, context.lam
+    levels = [] if init is None else levels_of(problem, lam, run, within=init)
+    levels += levels_of(levels[-1].problem if levels else problem, lam, run)
+    top = levels[-1].problem if levels else problem
+    labels = move_regions(top, top.singletons(), lam, None).labels
+    return context.refiner.descend(problem, levels, labels, run)
 
 
-def from_nearby(context: Context, labels: Labels, run: Run) -> Partition:
-    """Start from the solution for another lam. With no cap, agglomerate its regions first."""
-    problem = context.problem
-    if context.cap is not None:
-        return Partition.of(problem, renumber(labels))
-    regions = Partition.of(problem, problem.regions(labels))
-    merged = agglomerate(regions.clusters, context.lam, run).labels
-    moves.icm(regions.clusters, merged, None, context.lam)
-    return regions.merged(renumber(merged))
+def _given(problem: Problem, lam: float, cap: int | None, run: Run, labels: Labels) -> Labels:
+    return renumber(labels)
 
 
 def _agglomerative(problem: Problem, lam: float, cap: int | None, run: Run, turn: int) -> Labels:
     factor = run.rng.uniform(0.3, 1) if turn else EARLY_LAM_FACTOR
-    labels = agglomerate(problem, factor * lam, run, MIN_SUPERNODES_PER_CLUSTER * (cap or 0)).labels
+    labels = agglomerate(problem, factor * lam, run, MIN_SUPERNODES_PER_CLUSTER * (cap or 0))
     if cap is None:
         return labels
     supernodes = problem.regions(labels)

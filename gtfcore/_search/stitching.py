@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,24 +12,39 @@ from .._core.partition import Partition
 from .._core.problem import Problem, count, project, restrict
 from .._core.run import Run
 from .._core.types import Floats, Labels
-from .._kernels import buffers, coarsen, relabel, tiling
-from .refine import SEAM_WEIGHT_FACTOR
+from .._kernels import buffers, relabel, tiling
+from .levels import Level, to_top, top_of
+from .refine import SEAM_WEIGHT_FACTOR, Refiner
 from .tiles import Seam, Tile, Tiles, stack_indptr
 
 Improver = Callable[[Problem, Labels, Run], Labels]
 
 
-def solve_apart(
-    tiles: Tiles, solve: Callable[[Problem, Run], Partition], lam: float, run: Run
-) -> Partition:
-    """Label each tile as if it were the whole graph, then pair up clusters across the seams."""
-    found, seam = stitch(tiles, lambda index, tile, run: solve(tile.problem, run), run)
-    supernodes = found.clusters
-    indptr = np.searchsorted(seam.tails, np.arange(supernodes.n + 1)).astype(np.int32)
-    across = supernodes.on(Adjacency(indptr, seam.heads, seam.weights), supernodes.rows)
-    across = across.contract(across.singletons())  # adds up repeated edges
-    pairs = coarsen.small_groups(across, None, SEAM_WEIGHT_FACTOR * lam)[0]
-    return found.merged(pairs)
+class Supernodes(NamedTuple):
+    """Groups of nodes that were grown in tiles, and the levels that led to them."""
+
+    partition: Partition  # its F omits the fit within the groups, and overprices the seams
+    levels: dict[int, list[Level]]  # of each tile
+
+
+def grow_supernodes(tiles: Tiles, grow: Callable[[Tile, Run], list[Level]], run: Run) -> Supernodes:
+    """Coarsen each tile as if it were the whole graph, and join the tiles' last levels."""
+    levels = {}
+
+    def task(index: int, tile: Tile, run: Run) -> Partition:
+        levels[index] = _worth_keeping(grown := grow(tile, run))
+        return top_of(tile.problem, grown)
+
+    return Supernodes(stitch(tiles, task, run, SEAM_WEIGHT_FACTOR), levels)
+
+
+def _worth_keeping(levels: list[Level]) -> list[Level]:
+    """Skip the first level, which would take most of the memory and gain little."""
+    if len(levels) < 2:
+        return []
+    first, second, *rest = levels
+    kept = [second._replace(groups=project(second.groups, first.groups)), *rest]
+    return [Level(x.on(x.csr.trimmed(), x.rows), groups) for x, groups in kept]
 
 
 class Improved(NamedTuple):
@@ -39,31 +53,19 @@ class Improved(NamedTuple):
     seams: Labels  # (2, m): the ends of the edges between tiles
 
 
-def improve(
-    tiles: Tiles,
-    found: Partition,
-    capped: bool,
-    improver: Improver,
-    run: Run,
-    where: Callable[[Tile], Labels] | None = None,
-) -> Improved:
-    """Improve each tile, or the nodes that `where` picks in it, with the rest held fixed."""
+def improve(tiles: Tiles, labeller: Callable[[int, Tile, Run], Labels], run: Run) -> Improved:
+    """Give each tile new labels, which are valid in the whole graph, and contract their parts."""
     owners, seams = {}, {}
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
         ends = np.array([project(tile.nodes, tile.seam.tails), tile.seam.heads])
         seams[index] = ends[:, ends[0] < ends[1]]
-        if where is None:
-            labels = improve_tile(tile, found, capped, improver, run)
-        else:
-            labels, nodes = project(found.labels, tile.nodes), where(tile)
-            if len(nodes):
-                labels[nodes] = improve_tile(tile.part(nodes), found, capped, improver, run)
+        labels = labeller(index, tile, run)
         parts = tile.problem.regions(labels)
         owners[index] = restrict(labels, parts)
         return Partition.of(tile.problem, parts)
 
-    parts = stitch(tiles, task, run)[0]
+    parts = stitch(tiles, task, run)
     names = np.concatenate([owners[index] for index in range(len(tiles))])
     owner = np.unique(names, return_inverse=True)[1].astype(np.int32)
     return Improved(parts, owner, np.hstack([*seams.values()]))
@@ -72,42 +74,85 @@ def improve(
 def improve_tile(
     tile: Tile, found: Partition, capped: bool, improver: Improver, run: Run
 ) -> Labels:
-    """Return a tile's improved labels, numbered so that they are valid in the whole graph.
+    """Return a tile's labels, improved with the rest of the graph held fixed."""
+    own = project(found.labels, tile.nodes)
+    ghosts, labels = _Ghosts.of(tile, found, capped, tile.problem, own, own)
+    labels = improver(ghosts.around(tile.problem, ghosts.seam), labels, run)
+    return ghosts.global_labels(tile, labels, found.clusters.n)
 
-    A cluster with a ghost node keeps its label. Any other gets the number of one of its nodes plus
-    the number of clusters in `found`, which no other tile can choose.
+
+def descend_tile(
+    tile: Tile, levels: list[Level], found: Partition, refiner: Refiner, run: Run
+) -> Labels:
+    """Like `improve_tile`, by walking down the tile's own levels, which `found` keeps whole."""
+    own = project(found.labels, tile.nodes)
+    top, capped = levels[-1].problem if levels else tile.problem, refiner.cap is not None
+    ghosts, labels = _Ghosts.of(tile, found, capped, top, to_top(levels, own), own)
+    tails, heads, weights = ghosts.seam
+    numbers, around = np.arange(len(ghosts.clusters), dtype=np.int32), []
+    for coarse, groups in levels:
+        tails = project(groups, tails)
+        order = relabel.members(tails, coarse.n)[0]
+        seam = Seam(tails[order], heads[order], SEAM_WEIGHT_FACTOR * weights[order])
+        around.append(Level(ghosts.around(coarse, seam), np.append(groups, coarse.n + numbers)))
+    labels = refiner.descend(ghosts.around(tile.problem, ghosts.seam), around, labels, run)
+    return ghosts.global_labels(tile, labels, found.clusters.n)
+
+
+class _Ghosts(NamedTuple):
+    """A tile's ghost nodes, each of which holds the row of the part of a cluster outside the tile.
+
+    Each cluster that touches the seam has one. Under a cap every cluster does, since any node may
+    join it.
     """
-    problem, labels, ghosts = _with_ghosts(tile, found, capped)
-    labels, n = improver(problem, labels, run), tile.problem.n
-    names = restrict(tile.nodes, labels[:n], count(labels)) + np.int32(found.clusters.n)
-    names[labels[n:]] = ghosts
-    return project(names, labels[:n])
 
+    clusters: Labels
+    rows: Floats
+    seam: Seam  # its heads are numbers of ghosts
 
-def _with_ghosts(tile: Tile, found: Partition, capped: bool) -> tuple[Problem, Labels, Labels]:
-    """Return the tile's problem with ghost nodes added, its labels, and each ghost's cluster.
+    @classmethod
+    def of(
+        cls, tile: Tile, found: Partition, capped: bool, top: Problem, on_top: Labels, own: Labels
+    ) -> tuple[_Ghosts, Labels]:
+        """Return the ghosts, and local labels for the nodes of `top` and then the ghosts.
 
-    A ghost node holds the aggregated row of the part of a cluster that lies outside the tile. Each
-    cluster that touches the seam gets one. Under a cap every cluster does, since any node may join
-    it.
-    """
-    inside, seam = tile.problem, tile.seam
-    own, beyond = project(found.labels, tile.nodes), project(found.labels, seam.heads)
-    ghosts = found.clusters.singletons() if capped else np.union1d(beyond, own[seam.tails])
-    labels = relabel.renumber(np.concatenate([own, ghosts]), found.clusters.n)[0]
-    outside = found.clusters.rows[ghosts]
-    here = inside.aggregate(labels[: inside.n], int(labels.max()) + 1)
-    tiling.take_away(inside, outside, here[labels[inside.n :]])
-    heads = (inside.n + np.searchsorted(ghosts, beyond)).astype(np.int32)
-    csr = with_seam(inside.csr, seam._replace(heads=heads), len(ghosts))
-    problem = inside.on(csr, _stacked([inside.rows, outside]))
-    return replace(problem, n_ghosts=len(ghosts)), labels, ghosts
+        `top` is the tile or a level of it. `on_top` and `own` are `found`'s labels on the two.
+        """
+        seam = tile.seam
+        beyond = project(found.labels, seam.heads)
+        clusters = found.clusters.singletons() if capped else np.union1d(beyond, own[seam.tails])
+        labels = relabel.renumber(np.concatenate([on_top, clusters]), found.clusters.n)[0]
+        outside = found.clusters.rows[clusters]
+        here = top.aggregate(labels[: top.n], count(labels))
+        tiling.take_away(top, outside, here[labels[top.n :]])
+        heads = np.searchsorted(clusters, beyond).astype(np.int32)
+        return cls(clusters, outside, seam._replace(heads=heads)), labels
+
+    def around(self, inside: Problem, seam: Seam) -> Problem:
+        """Return the problem with the ghosts added."""
+        n_ghosts = len(self.clusters)
+        csr = with_seam(inside.csr, seam._replace(heads=seam.heads + np.int32(inside.n)), n_ghosts)
+        return Problem(csr, _stacked([inside.rows, self.rows]), inside.q, n_ghosts, inside.kind)
+
+    def global_labels(self, tile: Tile, labels: Labels, n_known: int) -> Labels:
+        """Renumber local labels so that they are valid in the whole graph.
+
+        A cluster with a ghost node keeps its label. Any other gets the number of one of its nodes
+        plus `n_known`, which no other tile can choose.
+        """
+        n = tile.problem.n
+        names = restrict(tile.nodes, labels[:n], count(labels)) + np.int32(n_known)
+        names[labels[n:]] = self.clusters
+        return project(names, labels[:n])
 
 
 def stitch(
-    tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run
-) -> tuple[Partition, Seam]:
-    """Solve each tile, and return one partition of the graph with its edges across the seams."""
+    tiles: Tiles, solve: Callable[[int, Tile, Run], Partition], run: Run, seam_factor: float = 1
+) -> Partition:
+    """Solve each tile, and return one partition of the graph.
+
+    In its contracted problem, the weights of the seams are multiplied by `seam_factor`.
+    """
     labels = np.empty(tiles.problem.n, np.int32)
     # A tile does not yet know how many clusters the tiles before it have. So it numbers its own
     # from the count of their nodes, and the gaps are closed afterwards.
@@ -127,11 +172,11 @@ def stitch(
     csr = side_by_side(csrs, weighted=True)
     del csrs  # with many supernodes, these copies would set the peak use of memory
     seam = _all_seams(seams, firsts, labels)
-    csr = with_seam(csr, seam, 0)
+    csr = with_seam(csr, seam._replace(weights=seam_factor * seam.weights), 0)
     joined = tiles.problem.on(csr, _stacked(rows))
     del rows, seams
     summed = joined.contract(joined.singletons())  # adds up repeated edges
-    return Partition(labels, (summed, sum(fits))), seam
+    return Partition(labels, (summed, sum(fits)))
 
 
 def _stacked(rows: Sequence[Floats]) -> Floats:

@@ -206,7 +206,7 @@ class _Box(NamedTuple):
         ends = [x == end for x, side in zip(places, shape, strict=True) for end in (0, side - 1)]
         tails, faces = np.array(np.nonzero(np.transpose(ends)), np.int32)
         nodes = np.einsum("i,ij->j", np.array(whole.strides, np.int32), places)
-        return cls(Lattice(shape), nodes, tails, faces)
+        return cls(Lattice(shape, whole.weights[0]), nodes, tails, faces)
 
 
 class _Boxes(Tiles):
@@ -239,7 +239,8 @@ class _Boxes(Tiles):
         is_open = [(low > 0, high < side) for (low, high), side in zip(spans, whole, strict=True)]
         leaves = np.ravel(is_open)[box.faces]
         tails = box.tails[leaves]
-        seam = Seam(tails, nodes[tails] + self.steps[box.faces[leaves]], np.ones(len(tails)))
+        heads = nodes[tails] + self.steps[box.faces[leaves]]
+        seam = Seam(tails, heads, self.grid.weights.repeat(len(tails)))
         inside = self.problem.rows.reshape(*whole, -1)[tuple(slice(*span) for span in spans)]
         rows = buffers.empty((len(nodes), inside.shape[-1]))
         rows.reshape(inside.shape)[:] = inside
@@ -250,7 +251,7 @@ class _Boxes(Tiles):
         for index in range(len(self)):
             nodes, inside, seam = self[index]
             across = (values[nodes[seam.tails]] != values[seam.heads]).any(axis=1)
-            total += uneven_weight(inside) + np.count_nonzero(across) / 2
+            total += uneven_weight(inside) + seam.weights[across].sum() / 2
             if total > enough:
                 break
         return total

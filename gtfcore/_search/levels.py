@@ -1,0 +1,155 @@
+"""The lower part of the merge hierarchy, for one lam, with each round kept as a level.
+
+The rounds are those of hierarchy.py, but they make only merges that lower F. The search then walks
+back down the levels, so that it coarsens a graph only once.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.adjacency import Adjacency, Lattice
+from .._core.partition import Partition
+from .._core.problem import Problem, project, renumber, restrict
+from .._core.run import Run
+from .._core.types import Labels
+from .._kernels import coarsen, lattice, moves, pairing
+
+# How many times higher a merge may rank than the best one near it, and still be made in a round.
+ROUND_SLACK = 4
+
+# The other constants were tuned on the problems of benchmarks/peers.py.
+
+# A way of grouping has stalled once it keeps more than this share of the nodes.
+MAX_LEVEL_KEPT_SHARE = 0.75
+# In a grid's first level, an edge is kept if it costs more than this many times the upper quartile
+# of the costs. For Gaussian noise, that is a jump of 4.6 standard deviations.
+MAX_SQUARE_COST_PER_QUARTILE = 16
+# That quartile is read from about this many edges.
+SQUARE_COST_SAMPLE = 500
+# The least slope penalty while nodes are grouped, in units of lam × the mean edge weight. A few
+# nodes fit a plane whatever their values, so free slopes would let unrelated nodes merge.
+GROUPING_SLOPE_PENALTY = 0.25
+
+
+class Level(NamedTuple):
+    """A contracted problem."""
+
+    problem: Problem
+    groups: Labels  # for each node of the next finer level, the node here that contains it
+
+
+def levels_of(
+    problem: Problem, lam: float, run: Run, fewest: int = 1, within: Labels | None = None
+) -> list[Level]:
+    """Return ever coarser levels, until at most `fewest` nodes are left or few merges gain.
+
+    No group crosses the labels `within`. Where noise in many columns keeps pairs from merging,
+    larger groups may still gain, so once the rounds stall, ICM makes the groups.
+    """
+    levels: list[Level] = []
+    penalty = max(problem.kind.slope_penalty, GROUPING_SLOPE_PENALTY * lam * problem.mean_weight)
+    if problem.n > fewest and _has_squares(problem):
+        levels += [level := _of_squares(problem, lam, within)]
+        problem = level.problem
+        within = None if within is None else restrict(within, level.groups, problem.n)
+    for group in (_by_round, _by_icm)[: 1 + (within is None)]:
+        while problem.n > fewest:
+            run.check()
+            groups, size = group(problem.with_slope_penalty(penalty), lam, within)
+            if size > MAX_LEVEL_KEPT_SHARE * problem.n:
+                break
+            levels.append(Level(problem := problem.contract(groups, size), groups))
+            within = None if within is None else restrict(within, groups, size)
+    return levels
+
+
+def _by_round(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels, int]:
+    """Return the groups that one round makes, and how many there are."""
+    groups, leaders, *_ = pairing.merge_round(
+        problem, problem.singletons(), 1, 0, ROUND_SLACK, lam, within
+    )
+    return groups, len(leaders)
+
+
+def _by_icm(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels, int]:
+    groups = problem.singletons()
+    moves.icm(problem, groups, None, lam)
+    return coarsen.connected_parts(problem, groups)
+
+
+def _has_squares(problem: Problem) -> bool:
+    return isinstance(problem.csr, Lattice) and len(problem.csr.shape) > 1 and problem.is_plain
+
+
+def _of_squares(problem: Problem, lam: float, within: Labels | None) -> Level:
+    """Group a grid's cells in squares of 2 × 2, each split where it lies across a step."""
+    costs = lattice.inner_costs(problem, lam * problem.weights[0])
+    sample = np.sort(costs[:: 1 + costs.size // SQUARE_COST_SAMPLE], axis=None)
+    limit = min(1, MAX_SQUARE_COST_PER_QUARTILE * sample[3 * len(sample) // 4])
+    groups, size = lattice.group_squares(problem, costs, limit, within)
+    indptr, indices, weights, rows = lattice.contract_squares(problem, groups, size)
+    return Level(problem.on(Adjacency(indptr, indices, weights), rows), groups)
+
+
+def to_top(levels: list[Level], labels: Labels) -> Labels:
+    """Return the label of each node of the last level, from labels that keep its groups whole."""
+    for level in levels:
+        labels = restrict(labels, level.groups, level.problem.n)
+    return labels
+
+
+def top_of(problem: Problem, levels: list[Level]) -> Partition:
+    """Return the nodes of the last level as a partition, whose F omits the fit within them."""
+    top = levels[-1].problem if levels else problem
+    labels = top.singletons()
+    for level in reversed(levels):
+        labels = project(labels, level.groups)
+    return Partition(labels, (top, 0.0))
+
+
+def agglomerate(problem: Problem, lam: float, run: Run, fewest: int = 1) -> Labels:
+    """Return groups of nodes that are worth keeping whole at this lam, but at least about `fewest`.
+
+    They are the nodes of the last level, refined by ICM on every level but the finest.
+    """
+    levels = levels_of(problem, lam, run, fewest)
+    labels = (levels[-1].problem if levels else problem).singletons()
+    for level in reversed(levels):
+        if level is not levels[-1] or level.problem.n > fewest:
+            moves.icm(level.problem, labels, None, lam)
+        labels = project(labels, level.groups)
+    return renumber(labels)
+
+
+def coarsen_to(
+    problem: Problem,
+    lam: float,
+    rise: float,
+    sizes: tuple[float, float],
+    run: Run,
+    temperature: float = 0,
+) -> tuple[Labels, float]:
+    """Merge nodes while lam is multiplied by `rise`, step by step, until few enough are left.
+
+    `sizes` is (fewest, most). Merging stops once at most `most` groups are left, or just before a
+    step that would leave fewer than `fewest`. Each step runs ICM, after one Gibbs sweep if a
+    `temperature` is given, in units of that step's lam × the mean edge weight.
+
+    Return the groups, and the last lam at which any nodes merged.
+    """
+    merged, reached = problem.singletons(), lam
+    while problem.csr.size and 0 < lam < 1e200:
+        groups, lam = problem.singletons(), lam * rise
+        sweeps = [temperature * lam * problem.mean_weight] if temperature else []
+        moves.icm(problem, groups, None, lam, sweeps, run.seed())
+        groups, size = coarsen.connected_parts(problem, groups)
+        if size < sizes[0]:
+            break
+        if size < problem.n:
+            problem, merged, reached = problem.contract(groups), project(groups, merged), lam
+        if size <= sizes[1]:
+            break
+    return merged, reached
