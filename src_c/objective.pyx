@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, M_PI_2, sqrt
 from libc.stdint cimport uint64_t
 
 from base cimport bits_of, from_bits, index_t
@@ -76,6 +76,31 @@ def variances(problem, const index_t[::1] labels, const double[:, ::1] clusters)
                     step = row(&p, i)[p.at.q + c] - clusters[labels[i], p.at.q + c]
                     spreads[labels[i], c] += part_of * step * step
     return result
+
+
+def residual_agreement(problem, const index_t[::1] labels, const double[:, ::1] clusters,
+                       Py_ssize_t step):
+    """Return how many standard errors the mean product of neighbours' residuals lies above 0.
+
+    The rows must be plain. Only the edges of one node in each `step` are read.
+    """
+    cdef View p = view(problem)
+    cdef Py_ssize_t t, i, j, e, c, count = 0
+    cdef double product, total = 0, spread = 0
+    with nogil:
+        for t in range((p.n + step - 1) // step):
+            i = t * step
+            for e in range(p.indptr[i], p.indptr[i + 1]):
+                j, product = p.indices[e], 0
+                if j % step == 0 and j < i:  # this edge was read from its other end
+                    continue
+                for c in range(1, p.at.width):
+                    product += ((row(&p, i)[c] - clusters[labels[i], c])
+                                * (row(&p, j)[c] - clusters[labels[j], c]))
+                product *= sqrt(row(&p, i)[0] * row(&p, j)[0])
+                total, spread, count = total + product, spread + abs(product), count + 1
+    # The product of two Gaussians has a standard deviation of π / 2 times its mean magnitude.
+    return share(total * sqrt(count), M_PI_2 * spread)
 
 
 def cut_weight(problem, const index_t[::1] labels):

@@ -8,6 +8,7 @@ from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, ilogb, ldexp
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
+from libc.string cimport memset
 
 from base cimport bits_of, from_bits, index_t, opaque, poll, scratch
 from delta cimport copy_row, join, join_cost, rough_join_cost
@@ -19,6 +20,7 @@ include "specialise.pxi"
 cdef extern from *:
     const uint64_t UPPER_32_BITS "0xFFFFFFFF00000000ULL"
     const uint64_t NO_MATE "0x7FF0000000000000ULL"
+    const uint64_t NOT_YET_FOUND "0xFFFFFFFFFFFFFFFFULL"
 
 cdef enum:
     # The quantile of the ranks is read from this many nodes.
@@ -55,38 +57,46 @@ cdef int compare(const void* a, const void* b) noexcept nogil:
     return ((<uint64_t*>a)[0] > (<uint64_t*>b)[0]) - ((<uint64_t*>a)[0] < (<uint64_t*>b)[0])
 
 
-cdef inline double rank_quantile(const uint64_t* mates, Py_ssize_t n, double share) noexcept nogil:
+cdef inline uint64_t find_mate(const View* p, const Job* job, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j, e
+    cdef uint64_t best = NO_MATE
+    cdef double rise
+    for e in range(p.indptr[i], p.indptr[i + 1]):
+        if 4 < p.at.d <= 16:
+            fetch_ahead(p, e)
+        j = opaque(p.indices[e])
+        if j >= p.n_free or (job.within and job.within[j] != job.within[i]):
+            continue
+        rise = rough_join_cost(row(p, i), row(p, j), p.at)
+        rise = rise if p.at.plain else max(rise, 0.0)
+        # Where all edges weigh the same, the least rise has the least rank.
+        rise = ranked(job, rise, weight(p, e)) if p.weighted else rise
+        best = min(best, bits_of(rise) & UPPER_32_BITS | e)
+    if p.weighted or best == NO_MATE:
+        return best
+    return bits_of(ranked(job, rank_of(best), weight(p, 0))) & UPPER_32_BITS | <uint32_t>best
+
+
+cdef inline uint64_t mate_of(const View* p, Job* job, Py_ssize_t i) noexcept nogil:
+    """A node that another has already joined may never need its own, so it is found on demand."""
+    if job.mates[i] == NOT_YET_FOUND:
+        job.mates[i] = find_mate(p, job, i)
+    return job.mates[i]
+
+
+cdef inline double rank_quantile(const View* p, Job* job) noexcept nogil:
     """A quantile of the finite ranks, rounded up so that no rank that ties with it is above it."""
     cdef uint64_t[RANK_SAMPLE_NODES] sample
     cdef Py_ssize_t t, count = 0
+    if job.share >= 1:
+        return DBL_MAX
     for t in range(RANK_SAMPLE_NODES):
-        sample[count] = mates[<int64_t>t * 2654435761LL % n]
-        count += sample[count] != NO_MATE
+        sample[count] = mate_of(p, job, <int64_t>t * 2654435761LL % p.n)
+        count += sample[count] < NO_MATE
     qsort(sample, count, sizeof(uint64_t), compare)
     if not count:
         return 0
-    return from_bits(sample[min(<Py_ssize_t>(share * count), count - 1)] | ~UPPER_32_BITS)
-
-
-cdef inline int find_mates(const View* p, Job* job) except -1 nogil:
-    cdef Py_ssize_t i, j, e
-    cdef uint64_t best
-    cdef double rise
-    cdef int64_t work = 0
-    for i in range(p.n):
-        best = NO_MATE
-        for e in range(p.indptr[i], p.indptr[i + 1]):
-            if 4 < p.at.d <= 16:
-                fetch_ahead(p, e)
-            j = opaque(p.indices[e])
-            if j >= p.n_free or (job.within and job.within[j] != job.within[i]):
-                continue
-            rise = rough_join_cost(row(p, i), row(p, j), p.at)
-            rise = rise if p.at.plain else max(rise, 0.0)
-            best = min(best, bits_of(ranked(job, rise, weight(p, e))) & UPPER_32_BITS | e)
-        job.mates[i], job.leaders[i] = best, -1
-        poll(&work, degree(p, i) * p.at.d)
-    return 0
+    return from_bits(sample[<Py_ssize_t>(job.share * count)] | ~UPPER_32_BITS)
 
 
 cdef inline int merge(View p, Job* shared) except -1 nogil:
@@ -96,10 +106,12 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
     cdef const double* group
     cdef double rise, boundary, rank
     cdef int64_t work = 0
-    find_mates(&p, &job)
-    cdef double limit = rank_quantile(job.mates, p.n, job.share)
+    memset(job.mates, -1, p.n * sizeof(uint64_t))
+    memset(job.leaders, -1, p.n * sizeof(index_t))
+    cdef double limit = rank_quantile(&p, &job)
     for i in range(p.n):
-        if job.leaders[i] >= 0 or not rank_of(job.mates[i]) <= limit:
+        poll(&work, degree(&p, i) * p.at.d)
+        if job.leaders[i] >= 0 or not rank_of(mate_of(&p, &job, i)) <= limit:
             continue
         e = <uint32_t>job.mates[i]
         j, boundary = p.indices[e], weight(&p, e)
@@ -110,9 +122,8 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
                 boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
         rise = max(join_cost(row(&p, i), group, p.at), 0.0)
         rank = ranked(&job, rise, boundary)
-        poll(&work, degree(&p, i) + p.at.d)
         if rise > job.lam * boundary or rank > job.slack * limit or (
-                rise > job.noise and rank > job.slack * rank_of(job.mates[j])):
+                rise > job.noise and rank > job.slack * rank_of(mate_of(&p, &job, j))):
             continue
         if leader < 0:
             leader = job.leaders[j] = <index_t>j
@@ -130,8 +141,8 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
     return merge(with_weights(p, True), job) if p.weighted else merge(with_weights(p, False), job)
 
 
-def merge_round(problem, const index_t[::1] names, double share, double noise, double slack,
-                double lam=INFINITY, const index_t[::1] within=None):
+def merge_round(problem, const index_t[::1] names, double share=1, double noise=INFINITY,
+                double slack=1, double lam=INFINITY, const index_t[::1] within=None):
     """Let the `share` of the nodes whose best merges rank lowest make them, in node order.
 
     A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
@@ -152,7 +163,7 @@ def merge_round(problem, const index_t[::1] names, double share, double noise, d
     cdef index_t[::1] groups = groups_array, leaders = leaders_array
     cdef index_t[:, ::1] ends = ends_array
     cdef double[:, ::1] costs = costs_array
-    cdef double floor = lam * problem.mean_weight if lam < INFINITY else 0, unit = max(noise, floor)
+    cdef double floor = lam * problem.mean_weight if lam < INFINITY else 0, unit = floor or noise
     cdef Job job = Job(
         share, noise, lam, floor, NULL, slack * slack,
         ldexp(1, -ilogb(unit)) if DBL_MIN < unit < DBL_MAX else 1,

@@ -5,28 +5,34 @@ import numpy as np
 from libc.math cimport INFINITY, isnan
 
 cdef enum:
-    # Rows scanned at a time: few enough that they stay in cache from one column to the next.
-    RANGE_BATCH_ROWS = 64
+    # The values are scanned as rows of about this many lanes, which vector instructions can fill.
+    RANGE_LANES = 128
 
 
 def column_ranges(const double[:, ::1] values):
     """Return each column's least and greatest value, and how many entries are NaN."""
-    low_array = np.full(values.shape[1], INFINITY)
-    high_array = -low_array
-    cdef double[::1] low = low_array, high = high_array
-    cdef Py_ssize_t batch, i, c, n = values.shape[0], missing = 0
-    cdef double value, least, most
+    cdef Py_ssize_t d = values.shape[1], size = values.shape[0] * d
+    cdef Py_ssize_t n_lanes = d * max(1, min(RANGE_LANES // d, values.shape[0]))
+    lanes_array = np.empty((3, n_lanes))
+    cdef double[:, ::1] lanes = lanes_array
+    cdef double* low = &lanes[0, 0]
+    cdef double* high = &lanes[1, 0]
+    cdef double* gaps = &lanes[2, 0]
+    cdef const double* batch
+    cdef Py_ssize_t t, c, missing = 0
     with nogil:
-        for batch in range((n + RANGE_BATCH_ROWS - 1) // RANGE_BATCH_ROWS):
-            for c in range(values.shape[1]):
-                least, most = low[c], high[c]
-                for i in range(batch * RANGE_BATCH_ROWS, min(n, (batch + 1) * RANGE_BATCH_ROWS)):
-                    value = values[i, c]
-                    missing += value != value
-                    least = value if value < least else least
-                    most = value if value > most else most
-                low[c], high[c] = least, most
-    return low_array, high_array, missing
+        for c in range(n_lanes):
+            low[c], high[c], gaps[c] = INFINITY, -INFINITY, 0
+        for t in range((size + n_lanes - 1) // n_lanes):
+            batch = &values[0, 0] + t * n_lanes
+            for c in range(min(n_lanes, size - t * n_lanes)):
+                low[c] = batch[c] if batch[c] < low[c] else low[c]
+                high[c] = batch[c] if batch[c] > high[c] else high[c]
+                gaps[c] += 1.0 if batch[c] != batch[c] else 0.0
+        for c in range(n_lanes):
+            low[c % d], high[c % d] = min(low[c % d], low[c]), max(high[c % d], high[c])
+            missing += <Py_ssize_t>gaps[c]
+    return lanes_array[0, :d], lanes_array[1, :d], missing
 
 
 def pack_rows(const double[:, ::1] values, const double[::1] offset, const double[:] node_weight,

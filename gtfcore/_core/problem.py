@@ -117,7 +117,10 @@ class Problem:
 
     @property
     def mean_weight(self) -> float:
-        return float(self.weights.sum()) / len(self.weights) if self.csr.size else 1.0
+        weights = self.csr.weights
+        if len(weights) == 1:
+            return float(weights[0]) if self.csr.size else 1.0
+        return float(np.add.reduce(weights)) / len(weights) if self.csr.size else 1.0
 
     @property
     def typical_weight(self) -> float:
@@ -130,7 +133,7 @@ class Problem:
     @property
     def total_weight(self) -> float:
         """The sum of the edge weights, with each edge counted once."""
-        return float(self.weights.sum()) * (self.csr.size / max(1, len(self.weights))) / 2
+        return self.mean_weight * self.csr.size / 2
 
     def laplacian(self) -> scipy.sparse.csr_array:
         adjacency = self.csr.to_scipy()

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -44,7 +44,7 @@ class Run:
 
     def part(self, start: float, end: float) -> Run:
         """Return a run whose progress from 0 to 1 is this one's from `start` to `end`."""
-        return replace(self, report=lambda done: self.report(start + done * (end - start)))
+        return self._reporting(lambda done: self.report(start + done * (end - start)))
 
     def parts(self, count: int) -> Iterator[Run]:
         """Yield runs that each report an equal share of this one's progress, in turn."""
@@ -52,7 +52,10 @@ class Run:
 
     def quiet(self) -> Run:
         """Return a run that reports no progress."""
-        return replace(self, report=_ignore)
+        return self._reporting(_ignore)
+
+    def _reporting(self, report: Callable[[float], object]) -> Run:
+        return Run(self.rng, self.n_threads, report, self.stop)
 
     def map(self, task: Callable[[Item, Run], Result], items: Iterable[Item]) -> list[Result]:
         """Do the task for each item, on threads, and return the results in order.
@@ -100,6 +103,15 @@ class Run:
             failures.clear()  # their tracebacks lead back to this list, and hold the tasks' arrays
         self.report(1)
         return [results[index] for index in range(len(jobs))]
+
+    def beside(self, task: Callable[[Run], Result], errand: Callable[[], object]) -> Result:
+        """Do the task, and also the errand if a thread is free for it. No result may need that."""
+        if self.n_threads == 1:
+            return task(self.quiet())
+        found = []
+        steps = [lambda: found.append(task(Run(self.rng, stop=self.stop))), errand]
+        Run(np.random.default_rng(0), 2, stop=self.stop).map(lambda step, _: step(), steps)
+        return found[0]
 
     def in_spans(self, task: Callable[[slice], Result], n: int) -> list[Result]:
         """Split n rows into one slice for each thread, and return the task's result for each."""

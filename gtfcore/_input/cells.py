@@ -57,6 +57,8 @@ def as_masked(x: Any, name: str) -> np.ndarray:
 
     The array may share x's memory.
     """
+    if type(x) is np.ndarray:
+        return x
     x = loaded(x, name)
     if columns := columns_of(x):
         arrays = [as_masked(column, name) for _, column in columns]
@@ -135,6 +137,8 @@ def real_array(x: Any, name: str) -> Floats:
 
 def as_floats(array: np.ndarray, name: str, titles: list[Any] | None = None) -> Floats:
     """Convert what `as_masked` returns. An error names the column, if there are `titles`."""
+    if type(array) is np.ndarray and array.dtype == float and array.flags.carray:
+        return array
     if array.dtype.kind not in "biuf" and titles:
         columns = zip(array.T, titles, strict=True)
         return np.stack([as_floats(x, f"column {title!r} of {name}") for x, title in columns], 1)

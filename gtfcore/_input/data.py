@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ class Data:
         (n, d), work = values.shape, values.size
         ranges = in_spans(lambda span: column_ranges(values[span]), n, work, n_threads)
         lows, highs, n_missing = zip(*ranges, strict=True)
-        bounds = np.min(lows, axis=0), np.max(highs, axis=0)
+        bounds = reduce(np.minimum, lows), reduce(np.maximum, highs)
         offset = offset_for(*bounds)
         missing = np.isnan(values) if any(n_missing) else None
         # A node needs one mass per column only if some row is partly missing.

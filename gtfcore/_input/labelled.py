@@ -51,6 +51,8 @@ class Labelled:
         """
         if isinstance(x, Labelled):
             return x
+        if type(x) is np.ndarray:
+            return cls(x)
         if isinstance(x, str):
             x = node_attribute(source, x, name)
         if isinstance(x, ItemsView) or is_from("networkx.classes.reportviews", x, *NETWORKX_VIEWS):

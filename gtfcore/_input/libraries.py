@@ -11,6 +11,7 @@ from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import scipy
 
 from .cf import Storage
@@ -151,6 +152,8 @@ def loaded(x: Any, name: str) -> Any:
     A DOK matrix becomes CSR, since it would otherwise be taken for a dict. Anything else is
     returned as it is.
     """
+    if type(x) is np.ndarray:
+        return x
     check_unbundled(x, name)
     if is_dask_table(x):
         check_row_order(x, name)

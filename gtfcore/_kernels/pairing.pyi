@@ -4,9 +4,9 @@ from .._core.types import Floats, Labels
 def merge_round(
     problem: Problem,
     names: Labels,
-    share: float,
-    noise: float,
-    slack: float,
+    share: float = ...,
+    noise: float = ...,
+    slack: float = ...,
     lam: float = ...,
     within: Labels | None = ...,
 ) -> tuple[Labels, Labels, Labels, Floats]: ...

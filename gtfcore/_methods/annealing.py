@@ -78,7 +78,7 @@ def anneal(
 
 def polish(problem: Problem, labels: Labels, lam: float, k: int, run: Run) -> Labels:
     """Merge clusters, and move regions and parts of them, for as long as that lowers F."""
-    refiner = Refiner(lam, k, EFFORTS["balanced"].plans["tiny"])
+    refiner = Refiner(lam, k, EFFORTS["balanced"].plans["capped mesh"])
     value = problem.objective(labels, lam)
     while True:
         candidate = refiner.polish(problem, move_regions(problem, labels, lam, k).labels, run)

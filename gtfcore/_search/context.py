@@ -39,13 +39,16 @@ class Context:
         graph_type: GraphType
         if tiles:
             graph_type = "capped tiles" if cap else "tiles"
-        elif problem.n <= MAX_TINY_NODES:
-            may_be_network = not cap and problem.n > MAX_TINY_NETWORK_NODES
-            graph_type = "network" if may_be_network and is_network(problem) else "tiny"
-        elif problem.n > TILE_NODES or is_network(problem):
+        elif problem.n > TILE_NODES or (
+            problem.n > (MAX_TINY_NODES if cap else MAX_TINY_NETWORK_NODES) and is_network(problem)
+        ):
             graph_type = "network"
+        elif cap:
+            graph_type = "capped mesh"
+        elif problem.n <= MAX_TINY_NODES:
+            graph_type = "tiny"
         else:
-            graph_type = "plain mesh" if cap is None and problem.kind == SQUARED else "mesh"
+            graph_type = "plain mesh" if problem.kind == SQUARED else "mesh"
         return cls(problem, lam, cap, effort, tiles, graph_type)
 
     @classmethod

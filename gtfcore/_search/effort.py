@@ -71,10 +71,11 @@ EFFORTS = {
     "fast": Effort({
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
-        "tiny":              Plan(1,      1,      1,     1,      0,   2,     2,     0,        0),
+        "tiny":              Plan(1,      0,      0,     0,      0,   2,     2,     0,        0),
         "plain mesh":        Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
         "mesh":              Plan(1,      0,      1,     1,      0,   2,     2,     0,        0),
-        "network":           Plan(0,      1,      0,     1,      0,   0,     0,     0,        0),
+        "capped mesh":       Plan(1,      0,      1,     1,      0,   2,     2,     0,        0),
+        "network":           Plan(0,      1,      0,     0,      0,   0,     0,     0,        0),
         "tiles":             Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
         "capped tiles":      Plan(1,      0,      1,     0,      1,   2,     2,     0,        0),
         "supernodes":        Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
@@ -84,10 +85,11 @@ EFFORTS = {
     "balanced": Effort({
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
-        "tiny":              Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
+        "tiny":              Plan(1,      1,      0,     0,      1,   4,     2,     0,        0),
         "plain mesh":        Plan(1,      0,      0,     0,      1,   2,     4,     0,        0),
         "mesh":              Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
-        "network":           Plan(1,      1,      1,     1,      0,   0,     0,     0,        0),
+        "capped mesh":       Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
+        "network":           Plan(1,      1,      1,     0,      0,   0,     0,     0,        0),
         "tiles":             Plan(1,      0,      0,     0,      1,   2,     2,     0,        0),
         "capped tiles":      Plan(1,      1,      4,     1,      1,   4,     2,     0,        0),
         "supernodes":        Plan(1,      0,      0,     0,      1,   3,     2,     0,        0),
@@ -100,6 +102,7 @@ EFFORTS = {
         "tiny":              Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
         "plain mesh":        Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
         "mesh":              Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
+        "capped mesh":       Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
         "network":           Plan(2,      2,     10,     3,      1,   0,     0,     5,        1),
         "tiles":             Plan(1,      0,      0,     5,      1,   6,     3,    10,        1),
         "capped tiles":      Plan(6,      6,     30,    11,      1,   6,     3,    10,        0),

@@ -24,13 +24,15 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import greedy, pairing
 from .dendrogram import Dendrogram, Merges
-from .levels import ROUND_SLACK
+from .levels import LEVEL_RATIO
 from .stitching import stitch
 from .tiles import Tile, Tiles
 
 # The share of the nodes that may merge in one round. Less is closer to one merge at a time, but
 # takes more rounds.
 ROUND_SHARE = 0.7
+# How many times higher a merge may rank than the best one near it, and still be made in a round.
+ROUND_SLACK = 4
 # The rounds end once one keeps more than this share of the nodes.
 MAX_ROUND_KEPT_SHARE = 0.9
 # They also end once the graph has this many CSR entries times the square root of its nodes, or
@@ -38,8 +40,6 @@ MAX_ROUND_KEPT_SHARE = 0.9
 HEAP_ENTRIES_PER_ROOT_NODE = 30
 # The rounds that a large graph has in tiles. More are quicker, but no merge crosses a tile's edge.
 ROUNDS_IN_TILES = 3
-# Each level has this many times fewer nodes than the one below it.
-LEVEL_RATIO = 3
 # The first level of a large problem has this many nodes, or the largest ratio allows. Finer ones
 # would cost more time than they save.
 FIRST_LEVEL_NODES, MAX_LEVEL_RATIO = 8000, 27

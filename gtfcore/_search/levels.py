@@ -17,13 +17,12 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import coarsen, lattice, moves, pairing
 
-# How many times higher a merge may rank than the best one near it, and still be made in a round.
-ROUND_SLACK = 4
-
-# The other constants were tuned on the problems of benchmarks/peers.py.
+# These constants were tuned on the problems of benchmarks/peers.py.
 
 # A way of grouping has stalled once it keeps more than this share of the nodes.
-MAX_LEVEL_KEPT_SHARE = 0.75
+MAX_LEVEL_KEPT_SHARE = 2 / 3
+# Each level that is refined has this many times fewer nodes than the one below it.
+LEVEL_RATIO = 3
 # In a grid's first level, an edge is kept if it costs more than this many times the upper quartile
 # of the costs. For Gaussian noise, that is a jump of 4.6 standard deviations.
 MAX_SQUARE_COST_PER_QUARTILE = 16
@@ -68,9 +67,7 @@ def levels_of(
 
 def _by_round(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels, int]:
     """Return the groups that one round makes, and how many there are."""
-    groups, leaders, *_ = pairing.merge_round(
-        problem, problem.singletons(), 1, 0, ROUND_SLACK, lam, within
-    )
+    groups, leaders, *_ = pairing.merge_round(problem, problem.singletons(), lam=lam, within=within)
     return groups, len(leaders)
 
 
@@ -92,6 +89,17 @@ def _of_squares(problem: Problem, lam: float, within: Labels | None) -> Level:
     groups, size = lattice.group_squares(problem, costs, limit, within)
     indptr, indices, weights, rows = lattice.contract_squares(problem, groups, size)
     return Level(problem.on(Adjacency(indptr, indices, weights), rows), groups)
+
+
+def thinned(levels: list[Level], most: float) -> list[Level]:
+    """Keep only levels that are `LEVEL_RATIO` apart, of which the first has at most `most` nodes."""
+    kept, skipped = [], None
+    for problem, groups in levels:
+        skipped = groups if skipped is None else project(groups, skipped)
+        if problem.n <= most:
+            kept.append(Level(problem, skipped))
+            most, skipped = problem.n / LEVEL_RATIO, None
+    return kept
 
 
 def to_top(levels: list[Level], labels: Labels) -> Labels:

@@ -8,7 +8,8 @@ into candidate clusters, and these compete for the nodes under ICM.
 
 from __future__ import annotations
 
-from itertools import pairwise
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from .._core.types import Labels
 from .._kernels import coarsen, moves
 from .._kernels.blur import blur
 from .._kernels.centers import closest_pair
+from .._kernels.objective import residual_agreement
 from .kmeans import kmeans
-from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE
+from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE, Refiner
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
@@ -31,8 +33,6 @@ MAX_MESH_DEGREE_GROWTH = 1.45
 # In the blur, a node has weight 1, and a neighbour across an edge of weight w has weight w ×
 # min(BLUR_STRENGTH × lam / the signal's variance, 1 / the mean edge weight).
 BLUR_STRENGTH = 4
-# The number of CSR entries that one thread blurs at a time.
-BLUR_ENTRIES_PER_TASK = 100_000
 # The size to which seed clusters grow. Smaller seeds find smaller clusters, but merge more slowly.
 SEED_CLUSTER_NODES = 40
 # The candidates compete at this multiple of lam, which is high enough for those that lie within one
@@ -45,6 +45,10 @@ SEED_MERGING_LAM_FACTOR = 0.5
 MAX_PAIRWISE_MERGES = 32
 # The least number of k-means clusters that compete. With no cap, no more than this can be found.
 MIN_NETWORK_CENTERS = 16
+# The residuals of neighbours are compared on about this many edges,
+RESIDUAL_SAMPLE_EDGES = 10_000
+# and count as correlated if their mean product is this many standard errors above 0.
+MIN_RESIDUAL_SCORE = 3
 
 
 def is_network(problem: Problem) -> bool:
@@ -76,20 +80,45 @@ def blurred(problem: Problem, lam: float, run: Run) -> Problem:
     sample = problem.without_graph(problem.rows[:: 1 + problem.n // 2000].copy())
     variance = 2 * sample.summarize(sample.constant())[1] / (sample.n * problem.d)
     pull = min(1 / problem.mean_weight, BLUR_STRENGTH * lam / variance if variance > 0 else np.inf)
-    bounds = np.linspace(0, problem.n, 2 + problem.csr.size // BLUR_ENTRIES_PER_TASK).astype(int)
     mixed = np.empty_like(guide.rows)
-    run.quiet().map(lambda span, run: blur(guide, pull, span[0], span[1], mixed), pairwise(bounds))
+    run.in_spans(lambda span: blur(guide, pull, span.start, span.stop, mixed), problem.n)
     return guide.on(guide.csr, mixed)
 
 
-def from_seeds(problem: Problem, lam: float, cap: int | None, run: Run, guide: Problem) -> Labels:
-    """Group the guide's nodes into small seed clusters that compete. Any number may survive."""
-    seeds, size = problem.singletons(), min(SEED_CLUSTER_NODES, problem.n**0.5 / 2)
+def solutions(problem: Problem, refiner: Refiner, run: Run) -> list[Labels]:
+    """Return polished labels from k-means, and if the plan allows it and they may gain, from seeds.
+
+    The seeds are grown on a second thread meanwhile, if there is one.
+    """
+    lam, cap, may_seed = refiner.lam, refiner.cap, refiner.plan.agglomerative_starts > 0
+    guide, seed = blurred(problem, lam, run), run.seed()
+    seeds = cache(lambda: seed_clusters(guide, replace(run, rng=np.random.default_rng(seed))))
+
+    def by_values(run: Run) -> Labels:
+        return refiner.polish(problem, from_values(problem, lam, cap, run, guide), run)
+
+    found = run.beside(by_values, seeds) if may_seed else by_values(run)
+    if not may_seed or not (refiner.plan.v_cycle or _hide_clusters(problem, found)):
+        return [found]
+    return [found, refiner.polish(problem, _compete(problem, seeds(), lam, cap, run), run)]
+
+
+def _hide_clusters(problem: Problem, labels: Labels) -> bool:
+    """Whether the residuals of neighbours correlate, as they do if a cluster holds several."""
+    if not problem.is_plain:
+        return True
+    step = 1 + problem.csr.size // RESIDUAL_SAMPLE_EDGES
+    return residual_agreement(problem, labels, problem.aggregate(labels), step) > MIN_RESIDUAL_SCORE
+
+
+def seed_clusters(guide: Problem, run: Run) -> Labels:
+    """Group the guide's nodes into small clusters, any number of which may survive competing."""
+    seeds, size = guide.singletons(), min(SEED_CLUSTER_NODES, guide.n**0.5 / 2)
     while True:
         groups, k = coarsen.small_groups(guide, guide.constant(), 0, GROUPING_NOISE, run.seed())
         seeds = project(groups, seeds)
-        if k * size <= problem.n or k > COARSENING_STALL_SHARE * guide.n:
-            return _compete(problem, seeds, lam, cap, run)
+        if k * size <= len(seeds) or k > COARSENING_STALL_SHARE * guide.n:
+            return seeds
         guide = guide.contract(groups, k)
 
 

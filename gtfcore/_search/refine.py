@@ -78,15 +78,15 @@ class Refiner:
         """
         if not self.plan.recombine or self.cap is not None:
             return self.polish(problem, labels, run)
-        own = self.polish_and_score(problem, labels, run)
+        own = self.polish(problem, labels, run)
         lower_lam = self.lam * run.rng.uniform(0.4, 1)
         finer = Refiner(lower_lam, None, self.plan._replace(gibbs_sweeps=0))
         if run.rng.random() < 0.5:
-            alternative = kmeans_start.bisect(problem, own.labels, finer.lam, run)
+            alternative = kmeans_start.bisect(problem, own, finer.lam, run)
         else:
             alternative = agglomerate(problem, finer.lam, run)
         alternative = finer.polish(problem, alternative, run)
-        return self.recombine(problem, [own, self.polish_and_score(problem, alternative, run)], run)
+        return self.recombine(problem, [own, self.polish(problem, alternative, run)], run)
 
     def polish(
         self, problem: Problem, labels: Labels, run: Run, other: Labels | None = None
@@ -107,6 +107,10 @@ class Refiner:
         while levels:
             coarse, groups = levels.pop()
             labels = project(self._on_level(coarse, labels, self.plan.coarse_band, run), groups)
+        return self.on_nodes(problem, labels, run)
+
+    def on_nodes(self, problem: Problem, labels: Labels, run: Run) -> Labels:
+        """Refine the labels on the problem itself, and on no coarser level."""
         return self._on_level(problem, labels, self.plan.band, run)
 
     def _on_level(self, problem: Problem, labels: Labels, band: int, run: Run) -> Labels:
@@ -119,13 +123,15 @@ class Refiner:
         labels = self.polish(problem, labels, run)
         return Scored(problem.objective(labels, self.lam), labels)
 
-    def recombine(self, problem: Problem, solutions: list[Scored], run: Run) -> Labels:
+    def recombine(self, problem: Problem, solutions: list[Labels], run: Run) -> Labels:
         """Improve the best solution by one V-cycle per other solution, using that one's shapes.
 
         If the plan has no V-cycle, return the best solution as it is.
         """
-        (_, labels), *others = sorted(solutions, key=lambda solution: solution.objective)
-        for _, other in others if self.plan.v_cycle else ():
+        if len(solutions) == 1:
+            return solutions[0]
+        labels, *others = sorted(solutions, key=lambda x: problem.objective(x, self.lam))
+        for other in others if self.plan.v_cycle else ():
             labels = self.polish(problem, labels, run, other)
         return labels
 

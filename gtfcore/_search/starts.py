@@ -9,7 +9,7 @@ from .._core.run import Run
 from .._core.types import Labels
 from . import kmeans_start, networks
 from .context import EARLY_LAM_FACTOR, Context
-from .levels import Level, agglomerate, levels_of
+from .levels import LEVEL_RATIO, Level, agglomerate, levels_of, thinned, to_top, top_of
 from .refine import Scored, move_regions
 from .reseed import reseed
 from .stitching import Supernodes, grow_supernodes
@@ -42,30 +42,27 @@ def in_tiles(context: Context, tiles: Tiles, run: Run, init: Labels | None = Non
 def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     """Recombine the plan's starts on the whole graph. Under a cap, then try re-seeding."""
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
-    if not refiner.plan.rounds:
+    plan, is_network = refiner.plan, context.graph_type == "network"
+    if not (plan.rounds or plan.kmeans_starts or cap):
         return _down_the_hierarchy(context, run, init)
-    agglomerative_starts = [
-        partial(_agglomerative, turn=turn) for turn in range(refiner.plan.agglomerative_starts)
-    ]
-    kmeans_starts = [partial(_by_kmeans, turn=turn) for turn in range(refiner.plan.kmeans_starts)]
-    if context.graph_type == "network":  # the first start of each kind uses the blurred signal
-        guide = networks.blurred(problem, lam, run)
-        agglomerative_starts[:1] = [
-            partial(networks.from_seeds, guide=guide) for _ in agglomerative_starts[:1]
-        ]
-        kmeans_starts[:1] = [partial(networks.from_values, guide=guide) for _ in kmeans_starts[:1]]
-    methods = agglomerative_starts + kmeans_starts
+    methods = [partial(_agglomerative, turn=turn) for turn in range(plan.agglomerative_starts)]
+    by_kmeans = [partial(_by_kmeans, turn=turn) for turn in range(plan.kmeans_starts)]
+    # In a network, the first start of each kind uses the blurred signal.
+    found = networks.solutions(problem, refiner, run.part(0, 0.5)) if is_network else []
+    methods = methods[is_network:] + by_kmeans[is_network:]
     if init is not None:  # it takes the place of the last start, unless that is the only one
         methods[max(1, len(methods) - 1) :] = [partial(_given, labels=init)]
 
-    def begin(method: partial[Labels], run: Run) -> Scored:
-        return refiner.polish_and_score(problem, method(problem, lam, cap, run), run)
+    def begin(method: partial[Labels], run: Run) -> Labels:
+        labels = method(problem, lam, cap, run)
+        return (refiner.polish if plan.rounds else refiner.on_nodes)(problem, labels, run)
 
-    if len(methods) < 2:
-        labels = methods[0](problem, lam, cap, run)
-    else:
-        labels = refiner.recombine(problem, run.map(begin, methods), run)
-    if cap is not None and refiner.plan.reseeds:
+    if len(methods) == 1 and not found and plan.rounds:  # those will polish it
+        found = [methods[0](problem, lam, cap, run)]
+    elif methods:
+        found += run.part(0.5 * is_network, 1).map(begin, methods)
+    labels = refiner.recombine(problem, found, run)
+    if cap is not None and plan.reseeds:
         labels = _best_of_reseeds(context, cap, labels, run.quiet())
     return renumber(labels)
 
@@ -76,8 +73,9 @@ def _down_the_hierarchy(context: Context, run: Run, init: Labels | None) -> Labe
     levels = [] if init is None else levels_of(problem, lam, run, within=init)
     levels += levels_of(levels[-1].problem if levels else problem, lam, run)
     top = levels[-1].problem if levels else problem
-    labels = move_regions(top, top.singletons(), lam, None).labels
-    return context.refiner.descend(problem, levels, labels, run)
+    found = top_of(problem, levels).then(move_regions(top, top.singletons(), lam, None))
+    levels = thinned(levels, problem.n / LEVEL_RATIO)
+    return context.refiner.descend(problem, levels, to_top(levels, found.labels), run)
 
 
 def _given(problem: Problem, lam: float, cap: int | None, run: Run, labels: Labels) -> Labels:

@@ -13,9 +13,12 @@ from .._core.problem import Problem, count, project, restrict
 from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._kernels import buffers, relabel, tiling
-from .levels import Level, to_top, top_of
+from .levels import Level, thinned, to_top, top_of
 from .refine import SEAM_WEIGHT_FACTOR, Refiner
 from .tiles import Seam, Tile, Tiles, stack_indptr
+
+# A tile's first level has at most this share of its nodes. A finer one would take most of the memory.
+MAX_KEPT_LEVEL_SHARE = 1 / 5
 
 Improver = Callable[[Problem, Labels, Run], Labels]
 
@@ -32,19 +35,11 @@ def grow_supernodes(tiles: Tiles, grow: Callable[[Tile, Run], list[Level]], run:
     levels = {}
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
-        levels[index] = _worth_keeping(grown := grow(tile, run))
+        kept = thinned(grown := grow(tile, run), MAX_KEPT_LEVEL_SHARE * tile.problem.n)
+        levels[index] = [Level(x.on(x.csr.trimmed(), x.rows), groups) for x, groups in kept]
         return top_of(tile.problem, grown)
 
     return Supernodes(stitch(tiles, task, run, SEAM_WEIGHT_FACTOR), levels)
-
-
-def _worth_keeping(levels: list[Level]) -> list[Level]:
-    """Skip the first level, which would take most of the memory and gain little."""
-    if len(levels) < 2:
-        return []
-    first, second, *rest = levels
-    kept = [second._replace(groups=project(second.groups, first.groups)), *rest]
-    return [Level(x.on(x.csr.trimmed(), x.rows), groups) for x, groups in kept]
 
 
 class Improved(NamedTuple):

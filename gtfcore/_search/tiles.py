@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ import numpy as np
 from .._core.adjacency import Adjacency, Lattice
 from .._core.problem import Problem, project
 from .._core.run import Run
-from .._core.types import Floats, Labels
+from .._core.types import Floats, Integers, Labels
 from .._kernels import buffers, relabel, tiling
 from .._kernels.objective import uneven_weight
 
@@ -198,15 +199,17 @@ class _Box(NamedTuple):
     lattice: Lattice
     nodes: Labels  # their numbers in the whole grid, minus that of the box's first node
     tails: Labels  # for each edge that could leave the box, its end inside
-    faces: Labels  # the face that each such edge crosses: 2 · axis, plus 1 on the far side
+    faces: Integers  # the face that each such edge crosses: 2 · axis, plus 1 on the far side
 
     @classmethod
     def of(cls, shape: tuple[int, ...], whole: Lattice) -> _Box:
-        places = np.indices(shape, np.int32).reshape(len(shape), -1)
-        ends = [x == end for x, side in zip(places, shape, strict=True) for end in (0, side - 1)]
-        tails, faces = np.array(np.nonzero(np.transpose(ends)), np.int32)
-        nodes = np.einsum("i,ij->j", np.array(whole.strides, np.int32), places)
-        return cls(Lattice(shape, whole.weights[0]), nodes, tails, faces)
+        cells = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
+        sides = [cells.take(end, axis).ravel() for axis in range(len(shape)) for end in (0, -1)]
+        tails, faces = np.concatenate(sides), np.repeat(range(len(sides)), list(map(len, sides)))
+        order = np.argsort(tails, kind="stable")
+        steps = (np.arange(n, dtype=np.int32) * x for n, x in zip(shape, whole.strides, strict=True))
+        nodes = reduce(np.add.outer, steps).ravel()
+        return cls(Lattice(shape, whole.weights[0]), nodes, tails[order], faces[order])
 
 
 class _Boxes(Tiles):

@@ -70,7 +70,7 @@ def into_clusters(
     run.report(0.5)
 
     starts = [labels] + [winner] * (count(winner) == k)
-    plan = effort.plans["network" if task.is_network else "mesh"]
+    plan = effort.plans["network" if task.is_network else "capped mesh"]
     # A start that only splits the noise gives a lam so low that it would beat a true winner.
     lam, estimate = 0.0, scale * max(_potts_lam(task, family, blended, x) for x in starts)
     # Too high a lam empties some clusters, and a lower one is then tried.
