@@ -1,6 +1,6 @@
-"""The first level of a grid's hierarchy, made from its shape with no CSR arrays.
+"""The first level of an image's hierarchy, made from its shape with no CSR arrays.
 
-The last two axes are divided into *squares* of 2 × 2 cells, numbered
+The image is divided into *squares* of 2 × 2 cells, numbered
 
     0 1
     2 3
@@ -17,7 +17,7 @@ from gtfcore._kernels.buffers import empty
 from libc.float cimport DBL_MIN
 from libc.stdint cimport int64_t
 
-from base cimport index_t, poll, scratch, zeros
+from base cimport index_t, poll, zeros
 from delta cimport Layout, clear, copy_row, join, join_cost
 from problem cimport row, view_rows
 
@@ -40,17 +40,13 @@ for _cheap in range(16):
 
 
 cdef struct Job:
-    Py_ssize_t n_slices  # the product of the sides before the last two
     Py_ssize_t height
     Py_ssize_t width
-    float* costs  # (squares, 4)
     # For `inner_costs`:
+    float* costs  # (squares, 4)
     double scale
     # For `contract_squares`:
     const index_t* groups  # NULL in `inner_costs`
-    const index_t* sides  # of the axes before the last two
-    Py_ssize_t n_sides
-    index_t* steps  # from a cell to its neighbours in other slices
     index_t* link  # the current group's number of edges to each other group; all 0 between groups
     double weight
     index_t* indptr
@@ -76,24 +72,22 @@ cdef inline void measure_row(const View* p, const double* top, const double* bot
 
 
 cdef inline int measure(View p, Job* job) except -1 nogil:
-    """On an odd side, the last cells stand in for those beyond them, and so join them at no cost."""
-    cdef Py_ssize_t z, y, whole = job.width // 2
+    """On an odd side, the last cells stand in for those beyond them, which they join at no cost."""
+    cdef Py_ssize_t y, whole = job.width // 2
     cdef const double* top
     cdef const double* bottom
     cdef float* costs = job.costs
     cdef int64_t work = 0
-    for z in range(job.n_slices):
-        for y in range(0, job.height, 2):
-            top = row(&p, (z * job.height + y) * job.width)
-            bottom = row(&p, (z * job.height + min(y + 1, job.height - 1)) * job.width)
-            measure_row(&p, top, bottom, whole, job.scale, costs)
-            costs += 4 * whole
-            if job.width & 1:
-                top, bottom = top + 2 * whole * p.at.width, bottom + 2 * whole * p.at.width
-                costs[0] = costs[1] = 0
-                costs[2] = costs[3] = cost_of(top, bottom, job.scale, p.at)
-                costs += 4
-            poll(&work, 2 * job.width * p.at.d)
+    for y in range(0, job.height, 2):
+        top, bottom = row(&p, y * job.width), row(&p, min(y + 1, job.height - 1) * job.width)
+        measure_row(&p, top, bottom, whole, job.scale, costs)
+        costs += 4 * whole
+        if job.width & 1:
+            top, bottom = top + 2 * whole * p.at.width, bottom + 2 * whole * p.at.width
+            costs[0] = costs[1] = 0
+            costs[2] = costs[3] = cost_of(top, bottom, job.scale, p.at)
+            costs += 4
+        poll(&work, 2 * job.width * p.at.d)
     return 0
 
 
@@ -110,83 +104,68 @@ cdef inline Py_ssize_t add_side(Job* job, Py_ssize_t size, index_t a, index_t b)
     return size + 1 + (a != b)
 
 
-cdef inline Py_ssize_t steps_from(Job* job, Py_ssize_t z) noexcept nogil:
-    """List the steps from a cell of slice z to its neighbours in other slices, and count them."""
-    cdef Py_ssize_t axis, count = 0, stride = job.height * job.width
-    for axis in range(job.n_sides - 1, -1, -1):
-        job.steps[count] = <index_t>-stride
-        count += z % job.sides[axis] > 0
-        job.steps[count] = <index_t>stride
-        count += z % job.sides[axis] + 1 < job.sides[axis]
-        z, stride = z // job.sides[axis], stride * job.sides[axis]
-    return count
-
-
-cdef inline Py_ssize_t add_group(const View* p, Job* job, index_t group, Py_ssize_t corner,
-                                 Py_ssize_t y, Py_ssize_t x, Py_ssize_t n_steps) noexcept nogil:
-    """Write the row and the edges of a group of the square at (y, x). Return where they end."""
-    cdef double[MAX_REGISTER_ROW_WIDTH] narrow
-    cdef double* total = &narrow[0]
+cdef inline Py_ssize_t add_square(const View* p, Job* job, Py_ssize_t corner, double* total,
+                                  Py_ssize_t size) noexcept nogil:
+    """Write the row and the edges of a square that is one group, and is not on the image's edge."""
     cdef const index_t* groups = job.groups
-    cdef Py_ssize_t cell, i, t, down, right, w = job.width, size = job.indptr[group]
-    cdef bint is_inner = 0 < y < job.height - 2 and 0 < x < w - 2
-    cdef bint is_whole = is_inner and (
-        (groups[corner] == groups[corner + 1]) & (groups[corner] == groups[corner + w])
-        & (groups[corner] == groups[corner + w + 1]))
-    if p.at.width > MAX_REGISTER_ROW_WIDTH:
-        total = job.rows + group * p.at.width
-    if is_whole:
-        copy_row(total, row(p, corner), p.at)
-        join(total, row(p, corner + 1), p.at)
-        join(total, row(p, corner + w), p.at)
-        join(total, row(p, corner + w + 1), p.at)
-        size = add_side(job, size, groups[corner - w], groups[corner - w + 1])
-        size = add_side(job, size, groups[corner - 1], groups[corner + w - 1])
-        size = add_side(job, size, groups[corner + 2], groups[corner + w + 2])
-        size = add_side(job, size, groups[corner + 2 * w], groups[corner + 2 * w + 1])
-    else:
-        clear(total, p.at)
-    cdef Py_ssize_t first = size
+    cdef Py_ssize_t w = job.width
+    copy_row(total, row(p, corner), p.at)
+    join(total, row(p, corner + 1), p.at)
+    join(total, row(p, corner + w), p.at)
+    join(total, row(p, corner + w + 1), p.at)
+    size = add_side(job, size, groups[corner - w], groups[corner + 1 - w])
+    size = add_side(job, size, groups[corner - 1], groups[corner + w - 1])
+    size = add_side(job, size, groups[corner + 2], groups[corner + w + 2])
+    return add_side(job, size, groups[corner + 2 * w], groups[corner + 2 * w + 1])
+
+
+cdef inline Py_ssize_t add_group(const View* p, Job* job, index_t group, Py_ssize_t top,
+                                 Py_ssize_t left, double* total, Py_ssize_t first) noexcept nogil:
+    """Likewise for any group of the square whose first cell is at (top, left)."""
+    cdef Py_ssize_t y, x, i, t, w = job.width, size = first
+    clear(total, p.at)
     job.link[group] = 1  # so that edges inside the group make no entry
-    for cell in range(4 * (n_steps > 0 or not is_whole)):
-        down, right = cell >> 1, cell & 1
-        i = corner + down * w + right
-        if y + down == job.height or x + right == w or groups[i] != group:
-            continue
-        for t in range(n_steps):
-            size = add_link(job, size, groups[i + job.steps[t]])
-        if not is_whole:
-            join(total, row(p, i), p.at)
-            size = add_link(job, size, groups[i - w * (y + down > 0)])
-            size = add_link(job, size, groups[i - (x + right > 0)])
-            size = add_link(job, size, groups[i + (x + right + 1 < w)])
-            size = add_link(job, size, groups[i + w * (y + down + 1 < job.height)])
+    for y in range(top, min(top + 2, job.height)):
+        for x in range(left, min(left + 2, w)):
+            i = y * w + x
+            if job.groups[i] == group:
+                join(total, row(p, i), p.at)
+                size = add_link(job, size, job.groups[i - w * (y > 0)])
+                size = add_link(job, size, job.groups[i - (x > 0)])
+                size = add_link(job, size, job.groups[i + (x + 1 < w)])
+                size = add_link(job, size, job.groups[i + w * (y + 1 < job.height)])
     for t in range(first, size):
         job.weights[t], job.link[job.indices[t]] = job.weight * job.link[job.indices[t]], 0
     job.link[group] = 0
-    if p.at.width <= MAX_REGISTER_ROW_WIDTH:
-        copy_row(job.rows + group * p.at.width, total, p.at)
     return size
 
 
 cdef inline int add_up(View p, Job* shared) except -1 nogil:
     cdef Job job = shared[0]
-    cdef Py_ssize_t z, y, x, corner, below, right, n_steps
-    cdef index_t group, last
+    cdef double[MAX_REGISTER_ROW_WIDTH] narrow
+    cdef double* total = &narrow[0]
+    cdef Py_ssize_t y, x, corner, below, right, size = 0
+    cdef index_t group, first, last
     cdef int64_t work = 0
     job.indptr[0] = 0
-    for z in range(job.n_slices):
-        n_steps = steps_from(&job, z)
-        for y in range(0, job.height, 2):
-            below = job.width * (y + 1 < job.height)
-            for x in range(0, job.width, 2):
-                corner, right = (z * job.height + y) * job.width + x, x + 1 < job.width
-                last = max(job.groups[corner + right], job.groups[corner + below],
-                           job.groups[corner + below + right])
-                for group in range(job.groups[corner], last + 1):
-                    job.indptr[group + 1] = <index_t>add_group(
-                        &p, &job, group, corner, y, x, n_steps)
-            poll(&work, 2 * job.width * (4 + n_steps + p.at.d))
+    for y in range(0, job.height, 2):
+        below = job.width * (y + 1 < job.height)
+        for x in range(0, job.width, 2):
+            corner, right = y * job.width + x, x + 1 < job.width
+            first = job.groups[corner]
+            last = max(job.groups[corner + right], job.groups[corner + below],
+                       job.groups[corner + below + right])
+            for group in range(first, last + 1):
+                if p.at.width > MAX_REGISTER_ROW_WIDTH:
+                    total = job.rows + group * p.at.width
+                if first == last and 0 < y < job.height - 2 and 0 < x < job.width - 2:
+                    size = add_square(&p, &job, corner, total, size)
+                else:
+                    size = add_group(&p, &job, group, y, x, total, size)
+                if p.at.width <= MAX_REGISTER_ROW_WIDTH:
+                    copy_row(job.rows + group * p.at.width, total, p.at)
+                job.indptr[group + 1] = <index_t>size
+        poll(&work, 2 * job.width * (4 + p.at.d))
     return 0
 
 
@@ -198,8 +177,8 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
 
 cdef Job job_for(problem):
     cdef Job job
-    *_, job.height, job.width = problem.csr.shape
-    job.n_slices, job.groups = problem.n // (job.height * job.width), NULL
+    job.height, job.width = problem.csr.shape
+    job.groups = NULL
     return job
 
 
@@ -211,7 +190,7 @@ def inner_costs(problem, double unit):
     """
     cdef View p = view_rows(problem)
     cdef Job job = job_for(problem)
-    shape = job.n_slices * ((job.height + 1) // 2) * ((job.width + 1) // 2), 4
+    shape = ((job.height + 1) // 2) * ((job.width + 1) // 2), 4
     result = empty(shape, np.float32)
     cdef float[:, ::1] costs = result
     job.costs, job.scale = &costs[0, 0], 1 / max(unit, DBL_MIN)
@@ -229,23 +208,22 @@ def group_squares(problem, const float[:, ::1] costs, float limit, const index_t
     cdef index_t[::1] groups = result
     cdef const float* cost = &costs[0, 0]
     cdef bint is_free = within is None
-    cdef Py_ssize_t z, y, x, a, b, c, d, cheap
+    cdef Py_ssize_t y, x, a, b, c, d, cheap
     cdef index_t count = 0
     with nogil:
-        for z in range(job.n_slices):
-            for y in range(0, job.height, 2):
-                for x in range(0, job.width, 2):
-                    a = (z * job.height + y) * job.width + x
-                    b, c = a + (x + 1 < job.width), a + job.width * (y + 1 < job.height)
-                    d = b + c - a
-                    cheap = ((cost[0] <= limit) | (cost[1] <= limit) << 1
-                             | (cost[2] <= limit) << 2 | (cost[3] <= limit) << 3)
-                    if not is_free:
-                        cheap &= ((within[a] == within[b]) | (within[c] == within[d]) << 1
-                                  | (within[a] == within[c]) << 2 | (within[b] == within[d]) << 3)
-                    groups[a], groups[b] = count, count + GROUP_OF[cheap][1]
-                    groups[c], groups[d] = count + GROUP_OF[cheap][2], count + GROUP_OF[cheap][3]
-                    count, cost = count + N_GROUPS[cheap], cost + 4
+        for y in range(0, job.height, 2):
+            for x in range(0, job.width, 2):
+                a = y * job.width + x
+                b, c = a + (x + 1 < job.width), a + job.width * (y + 1 < job.height)
+                d = b + c - a
+                cheap = ((cost[0] <= limit) | (cost[1] <= limit) << 1
+                         | (cost[2] <= limit) << 2 | (cost[3] <= limit) << 3)
+                if not is_free:
+                    cheap &= ((within[a] == within[b]) | (within[c] == within[d]) << 1
+                              | (within[a] == within[c]) << 2 | (within[b] == within[d]) << 3)
+                groups[a], groups[b] = count, count + GROUP_OF[cheap][1]
+                groups[c], groups[d] = count + GROUP_OF[cheap][2], count + GROUP_OF[cheap][3]
+                count, cost = count + N_GROUPS[cheap], cost + 4
     return result, count
 
 
@@ -253,7 +231,6 @@ def contract_squares(problem, const index_t[::1] groups, Py_ssize_t count):
     """Return indptr, indices, weights and rows, as `contract` would, for `group_squares`."""
     cdef View p = view_rows(problem)
     cdef Job job = job_for(problem)
-    cdef const index_t[::1] sides = np.array(problem.csr.shape, np.int32)
     room = problem.csr.size + 1
     indptr_array, rows_array = empty((count + 1,), np.int32), empty((count, p.at.width))
     indices_array, weights_array = empty((room,), np.int32), empty((room,))
@@ -261,8 +238,7 @@ def contract_squares(problem, const index_t[::1] groups, Py_ssize_t count):
     cdef double[::1] weights = weights_array
     cdef double[:, ::1] rows = rows_array
     cdef list held = []
-    job.groups, job.sides, job.n_sides = &groups[0], &sides[0], sides.shape[0] - 2
-    job.steps = <index_t*>scratch(held, 2 * sides.shape[0], sizeof(index_t))
+    job.groups = &groups[0]
     job.link, job.weight = <index_t*>zeros(held, count, sizeof(index_t)), problem.weights[0]
     job.indptr, job.indices, job.weights = &indptr[0], &indices[0], &weights[0]
     job.rows = &rows[0, 0]

@@ -12,11 +12,12 @@ from typing import Literal, NamedTuple, TypeAlias
 # The type of graph that a search runs on. context.py assigns all but the last.
 GraphType: TypeAlias = Literal[
     "tiny",  # small enough that a wider search takes only milliseconds
-    "plain mesh",  # a mesh with the squared loss and no cap, where a k-means start adds little
     "mesh",  # any graph that is not tiny, not a network, and too small for tiles
+    "other mesh",  # the same with any loss but the squared, where a k-means start adds more
+    "capped mesh",  # a mesh or a tiny graph, with a cap on the number of clusters
     "network",  # a network, or large with no cheap cut into tiles
     "tiles",  # large, and cut into tiles
-    "capped tiles",  # the same, with a cap on the number of clusters
+    "capped tiles",  # the same, with a cap
     "supernodes",  # the contracted graph of the supernodes that were grown in tiles
     "capped supernodes",  # the same, with a cap
     "seam",  # the band of nodes along a seam between tiles, or between Dask's blocks
@@ -72,13 +73,13 @@ EFFORTS = {
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
         "tiny":              Plan(1,      0,      0,     0,      0,   2,     2,     0,        0),
-        "plain mesh":        Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
-        "mesh":              Plan(1,      0,      1,     1,      0,   2,     2,     0,        0),
+        "mesh":              Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
+        "other mesh":        Plan(1,      0,      0,     0,      0,   2,     2,     0,        0),
         "capped mesh":       Plan(1,      0,      1,     1,      0,   2,     2,     0,        0),
         "network":           Plan(0,      1,      0,     0,      0,   0,     0,     0,        0),
         "tiles":             Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
         "capped tiles":      Plan(1,      0,      1,     0,      1,   2,     2,     0,        0),
-        "supernodes":        Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
+        "supernodes":        Plan(1,      0,      0,     1,      1,   2,     2,     0,        0),
         "capped supernodes": Plan(1,      1,      0,     1,      0,   2,     2,     0,        0),
         "seam":              Plan(1,      0,      0,     1,      1,   0,     2,     0,        0),
     }, band=2, region_starts=3, outlier_restarts=1, ascents=12, runs=2, draws=8),
@@ -86,22 +87,22 @@ EFFORTS = {
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
         "tiny":              Plan(1,      1,      0,     0,      1,   4,     2,     0,        0),
-        "plain mesh":        Plan(1,      0,      0,     0,      1,   2,     4,     0,        0),
-        "mesh":              Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
+        "mesh":              Plan(1,      0,      0,     0,      1,   2,     4,     0,        0),
+        "other mesh":        Plan(1,      1,      0,     0,      1,   4,     2,     0,        0),
         "capped mesh":       Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
         "network":           Plan(1,      1,      1,     0,      0,   0,     0,     0,        0),
-        "tiles":             Plan(1,      0,      0,     0,      1,   2,     2,     0,        0),
+        "tiles":             Plan(1,      0,      0,     0,      1,   2,     3,     0,        0),
         "capped tiles":      Plan(1,      1,      4,     1,      1,   4,     2,     0,        0),
-        "supernodes":        Plan(1,      0,      0,     0,      1,   3,     2,     0,        0),
+        "supernodes":        Plan(1,      0,      0,     1,      1,   3,     2,     0,        0),
         "capped supernodes": Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
         "seam":              Plan(1,      0,      0,     1,      1,   3,     2,     0,        0),
     }, band=4, region_starts=16, outlier_restarts=4, ascents=32, runs=4, draws=12),
     "thorough": Effort({
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
-        "tiny":              Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
-        "plain mesh":        Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
-        "mesh":              Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
+        "tiny":              Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
+        "mesh":              Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
+        "other mesh":        Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
         "capped mesh":       Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
         "network":           Plan(2,      2,     10,     3,      1,   0,     0,     5,        1),
         "tiles":             Plan(1,      0,      0,     5,      1,   6,     3,    10,        1),
@@ -117,4 +118,4 @@ EFFORTS = {
 # that a plain mesh gets the plan of any other mesh, with its agglomerative start, and that chains
 # need not be solved exactly.
 _fast = EFFORTS["fast"]
-QUICK_FIT = _fast._replace(plans=_fast.plans | {"plain mesh": _fast.plans["mesh"]}, patience=20)
+QUICK_FIT = _fast._replace(plans=_fast.plans | {"mesh": _fast.plans["tiny"]}, patience=20)

@@ -78,7 +78,8 @@ def _by_icm(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels
 
 
 def _has_squares(problem: Problem) -> bool:
-    return isinstance(problem.csr, Lattice) and len(problem.csr.shape) > 1 and problem.is_plain
+    """In a volume, squares would flatten the groups, which raises F by about 1%."""
+    return isinstance(problem.csr, Lattice) and len(problem.csr.shape) == 2 and problem.is_plain
 
 
 def _of_squares(problem: Problem, lam: float, within: Labels | None) -> Level:

@@ -28,7 +28,7 @@ from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE, Refiner
 # These constants were tuned on the problems of benchmarks/peers.py.
 
 # A graph is a network if its mean degree grows by more than this factor for each contraction. For a
-# square grid the first factor is 1.35. For a cubic one it is 1.7, but the second is near 1.
+# square grid the first factor is 1.35. For a cubic one it is 1.7, but the second is at most 1.3.
 MAX_MESH_DEGREE_GROWTH = 1.45
 # In the blur, a node has weight 1, and a neighbour across an edge of weight w has weight w ×
 # min(BLUR_STRENGTH × lam / the signal's variance, 1 / the mean edge weight).
@@ -61,9 +61,9 @@ def is_network(problem: Problem) -> bool:
     if isinstance(problem.csr, Lattice):
         return False
     graph = Problem(problem.csr, np.ones((problem.n, 1)))
-    most = problem.csr.size / problem.csr.n_linked
+    degree = problem.csr.size / problem.csr.n_linked
     for _ in range(2):
-        graph, most = graph.contract(graph.random_groups()), MAX_MESH_DEGREE_GROWTH * most
+        graph, most = graph.contract(graph.random_groups()), MAX_MESH_DEGREE_GROWTH * degree
         degree = graph.csr.size / graph.csr.n_linked
         # The mean degree of a nearly complete graph has no room to grow. That of a planar graph is
         # below 6, however small it is.

@@ -20,7 +20,7 @@ from .tiles import Tile, Tiles
 
 # Agglomeration in a tile stops at this many supernodes, which leaves the larger merges to a search
 # that sees the whole graph.
-TILE_SUPERNODES = 700
+TILE_SUPERNODES = 2000
 # Under a cap, agglomeration stops at this many supernodes per allowed cluster, so that k-means has
 # enough to choose from.
 MIN_SUPERNODES_PER_CLUSTER = 8
