@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from base cimport bits_of, index_t, likely, opaque, poll
+from base cimport bits_of, index_t, likely, poll
 from rng cimport scramble
 
 
@@ -69,32 +69,40 @@ cdef inline Py_ssize_t list_neighbours(const index_t[::1] shape, Py_ssize_t line
     return count
 
 
-cdef inline bint put(index_t* place, Py_ssize_t value, bint checks) noexcept nogil:
+cdef inline bint put(index_t* place, uint32_t value, bint checks) noexcept nogil:
     if not checks:
         place[0] = <index_t>value
-    return place[0] == value
+    return place[0] == <index_t>value
 
 
 cdef inline int walk_grid(const index_t[::1] shape, Py_ssize_t n, index_t* indptr,
                           index_t* indices, index_t* steps, bint checks) except -1 nogil:
     """Write a grid's CSR arrays. Or if it `checks`, return whether these are those."""
-    cdef Py_ssize_t line, i, t, n_steps, n_before, entry = 0, width = shape[shape.shape[0] - 1]
+    cdef Py_ssize_t line, i, t, end, n_steps, n_before, entry = 0, width = shape[shape.shape[0] - 1]
     cdef bint agrees = True
     cdef int64_t work = 0
     for line in range(n // width):
         n_steps = list_neighbours(shape, line, steps, &n_before)
-        for i in range(line * width, (line + 1) * width):
-            for t in range(opaque(<int>n_before)):
-                agrees &= put(indices + entry + t, i + steps[t], checks)
-            entry += n_before
-            if i > line * width:
-                agrees, entry = agrees & put(indices + entry, i - 1, checks), entry + 1
-            if i + 1 < (line + 1) * width:
-                agrees, entry = agrees & put(indices + entry, i + 1, checks), entry + 1
-            for t in range(n_before, opaque(<int>n_steps)):
+        i, end = line * width, (line + 1) * width
+        while i < end:
+            for t in range(n_before):
                 agrees, entry = agrees & put(indices + entry, i + steps[t], checks), entry + 1
-            if not (agrees & put(indptr + i + 1, entry, checks)):
-                return False
+            if i > end - width:
+                agrees, entry = agrees & put(indices + entry, i - 1, checks), entry + 1
+            if i + 1 < end:
+                agrees, entry = agrees & put(indices + entry, i + 1, checks), entry + 1
+            for t in range(n_before, n_steps):
+                agrees, entry = agrees & put(indices + entry, i + steps[t], checks), entry + 1
+            agrees, i = agrees & put(indptr + i + 1, entry, checks), i + 1
+            if i == end - width + 2 and i < end:
+                # From here to the last but one, each node has the previous one's neighbours plus 1.
+                for t in range(entry, entry + (width - 3) * (n_steps + 2)):
+                    agrees &= put(indices + t, <uint32_t>indices[t - n_steps - 2] + 1, checks)
+                for t in range(1, width - 2):
+                    agrees &= put(indptr + i + t, entry + t * (n_steps + 2), checks)
+                i, entry = end - 1, entry + (width - 3) * (n_steps + 2)
+        if not agrees:
+            return False
         poll(&work, width * (2 + n_steps))
     return True
 

@@ -134,11 +134,11 @@ def uneven_weight(problem, double enough=INFINITY):
         for i in range(p.n):
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
-                if not same_values(row(&p, i), row(&p, j), p.at):
+                if j > i and not same_values(row(&p, i), row(&p, j), p.at):
                     total += weight(&p, e)
-            if total > 2 * enough:
+            if total > enough:
                 break
-    return total / 2
+    return total
 
 
 def cut_edges(const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] labels):

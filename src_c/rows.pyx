@@ -7,6 +7,8 @@ from libc.math cimport INFINITY, isnan
 cdef enum:
     # The values are scanned as rows of about this many lanes, which vector instructions can fill.
     RANGE_LANES = 128
+    # Rows packed at a time: few enough that they stay in cache from one column to the next.
+    PACKING_BATCH_ROWS = 32
 
 
 def column_ranges(const double[:, ::1] values):
@@ -38,10 +40,13 @@ def column_ranges(const double[:, ::1] values):
 def pack_rows(const double[:, ::1] values, const double[::1] offset, const double[:] node_weight,
               double[:, ::1] rows):
     """Write the rows of a Problem. A missing entry has mass 0 and value 0."""
-    cdef Py_ssize_t i, c, q = rows.shape[1] - values.shape[1]
+    cdef Py_ssize_t batch, i, c, first, last, n = values.shape[0], q = rows.shape[1] - values.shape[1]
     with nogil:
-        for i in range(values.shape[0]):
+        for batch in range((n + PACKING_BATCH_ROWS - 1) // PACKING_BATCH_ROWS):
+            first, last = batch * PACKING_BATCH_ROWS, min(n, (batch + 1) * PACKING_BATCH_ROWS)
             for c in range(q):
-                rows[i, c] = 0 if isnan(values[i, c]) else node_weight[i]
+                for i in range(first, last):
+                    rows[i, c] = 0 if isnan(values[i, c]) else node_weight[i]
             for c in range(values.shape[1]):
-                rows[i, q + c] = 0 if isnan(values[i, c]) else values[i, c] - offset[c]
+                for i in range(first, last):
+                    rows[i, q + c] = 0 if isnan(values[i, c]) else values[i, c] - offset[c]

@@ -15,7 +15,7 @@ from .._core.partition import Partition
 from .._core.problem import Problem, project, restrict
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.context import SUPERNODE_LAM_FACTOR
+from .._search.context import EARLY_LAM_FACTOR
 from .._search.levels import Level, levels_of
 from .._search.refine import Refiner
 from .._search.starts import TILE_SUPERNODES
@@ -93,7 +93,7 @@ def _coarsen(job: Job, index: int, read: Reader, stored: Any) -> tree.Reduced:
     found = grow_supernodes(_tiles(block.problem), coarsen, job.run(index)).partition
     # Supernodes are solved at a reduced lam, because their ragged boundaries look too costly. A
     # seam is straight, so its weights are raised to cancel that reduction.
-    weights = block.interface.weights / SUPERNODE_LAM_FACTOR
+    weights = block.interface.weights / EARLY_LAM_FACTOR
     block = replace(block, interface=block.interface._replace(weights=weights))
     return tree.reduce_shard(
         found.labels, block.merged(found), rules.supernodes, job.step(0), index

@@ -21,8 +21,6 @@ MAX_TINY_NETWORK_NODES = 100
 # refined, so it seems to cost more than it finally will. Erring towards too many regions is also
 # safer: a spare region is easily merged later, but a lost one is hard to find again.
 EARLY_LAM_FACTOR = 0.7
-# The same for supernodes, whose boundaries are less ragged than those of their groups.
-SUPERNODE_LAM_FACTOR = 0.85
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Context:
     def of_free_supernodes(cls, supernodes: Problem, lam: float, effort: Effort) -> Context:
         """Return the context of supernodes with no cap, given the lam of the original graph."""
         tiles = Tiles.of(supernodes)
-        return cls(supernodes, SUPERNODE_LAM_FACTOR * lam, None, effort, tiles, "supernodes")
+        return cls(supernodes, EARLY_LAM_FACTOR * lam, None, effort, tiles, "supernodes")
 
     def of_supernodes(self, supernodes: Problem) -> Context:
         """Return the context of the smaller problem whose nodes are the tiles' supernodes."""
