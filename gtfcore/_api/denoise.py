@@ -14,7 +14,7 @@ from .._input.options import Progress, Seed, read_lam, running
 from .._kernels.chain import walk
 from .._results.fit import Fit
 from .._search.hierarchy import Tree
-from .._search.minimize import minimize, solve
+from .._search.minimize import minimize, polished, solve
 from .._search.region_count import into_regions
 from .._search.sizes import Sizes
 from .._search.tiles import localize
@@ -190,10 +190,14 @@ def _with_chosen_lam(
     if choice.lam and problem.d > 1 and formulation.model.is_plain:
         _warn_if_hidden(request.data, choice.sample, choice.labels)
     lam, cap, run = choice.lam, choice.cap, run.part(LAM_CHOICE_PROGRESS_SHARE, 1)
-    if init is None or (cap is not None and count(init) > cap):
-        # Labels that were found on a sample of the graph cannot initialise the whole of it.
-        init = choice.labels if choice.sample is problem else None
-    found = solve(problem, lam, cap, request.effort, run, init)
+    # Labels that were found on a sample of the graph cannot initialise the whole of it.
+    chosen = choice.labels if choice.sample is problem else None
+    if init is not None and count(init) <= (cap or problem.n):
+        found = solve(problem, lam, cap, request.effort, run, init)
+    elif cap and chosen is not None:
+        found = polished(problem, lam, cap, request.effort, run, chosen)
+    else:
+        found = solve(problem, lam, cap, request.effort, run, chosen)
     # Where neighbours predict a node poorly, nodes with no data do better near the overall mean.
     may_fall_back = lam and request.data.missing is not None and formulation.model.is_plain
     if (

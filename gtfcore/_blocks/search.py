@@ -53,7 +53,7 @@ def search(blocks: Blocks, job: Job) -> tuple[Stage, tree.Totals]:
     leaves = each(partial(_coarsen, job.step(0)), *blocks.inputs)
     labelled, totals = run_tree(leaves, blocks, rules.supernodes, job.step(1))
     # With `min_size`, one more round refines the boundaries after the small regions are gone.
-    for round_index in range(1 + job.effort.plans["tiles"].rounds + bool(job.min_size)):
+    for round_index in range(job.effort.plans["block"].rounds + bool(job.min_size)):
         labelled, totals = _round(blocks, labelled, job.step(2 + round_index), round_index)
     return labelled, totals
 
@@ -120,7 +120,7 @@ def _refine(
     part = Subproblem(block.problem, project(names, labelled.labels.unpacked()), clusters, outward)
     run = job.run(index)
     tiles = _tiles(block.problem, run.seed() if round_index else None)
-    refiner = Refiner(job.lam, None, job.effort.plans["tiles"])
+    refiner = Refiner(job.lam, None, job.effort.plans["block"])
     improved = part.improved(tiles, refiner.round, run)
     labels, clusters = part.with_global_ids(improved, index, in_band=False)
     return _split_off_bands(

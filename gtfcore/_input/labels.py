@@ -35,6 +35,10 @@ def read_labels(x: Any, graph: Graph, source: Any, name: str, beside: Form | Non
         codes, classes = _code_objects(values.tolist(), name)
         is_text = given.values.dtype.kind == "U"
         return Coded(codes, classes.astype(given.values.dtype) if is_text else classes, form)
+    if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < len(values):
+        is_used = np.bincount(values.astype(np.intp, copy=False)) > 0  # with no need to sort
+        codes = (is_used.cumsum(dtype=np.int32) - 1)[values]
+        return Coded(codes, np.flatnonzero(is_used).astype(values.dtype), form)
     known = values == values
     if values.dtype.kind in "if":
         known &= values != -1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._core.kinds import SQUARED
 from .._core.problem import Problem
@@ -64,6 +64,17 @@ class Context:
         tiles = Tiles.of(supernodes)
         graph_type: GraphType = "capped tiles" if tiles else "capped supernodes"
         return Context(supernodes, self.lam, self.cap, self.effort, tiles, graph_type)
+
+    def with_band(self, band: int) -> Context:
+        """Return the context with another reach of α-expansion on the graph itself."""
+        plans = self.effort.plans | {self.graph_type: self.refiner.plan._replace(band=band)}
+        return replace(self, effort=self.effort._replace(plans=plans))
+
+    @property
+    def is_single_pass(self) -> bool:
+        """Whether the search is just one pass down the hierarchy."""
+        plan = self.effort.plans[self.graph_type]
+        return not (plan.rounds or plan.kmeans_starts or self.cap)
 
     @property
     def refiner(self) -> Refiner:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
-# The type of graph that a search runs on. context.py assigns all but the last.
+# The type of graph that a search runs on. context.py assigns all but the last two.
 GraphType: TypeAlias = Literal[
     "tiny",  # small enough that a wider search takes only milliseconds
     "mesh",  # any graph that is not tiny, not a network, and too small for tiles
@@ -20,6 +20,7 @@ GraphType: TypeAlias = Literal[
     "capped tiles",  # the same, with a cap
     "supernodes",  # the contracted graph of the supernodes that were grown in tiles
     "capped supernodes",  # the same, with a cap
+    "block",  # one of Dask's blocks, which is read afresh for each round and so keeps no levels
     "seam",  # the band of nodes along a seam between tiles, or between Dask's blocks
 ]
 
@@ -81,6 +82,7 @@ EFFORTS = {
         "capped tiles":      Plan(1,      0,      1,     0,      1,   2,     2,     0,        0),
         "supernodes":        Plan(1,      0,      0,     0,      0,   2,     3,     0,        0),
         "capped supernodes": Plan(1,      1,      0,     1,      0,   2,     2,     0,        0),
+        "block":             Plan(1,      0,      0,     1,      0,   0,     0,     0,        0),
         "seam":              Plan(1,      0,      0,     1,      1,   0,     2,     0,        0),
     }, band=2, region_starts=3, outlier_restarts=1, ascents=12, runs=2, draws=8),
     "balanced": Effort({
@@ -91,10 +93,11 @@ EFFORTS = {
         "other mesh":        Plan(1,      1,      0,     0,      1,   4,     2,     0,        0),
         "capped mesh":       Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
         "network":           Plan(1,      1,      1,     0,      0,   0,     0,     0,        0),
-        "tiles":             Plan(1,      0,      0,     0,      1,   2,     3,     0,        0),
+        "tiles":             Plan(1,      0,      0,     0,      0,   2,     3,     0,        0),
         "capped tiles":      Plan(1,      1,      4,     1,      1,   4,     2,     0,        0),
         "supernodes":        Plan(1,      0,      0,     0,      0,   3,     3,     0,        0),
         "capped supernodes": Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
+        "block":             Plan(1,      0,      0,     1,      1,   2,     2,     0,        0),
         "seam":              Plan(1,      0,      0,     1,      1,   3,     2,     0,        0),
     }, band=4, region_starts=16, outlier_restarts=4, ascents=32, runs=4, draws=12),
     "thorough": Effort({
@@ -109,13 +112,15 @@ EFFORTS = {
         "capped tiles":      Plan(6,      6,     30,    11,      1,   6,     3,    10,        0),
         "supernodes":        Plan(1,      0,      0,     1,      1,   4,     3,     0,        0),
         "capped supernodes": Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
+        "block":             Plan(1,      0,      0,     6,      1,   6,     3,    10,        1),
         "seam":              Plan(1,      0,      0,     1,      1,   6,     3,    10,        1),
     }, band=6, region_starts=100, outlier_restarts=30, ascents=300, runs=12, draws=96),
 }
 # fmt: on
 
 # The preset for the quick fits that penalties and models are selected from. It is "fast", except
-# that a plain mesh gets the plan of any other mesh, with its agglomerative start, and that chains
-# need not be solved exactly.
+# that a mesh gets α-expansion, a network may have any number of communities, and chains need not be
+# solved exactly.
 _fast = EFFORTS["fast"]
-QUICK_FIT = _fast._replace(plans=_fast.plans | {"mesh": _fast.plans["tiny"]}, patience=20)
+_wider = {"mesh": _fast.plans["tiny"], "network": EFFORTS["balanced"].plans["network"]}
+QUICK_FIT = _fast._replace(plans=_fast.plans | _wider, patience=20)  # type: ignore[operator]

@@ -45,6 +45,19 @@ def solve(
     return search(Context.of(problem, lam, cap, effort), run, init)
 
 
+def polished(
+    problem: Problem, lam: float, cap: int, effort: Effort, run: Run, labels: Labels
+) -> Partition:
+    """Like `solve`, for labels whose clusters are already the right ones, and need only refining.
+
+    In a network, a search of its own finds better clusters too often to be left out.
+    """
+    context = Context.of(problem, lam, cap, effort)
+    if cap == 1 or not lam or context.graph_type == "network":
+        return solve(problem, lam, cap, effort, run, labels)
+    return finish(context, refine(context, Partition.of(problem, renumber(labels)), run), labels)
+
+
 def minimize(
     problem: Problem,
     lam: float,

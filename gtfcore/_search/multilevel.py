@@ -43,22 +43,33 @@ def solved(context: Context, run: Run, init: Labels | None = None) -> Partition:
     With tiles, supernodes are grown in each tile. They form a much smaller problem, which is solved
     in the same way. Its solution is then refined down each tile's levels.
     """
-    problem, lam, cap, tiles = context.problem, context.lam, context.cap, context.tiles
+    problem, tiles = context.problem, context.tiles
+    if init is not None and context.is_single_pass:
+        return _from_nearby(context, init, run.quiet()) or solved(context, run)
     early, late = run.part(0, START_PROGRESS_SHARE), run.part(START_PROGRESS_SHARE, 1)
     if not tiles:
         labels = starts.whole(context, early, init)
         if context.refiner.plan.rounds:
             return refine(context, Partition.of(problem, labels), late)
-        return move_regions(problem, labels, lam, cap)
+        return move_regions(problem, labels, context.lam, context.cap)
 
     found, levels = starts.in_tiles(context, tiles, early, init)
     # Recursing gains little unless the supernodes at least halve the number of nodes.
     if 2 * found.clusters.n <= problem.n:
-        coarse_init = None if init is None else restrict(init, found.labels, found.clusters.n)
-        found = found.then(solved(context.of_supernodes(found.clusters), run.quiet(), coarse_init))
-    elif cap:
-        found, levels = Partition.of(problem, starts.whole(context, run.quiet(), init)), {}
+        init = None if init is None else restrict(init, found.labels, found.clusters.n)
+        found = found.then(solved(context.of_supernodes(found.clusters), run.quiet(), init))
+    elif init is not None:  # it may be what keeps them small
+        return solved(context, run)
+    elif context.cap:
+        found, levels = Partition.of(problem, starts.whole(context, run.quiet())), {}
     return refine(context, found, late, levels)
+
+
+def _from_nearby(context: Context, init: Labels, run: Run) -> Partition | None:
+    """Refine `init` on the nodes alone, or return None if it is too far from a solution for that."""
+    if (found := starts.nearly_settled(context, init, run)) is None:
+        return None
+    return refine(context.with_band(min(1, context.refiner.plan.band)), found, run)
 
 
 def refine(
@@ -72,7 +83,7 @@ def refine(
     """
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
     if not context.tiles:
-        for part in run.parts(refiner.plan.rounds):
+        for part in run.parts(max(1, refiner.plan.rounds)):
             found = move_regions(problem, refiner.round(problem, found.labels, part), lam, cap)
             part.report(1)
         return found

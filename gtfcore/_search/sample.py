@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.adjacency import Lattice
 from .._core.problem import Problem
 from .stitching import side_by_side
 from .tiles import GOLDEN, Tiles
@@ -14,7 +15,7 @@ from .tiles import GOLDEN, Tiles
 # patches are less biased.
 PATCH_NODES = 3200
 # The most patches in a sample. More of them see more of the graph, but take longer to solve.
-MAX_PATCHES = 16
+MAX_PATCHES = 8
 # A graph is not sampled if cutting it into patches would cut more than this share of its edges.
 MAX_PATCH_CUT_SHARE = 0.35
 
@@ -27,7 +28,11 @@ def sample_of(problem: Problem) -> Problem | None:
         return None
     wanted = min(MAX_PATCHES, len(patches) // 3)
     chosen = np.unique((np.arange(0.5, wanted) * GOLDEN % 1 * len(patches)).astype(int))
-    return together([patches[index].problem for index in chosen])
+    sample = together([patches[index].problem for index in chosen])
+    if isinstance(problem.csr, Lattice) and len(problem.csr.shape) == 1:
+        # A single chain has a far quicker solver, and a few more steps in it do no harm.
+        return sample.on(Lattice((sample.n,), problem.weights[0]), sample.rows)
+    return sample
 
 
 def together(parts: Sequence[Problem]) -> Problem:

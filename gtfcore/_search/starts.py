@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
-from .._core.problem import Problem, project, renumber
+from .._core.partition import Partition
+from .._core.problem import Problem, project, renumber, restrict
 from .._core.run import Run
 from .._core.types import Labels
 from . import kmeans_start, networks
@@ -24,6 +25,9 @@ TILE_SUPERNODES = 2000
 # Under a cap, agglomeration stops at this many supernodes per allowed cluster, so that k-means has
 # enough to choose from.
 MIN_SUPERNODES_PER_CLUSTER = 8
+# Given labels are nearly settled if splitting and merging their regions lowers F by at most this
+# share of what their boundaries cost.
+MAX_SETTLED_GAIN = 0.05
 # With no cap, successive k-means starts use these numbers of centres.
 UNCAPPED_KMEANS_CENTERS = (16, 8, 24, 4, 40, 12)
 
@@ -43,8 +47,8 @@ def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     """Recombine the plan's starts on the whole graph. Under a cap, then try re-seeding."""
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
     plan, is_network = refiner.plan, context.graph_type == "network"
-    if not (plan.rounds or plan.kmeans_starts or cap):
-        return _down_the_hierarchy(context, run, init)
+    if context.is_single_pass:
+        return _down_the_hierarchy(context, run)
     methods = [partial(_agglomerative, turn=turn) for turn in range(plan.agglomerative_starts)]
     by_kmeans = [partial(_by_kmeans, turn=turn) for turn in range(plan.kmeans_starts)]
     # In a network, the first start of each kind uses the blurred signal.
@@ -62,18 +66,39 @@ def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     elif methods:
         found += run.part(0.5 * is_network, 1).map(begin, methods)
     labels = refiner.recombine(problem, found, run)
-    if cap is not None and plan.reseeds:
-        labels = _best_of_reseeds(context, cap, labels, run.quiet())
+    if cap is not None:
+        tries = plan.reseeds if init is None else plan.reseeds // 2
+        labels = _best_of_reseeds(context, cap, labels, tries, run.quiet())
     return renumber(labels)
 
 
-def _down_the_hierarchy(context: Context, run: Run, init: Labels | None) -> Labels:
-    """Coarsen, at first within `init`, and refine the last level's nodes on the way back."""
+def nearly_settled(context: Context, init: Labels, run: Run) -> Partition | None:
+    """Return `init` with its regions split and merged, or None if that changes F much.
+
+    The graph is coarsened within the regions of `init`, which finds any that should be split.
+    """
     problem, lam = context.problem, context.lam
-    levels = [] if init is None else levels_of(problem, lam, run, within=init)
-    levels += levels_of(levels[-1].problem if levels else problem, lam, run)
-    top = levels[-1].problem if levels else problem
-    found = top_of(problem, levels).then(move_regions(top, top.singletons(), lam, None))
+    if context.tiles:
+        pieces = in_tiles(context, context.tiles, run, init).partition
+    else:
+        pieces = Partition(problem.singletons(), (problem, 0.0))
+    given = restrict(init, pieces.labels, pieces.clusters.n)
+    levels = levels_of(pieces.clusters, lam, run, within=given)
+    top = top_of(pieces.clusters, levels)
+    before = Partition.of(top.clusters, top.clusters.regions(to_top(levels, given)))
+    after = move_regions(top.clusters, top.clusters.singletons(), lam, None)
+    gain = before.objective(lam) - after.objective(lam)
+    if gain > MAX_SETTLED_GAIN * lam * after.clusters.total_weight:
+        return None
+    return pieces.then(top.then(after if gain > 0 else before))
+
+
+def _down_the_hierarchy(context: Context, run: Run) -> Labels:
+    """Coarsen, merge the last level's nodes into regions, and refine those on the way back."""
+    problem, lam = context.problem, context.lam
+    levels = levels_of(problem, lam, run)
+    top = top_of(problem, levels)
+    found = top.then(move_regions(top.clusters, top.clusters.singletons(), lam, None))
     levels = thinned(levels, problem.n / LEVEL_RATIO)
     return context.refiner.descend(problem, levels, to_top(levels, found.labels), run)
 
@@ -99,7 +124,7 @@ def _by_kmeans(problem: Problem, lam: float, cap: int | None, run: Run, turn: in
     return problem.regions(labels) if cap is None else renumber(labels)
 
 
-def _best_of_reseeds(context: Context, cap: int, labels: Labels, run: Run) -> Labels:
+def _best_of_reseeds(context: Context, cap: int, labels: Labels, tries: int, run: Run) -> Labels:
     """Repeatedly re-seed and polish two copies of the best labels, and keep any that gain."""
     problem, refiner = context.problem, context.refiner
 
@@ -107,6 +132,6 @@ def _best_of_reseeds(context: Context, cap: int, labels: Labels, run: Run) -> La
         return refiner.polish_and_score(problem, reseed(problem, start.labels, cap, run), run)
 
     best = Scored(problem.objective(labels, context.lam), labels)
-    for _ in range(refiner.plan.reseeds):
+    for _ in range(tries):
         best = min(best, *run.map(attempt, [best, best]), key=lambda tried: tried.objective)
     return best.labels

@@ -16,12 +16,13 @@ from .._core.model import Model, without_slopes
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.chains import solve_chains
+from .._kernels.chain import walk
 from .._search.cuts import on_levels
 from .._search.dendrogram import Ladder
 from .._search.effort import QUICK_FIT
 from .._search.hierarchy import Tree
-from .._search.refine import move_regions, refine_level
+from .._search.minimize import minimize
+from .._search.refine import refine_level
 from .._search.sample import sample_of
 from .._search.sizes import Sizes
 from .._search.tiles import localize
@@ -32,15 +33,17 @@ from .._stats.noise import loud_patch_variance, noise_variance, repetition, roun
 from .._stats.whitening import redundancy
 from . import tuning
 from .communities import communities
-from .criterion import Criterion
+from .criterion import Criterion, Fits
 from .family import Family
 from .lams import LAM_RANGE, least_boundary, short_of_merging, stable_lam
 from .proof import exact_height, is_proven, settled_tree
-from .scoring import criterion_for, fits_along, fits_of
+from .scoring import criterion_for, fits_along, fits_of, with_regions_moved
 from .sharing import clusterings, has_passed_minimum
 
 # The ratio between the lams that are tried.
 LAM_STEP = 2**0.5
+# Caps are compared on the regions of a cut, and this many of the best are refined node by node.
+N_REFINED_CAPS = 2
 
 
 class Choice(NamedTuple):
@@ -100,6 +103,13 @@ class _Fit(NamedTuple):
     lam: float
     cap: int | None
     labels: Labels
+    n_regions: int
+
+    @classmethod
+    def of(
+        cls, criterion: Criterion, labels: Labels, fits: Fits, lam: float, cap: int | None
+    ) -> _Fit:
+        return cls(round(float(criterion.length(fits)), 3), lam, cap, labels, int(fits.regions))
 
 
 def _choose(
@@ -128,7 +138,7 @@ def _choose(
     capped += _capped(family, tree, criterion, best.lam, cap or tuning.MAX_CAP, run)
     fits = capped + [best] * (count(best.labels) <= (cap or problem.n))
     if fits[-1] is best:  # the cap allows the proven regions, so they must stay
-        fits = [x for x in fits if count(problem.regions(x.labels)) >= ladder.regions[-1]] or fits
+        fits = [x for x in fits if x.n_regions >= ladder.regions[-1]] or fits
     best = min(fits, key=lambda fit: fit.length)
     cap, lam = best.cap or (cap and count(best.labels)), best.lam
     # At too high a lam, the full search could unite clusters, for a lower F but a worse fit.
@@ -140,57 +150,68 @@ def _choose(
 def _scored(
     problem: Problem, criterion: Criterion, labels: Labels, lam: float, cap: int | None
 ) -> _Fit:
-    return _Fit(round(float(criterion.length(fits_of(problem, labels))), 3), lam, cap, labels)
+    return _Fit.of(criterion, labels, fits_of(problem, labels), lam, cap)
 
 
 def _uncapped(tree: Tree, ladder: Ladder, criterion: Criterion, run: Run) -> _Fit:
     """Return the best of three refined fits, at lams near that of the best cut."""
     problem = tree.problem
     ladder = ladder.coarser_than((problem.n + ladder.regions[-1]) / 2)
-    fits = fits_along(tree, ladder, problem.n)
-    at = int(np.argmin(criterion._replace(network_degree=0).length(fits)))
-    variance = criterion.variance(fits)[at]
+    cuts = fits_along(tree, ladder, problem.n)
+    at = int(np.argmin(criterion._replace(network_degree=0).length(cuts)))
+    variance = criterion.variance(cuts)[at]
     if criterion.loud_variance > variance:
         variance = criterion.loud_variance / tuning.NOISE_FLOOR
     middle = stable_lam(ladder.step(at), criterion.speck_lam(variance, least_boundary(problem)))
-    found = []
-    for lam in (middle, middle / LAM_STEP, middle * LAM_STEP):
-        if exact := solve_chains(problem, lam, QUICK_FIT.patience):
-            labels = renumber(exact.labels)
-        else:
-            start = tree.dendrogram.cut(lam / LAM_STEP)  # refinement can merge, but seldom splits
-            labels = _refined(tree, start, count(start), lam, None, run)
-        found.append(_scored(problem, criterion, labels, lam, None))
-    return min(found, key=lambda fit: fit.length)
+
+    def fit_at(lam: float, run: Run) -> _Fit:
+        if is_chain or criterion.network_degree:  # in a network, the tree's cuts mix communities
+            labels = renumber(minimize(problem, lam, None, QUICK_FIT, run))
+            return _scored(problem, criterion, labels, lam, None)
+        start = tree.dendrogram.cut(lam / LAM_STEP)  # refinement can merge, but seldom splits
+        return _Fit.of(criterion, *_refined(tree, start, count(start), lam, None, run), lam, None)
+
+    is_chain = walk(problem) is not None
+    fits = run.quiet().map(fit_at, [middle, middle / LAM_STEP, middle * LAM_STEP])
+    return min(fits, key=lambda fit: fit.length)
 
 
 def _capped(
     family: Family, tree: Tree, criterion: Criterion, lam: float, most: int, run: Run
 ) -> list[_Fit]:
     """Return fits with up to `most` clusters. `lam` is the best one with no cap."""
-    problem, found = tree.problem, list[_Fit]()
+    problem = tree.problem
     if criterion.network_degree:
         best = communities(family, most, lambda _, fits: float(criterion.length(fits)), run.quiet())
-        return [_scored(problem, criterion, best.labels, best.lam, count(best.labels))]
+        return [_Fit.of(criterion, best.labels, best.fits, best.lam, count(best.labels))]
     # A cap removes noise too, so the regions that share values are those of a lower lam.
     regions = tree.dendrogram.cut(min(lam / LAM_STEP, family.typical_lam) / LAM_STEP)
     # They are refined at a lam that keeps no speck which C would charge more for than it gains.
     variance = max(family.noise + family.rounding, family.floor)
     lam = min(lam / LAM_STEP, criterion.speck_lam(variance, least_boundary(problem)))
-    for labels in clusterings(problem.contract(regions), most, lam, run):
-        labels = _refined(tree, project(labels, regions), count(regions), lam, count(labels), run)
-        found.append(_scored(problem, criterion, labels, lam, count(labels)))
-        if has_passed_minimum([fit.length for fit in found]):
+    coarse, inner_fit = problem.contract_and_fit(regions)
+    sizes, lengths, tried = np.bincount(regions), [], []
+    for labels in clusterings(coarse, most, lam, run):
+        tried.append(labels)
+        lengths.append(float(criterion.length(fits_of(coarse, labels, inner_fit, sizes))))
+        if has_passed_minimum(lengths):
             break
-    return found
+
+    def refined(at: int, run: Run) -> _Fit:
+        start = project(tried[at], regions)
+        labels, fits = _refined(tree, start, coarse.n, lam, count(start), run)
+        return _Fit.of(criterion, labels, fits, lam, count(labels))
+
+    return run.quiet().map(refined, np.argsort(lengths, kind="stable")[:N_REFINED_CAPS].tolist())
 
 
 def _refined(
     tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run
-) -> Labels:
+) -> tuple[Labels, Fits]:
+    """Refine a cut well enough to be judged. α-expansion on the nodes would change no choice."""
     labels = on_levels(tree, labels, n_regions, lam, QUICK_FIT.band, run)
-    refine_level(tree.problem, labels, lam, cap, QUICK_FIT.band, run)
-    return renumber(move_regions(tree.problem, labels, lam, cap).labels)
+    refine_level(tree.problem, labels, lam, cap, 0, run)
+    return with_regions_moved(tree.problem, labels, lam, cap)
 
 
 def _count_distinct(problem: Problem) -> int:

@@ -11,12 +11,11 @@ from .._core.types import Labels
 from .._kernels import moves
 from .._search.kmeans import kmeans
 from .._search.networks import blurred
-from .._search.refine import move_regions
 from . import tuning
 from .criterion import Fits
 from .family import Family
 from .lams import edge_log_odds, short_of_merging
-from .scoring import fits_of
+from .scoring import fits_of, with_regions_moved
 from .sharing import caps, has_passed_minimum
 
 
@@ -33,8 +32,7 @@ def communities(
     """Return the fit with at most this many clusters that has the least `length`."""
     problem, lam = family.problem, family.typical_lam / 2
 
-    def scored(labels: Labels, lam: float) -> Communities:
-        fits = fits_of(problem, labels)
+    def scored(labels: Labels, fits: Fits, lam: float) -> Communities:
         return Communities(length(labels, fits), labels, lam, fits)
 
     def with_cap(cap: int, run: Run) -> Communities:
@@ -47,7 +45,8 @@ def communities(
         found += run.map(with_cap, all_caps[at : at + 2])
         if has_passed_minimum(list(map(_length, found))):
             break
-    return min([scored(problem.constant(), lam), *found], key=_length)
+    one = problem.constant()
+    return min([scored(one, fits_of(problem, one), lam), *found], key=_length)
 
 
 def _length(found: Communities) -> float:
@@ -56,7 +55,7 @@ def _length(found: Communities) -> float:
 
 def _from_blurred(
     family: Family, smoothed: Problem, cap: int, run: Run
-) -> Iterator[tuple[Labels, float]]:
+) -> Iterator[tuple[Labels, Fits, float]]:
     """Yield fits and their lams, from k-means on the blurred signal.
 
     Nodes and regions are then moved at the lam that a Potts prior would give for those labels.
@@ -73,4 +72,4 @@ def _from_blurred(
     for lam in sorted({short_of_merging(clusters, potts_lam) or low_lam, potts_lam or low_lam}):
         moved = labels.copy()
         moves.icm(problem, moved, cap, lam)
-        yield renumber(move_regions(problem, moved, lam, cap).labels), lam
+        yield *with_regions_moved(problem, moved, lam, cap), lam

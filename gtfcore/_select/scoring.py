@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from .._core.kinds import AffineCost, GaussianCost, Kind, PoissonCost
-from .._core.problem import Problem, count, overlay, project, restrict
+from .._core.problem import Problem, count, overlay, project, renumber, restrict
 from .._core.types import Floats, Labels
 from .._search.dendrogram import Ladder
 from .._search.hierarchy import Tree
 from .._search.networks import is_network
+from .._search.refine import move_regions
 from .._stats.entropy import entropy
 from .._stats.inflation import Batches
 from . import tuning
@@ -70,6 +71,17 @@ def fits_of(
         float(shares @ shares),
         entropy(sizes),
     )
+
+
+def with_regions_moved(
+    problem: Problem, labels: Labels, lam: float, cap: int | None
+) -> tuple[Labels, Fits]:
+    """Return the labels after `move_regions`, and their measures, in one pass over the nodes."""
+    regions = problem.regions(labels)
+    coarse, inner_fit = problem.contract_and_fit(regions)
+    start = coarse.singletons() if cap is None else restrict(labels, regions, coarse.n)
+    moved = renumber(move_regions(coarse, start, lam, cap).labels)
+    return project(moved, regions), fits_of(coarse, moved, inner_fit, np.bincount(regions))
 
 
 def fits_along(tree: Tree, ladder: Ladder, n: float) -> Fits:
