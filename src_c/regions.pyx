@@ -62,24 +62,34 @@ def partners(problem, double lam, const double[::1] sizes, double min_size, Py_s
     return mates_array, costs_array
 
 
-def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] sizes,
-          double min_size, Py_ssize_t spare, Py_ssize_t max_merges):
+def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] masses,
+          const double[::1] sizes, double min_size, Py_ssize_t spare, Py_ssize_t max_merges):
     """Merge each of `nodes` in turn with its mate, up to `max_merges` times. Return the groups.
 
-    At most `spare` of the merges are between two large groups.
+    The lighter of the two must still be alone, and the heavier must lead its group. Otherwise two
+    regions that each chose the speck between them would become one. At most `spare` of the merges
+    are between two large groups.
     """
     result = np.arange(mates.shape[0], dtype=np.int32)
     cdef index_t[::1] groups = result
+    cdef unsigned char[::1] has_joined = np.zeros(mates.shape[0], np.uint8)
+    cdef unsigned char[::1] leads = np.zeros(mates.shape[0], np.uint8)
     cdef double[::1] total = np.array(sizes)
-    cdef index_t a, b
+    cdef index_t light, heavy
     cdef Py_ssize_t t
     cdef bint both_large
     with nogil:
         for t in range(nodes.shape[0]):
-            a, b = root(&groups[0], nodes[t]), root(&groups[0], mates[nodes[t]])
-            both_large = total[a] >= min_size and total[b] >= min_size
-            if max_merges and a != b and (spare > 0 or not both_large):
-                total[unite(&groups[0], a, b)] = total[a] + total[b]
+            light, heavy = nodes[t], mates[nodes[t]]
+            if masses[light] > masses[heavy]:
+                light, heavy = heavy, light
+            if has_joined[light] or leads[light] or has_joined[heavy]:
+                continue
+            both_large = total[light] >= min_size and total[heavy] >= min_size
+            if max_merges and (spare > 0 or not both_large):
+                unite(&groups[0], light, root(&groups[0], heavy))
+                has_joined[light] = leads[heavy] = True
+                total[heavy] += total[light]
                 max_merges, spare = max_merges - 1, spare - both_large
         number_trees(&groups[0], groups.shape[0])
     return result

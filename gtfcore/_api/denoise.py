@@ -11,10 +11,9 @@ from .._core.types import Labels
 from .._input.basics import warn
 from .._input.data import Data
 from .._input.options import Progress, Seed, read_lam, running
-from .._kernels.chain import walk
 from .._results.fit import Fit
 from .._search.hierarchy import Tree
-from .._search.minimize import minimize, polished, solve
+from .._search.minimize import polished, solve
 from .._search.region_count import into_regions
 from .._search.sizes import Sizes
 from .._search.tiles import localize
@@ -222,15 +221,12 @@ def _in_regions(
     sizes = (request.sizes or Sizes.free(problem)).reordered(order)
     observed = around_data(problem)[0]
     noise = noise_variance(observed)
-    typical = typical_lam(noise, observed.d, typical_degree(observed))
-    starts = [] if init is None else [init[order]]
     if lam is None:
-        lam = FIXED_COUNT_LAM_FACTOR * typical
-    elif lam > FIXED_COUNT_LAM_FACTOR * typical and walk(problem) is None:
-        starts.append(minimize(problem, lam, None, request.effort, run.part(0, 0.4)))
+        lam = FIXED_COUNT_LAM_FACTOR * typical_lam(noise, observed.d, typical_degree(observed))
     tree = Tree.of(problem, noise, region_price(problem), run)
+    starts, effort = [] if init is None else [init[order]], request.effort
     with request.explaining_infeasibility():
-        labels = into_regions(tree, lam, k, sizes, request.effort, run.part(0.4, 1), starts)
+        labels = into_regions(tree, lam, k, sizes, effort, run, starts, seeks_least=True)
     return request.finish(formulation, project(labels, rank), lam, None, run)
 
 

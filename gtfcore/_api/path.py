@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -20,6 +19,7 @@ from .._results.fit import Fit
 from .._results.path import Path
 from .._search.hierarchy import Tree
 from .._search.minimize import minimize
+from .._search.rising import at_rising_lams
 from .._select.choose import choose_lam, plain_family
 from .._select.formulation import Formulation
 from .._select.lams import MAX_LAM_STEPS
@@ -57,8 +57,10 @@ def path(
 ) -> Path:
     """Fit a signal at a sequence of penalties, and score each fit.
 
-    This computes the regularisation path of `denoise`. Each search starts from the fit at the next
-    lower penalty. The scores are those of the criterion that `lam="auto"` uses.
+    This computes the regularisation path of `denoise`. The fits start as cuts of one hierarchy, but
+    each is then refined for its own penalty. So they are not nested, and a boundary may move from
+    one fit to the next; for nested regions, use `hierarchy`. The scores are those of the criterion
+    that `lam="auto"` uses.
 
     Parameters
     ----------
@@ -132,8 +134,12 @@ def path(
         if given is None:
             fits = default_fits(request, formulation, run)
         else:
-            rising = _at_lams(request, formulation, sorted(set(given)), run)
-            by_lam = {fit.lam: fit for fit in rising}
+            rising, cap = sorted(set(given)), request.cap
+            found = at_rising_lams(formulation.problem, rising, cap, request.effort, run)
+            by_lam = {
+                lam: request.finish(formulation, labels, lam, cap, run)
+                for lam, labels in zip(rising, found, strict=True)
+            }
             fits = [by_lam[lam] for lam in given]
         return Path(fits, _scores(formulation.problem, fits, run.quiet()))
 
@@ -158,14 +164,16 @@ def default_fits(
     Each should have about `ratio` times fewer regions than the last. The search can do far better
     than the tree, so a step that proves over twice as long as that is halved.
     """
-    problem, cap = formulation.problem, request.cap
+    problem, cap, effort = formulation.problem, request.cap, request.effort
     planned = _tree_lams(problem, ratio, run.quiet())
+    solved = dict(zip(planned, at_rising_lams(problem, planned, cap, effort, run), strict=True))
     pending, labels, last = planned[::-1], None, None
     fits: dict[int, Fit] = {}
     while pending:
         lam = pending[-1]
-        found = minimize(problem, lam, cap, request.effort, run.quiet(), labels)
-        fit = request.finish(formulation, found, lam, cap, run)
+        if lam not in solved:
+            solved[lam] = minimize(problem, lam, cap, effort, run.quiet(), labels)
+        fit = request.finish(formulation, solved[lam], lam, cap, run)
         if (
             last is not None
             and last.n_regions > ratio**2 * (fit.n_regions + 1)
@@ -173,9 +181,8 @@ def default_fits(
         ):
             pending.append(math.sqrt(last.lam) * math.sqrt(lam))
             continue
-        labels, last = found, fit
+        labels, last = solved.pop(pending.pop()), fit
         fits.setdefault(fit.n_regions, fit)
-        run.report(bisect(planned, pending.pop()) / len(planned))
         if not len(fit.boundary):
             break
         if not pending and 0 < lam < min(MAX_LAM, planned[-1] * 2.0**MAX_LAM_STEPS):
@@ -197,16 +204,6 @@ def _tree_lams(problem: Problem, ratio: float, run: Run) -> list[float]:
     left = np.append(0, np.geomspace(1, len(heights), 1 + n_steps).round().astype(int))
     lams = np.unique(between[len(heights) - left])
     return [FIRST_LAM_SHARE * float(lams[0]), *lams.tolist()]
-
-
-def _at_lams(
-    request: Request, formulation: Formulation, lams: list[float], run: Run
-) -> Iterator[Fit]:
-    """Yield the fit at each of these rising lams, with a warm start from the one before."""
-    labels, problem, cap = None, formulation.problem, request.cap
-    for lam, part in zip(lams, run.parts(len(lams)), strict=True):
-        labels = minimize(problem, lam, cap, request.effort, part, labels)
-        yield request.finish(formulation, labels, lam, cap, run)
 
 
 def _read_lams(lams: Any) -> list[float]:

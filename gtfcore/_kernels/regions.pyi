@@ -5,7 +5,13 @@ def partners(
     problem: Problem, lam: float, sizes: Floats, min_size: float, spare: int
 ) -> tuple[Labels, Floats]: ...
 def merge(
-    nodes: Labels, mates: Labels, sizes: Floats, min_size: float, spare: int, max_merges: int
+    nodes: Labels,
+    mates: Labels,
+    masses: Floats,
+    sizes: Floats,
+    min_size: float,
+    spare: int,
+    max_merges: int,
 ) -> Labels: ...
 def shift(
     problem: Problem,

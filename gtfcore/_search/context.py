@@ -45,10 +45,9 @@ class Context:
             graph_type = "network"
         elif cap:
             graph_type = "capped mesh"
-        elif problem.n <= MAX_TINY_NODES:
-            graph_type = "tiny"
         else:
-            graph_type = "mesh" if problem.kind == SQUARED else "other mesh"
+            is_plain = problem.n > MAX_TINY_NODES and problem.kind == SQUARED
+            graph_type = "mesh" if is_plain else "other mesh"
         return cls(problem, lam, cap, effort, tiles, graph_type)
 
     @classmethod

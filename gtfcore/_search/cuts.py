@@ -9,12 +9,10 @@ from .._kernels.expansion import alpha_expansion
 from .hierarchy import Tree
 
 
-def on_levels(
-    tree: Tree, labels: Labels, n_regions: int, lam: float, band: int, run: Run
-) -> Labels:
-    """Move the boundaries on each level above the nodes, from the coarsest down.
+def on_levels(tree: Tree, labels: Labels, fewest: int, lam: float, band: int, run: Run) -> Labels:
+    """Move the boundaries on each level of at least `fewest` nodes, from the coarsest down.
 
-    The labels must keep whole the regions of the cut into `n_regions`. Only α-expansion is used,
+    The labels must not split any node of those levels. Only α-expansion is used,
     which opens no new cluster, as the tree has said what the regions are.
     """
 
@@ -24,7 +22,7 @@ def on_levels(
             alpha_expansion(problem, labels, None, lam, band)
         return labels
 
-    return tree.descend(labels, 2 * n_regions, improve)
+    return tree.descend(labels, fewest, improve)
 
 
 def on_nodes(problem: Problem, labels: Labels, lam: float, band: int) -> Labels:

@@ -11,10 +11,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 # The type of graph that a search runs on. context.py assigns all but the last two.
 GraphType: TypeAlias = Literal[
-    "tiny",  # small enough that a wider search takes only milliseconds
-    "mesh",  # any graph that is not tiny, not a network, and too small for tiles
-    "other mesh",  # the same with any loss but the squared, where a k-means start adds more
-    "capped mesh",  # a mesh or a tiny graph, with a cap on the number of clusters
+    "mesh",  # any graph that is not a network, and is too small for tiles
+    "other mesh",  # the same if it is tiny or its loss is not squared, so that a wider search pays
+    "capped mesh",  # any mesh with a cap on the number of clusters
     "network",  # a network, or large with no cheap cut into tiles
     "tiles",  # large, and cut into tiles
     "capped tiles",  # the same, with a cap
@@ -29,18 +28,19 @@ class Plan(NamedTuple):
     """How much of each step of the multilevel search one type of graph gets."""
 
     # The numbers of initial partitions that are grown from single nodes, and that come from k-means
-    # on the values. If both are 0, each node starts in a cluster of its own.
+    # on the values.
     agglomerative_starts: int
     kmeans_starts: int
     # Under a cap, how many times two re-seeded copies of the initial partition are tried
     # (reseed.py).
     reseeds: int
-    # The number of rounds of refinement, each of which ends by moving whole regions.
+    # The number of rounds of refinement after the first pass down the hierarchy, each of which ends
+    # by moving whole regions.
     rounds: int
-    # 1 if a round is a V-cycle, or 0 if it refines only the graph itself.
+    # 1 if a round or a recombination is a V-cycle, or 0 if it refines only the graph itself.
     v_cycle: int
     # How many edges beyond a cluster α-expansion reaches, on the graph itself and on the coarse
-    # levels of a V-cycle. 0 leaves α-expansion out.
+    # levels. 0 leaves α-expansion out.
     band: int
     coarse_band: int
     # The number of Gibbs sweeps on each level.
@@ -73,7 +73,6 @@ EFFORTS = {
     "fast": Effort({
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
-        "tiny":              Plan(1,      0,      0,     0,      0,   2,     2,     0,        0),
         "mesh":              Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
         "other mesh":        Plan(1,      0,      0,     0,      0,   2,     2,     0,        0),
         "capped mesh":       Plan(1,      0,      1,     1,      0,   2,     2,     0,        0),
@@ -88,7 +87,6 @@ EFFORTS = {
     "balanced": Effort({
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
-        "tiny":              Plan(1,      1,      0,     0,      1,   4,     2,     0,        0),
         "mesh":              Plan(1,      0,      0,     0,      0,   2,     4,     0,        0),
         "other mesh":        Plan(1,      1,      0,     0,      1,   4,     2,     0,        0),
         "capped mesh":       Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
@@ -103,7 +101,6 @@ EFFORTS = {
     "thorough": Effort({
         #             agglomerative k-means                             coarse  Gibbs
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
-        "tiny":              Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
         "mesh":              Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
         "other mesh":        Plan(6,      6,      0,     8,      1,   6,     3,    10,        1),
         "capped mesh":       Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
@@ -122,5 +119,6 @@ EFFORTS = {
 # that a mesh gets α-expansion, a network may have any number of communities, and chains need not be
 # solved exactly.
 _fast = EFFORTS["fast"]
-_wider = {"mesh": _fast.plans["tiny"], "network": EFFORTS["balanced"].plans["network"]}
-QUICK_FIT = _fast._replace(plans=_fast.plans | _wider, patience=20)  # type: ignore[operator]
+QUICK_FIT = _fast._replace(plans=_fast.plans.copy(), patience=20)
+QUICK_FIT.plans["mesh"] = _fast.plans["other mesh"]
+QUICK_FIT.plans["network"] = EFFORTS["balanced"].plans["network"]

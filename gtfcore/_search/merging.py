@@ -37,7 +37,7 @@ def merge_down(problem: Problem, lam: float, n_regions: int, sizes: Sizes, run: 
         most = max(1, int(share * (problem.n - n_regions)))
         looked_at = min(int(1.5 * most), int(np.count_nonzero(mates >= 0)))  # some picks are mutual
         nodes = smallest(costs[None], looked_at)[0].astype(np.int32)
-        groups = regions.merge(nodes, mates, *sizes, spare, most)
+        groups = regions.merge(nodes, mates, problem.mass.sum(axis=1), *sizes, spare, most)
         levels.append(groups)
         problem, sizes = problem.contract(groups), sizes.contract(groups)
     labels = problem.singletons()

@@ -23,6 +23,7 @@ from .effort import Effort
 from .hierarchy import Tree
 from .levels import coarsen_to
 from .merging import merge_down
+from .minimize import minimize
 from .refine import coarser, refine_level
 from .sizes import Sizes
 
@@ -64,14 +65,18 @@ def into_regions(
     effort: Effort,
     run: Run,
     inits: Sequence[Labels] = (),
+    seeks_least: bool = False,
 ) -> Labels:
     """Return `n_regions` regions, from the tree's cut into that many.
 
     The graph must have at most `n_regions` components. `inits` are further labellings to start
     from. A chain is solved exactly, unless the effort's patience is limited.
+
+    `seeks_least` says that only F matters, and not the tree's taste in regions. The start is then a
+    finer cut, merged down by the change in F, and perhaps also the solution with no fixed count.
     """
     problem = tree.problem
-    supernodes = tree.level(max(MIN_SUPERNODES, SUPERNODES_PER_REGION * n_regions))[0]
+    supernodes, level = tree.level(max(MIN_SUPERNODES, SUPERNODES_PER_REGION * n_regions))
     if line := Line.of(problem, sizes):
         if effort.patience < math.inf and problem.n > MIN_SUPERNODES:
             pieces = tree.level(max(MIN_CHAIN_PIECES, SUPERNODES_PER_REGION * n_regions))[0]
@@ -82,11 +87,21 @@ def into_regions(
             raise Infeasible(proven=True)
         return labels
 
-    whole, cut = _FixedCount(problem, lam, n_regions, sizes), tree.cut_into(n_regions)
+    whole, free = (_FixedCount(problem, lam, n_regions, x) for x in (sizes, Sizes.free(problem)))
     n_starts = int(effort.region_starts * min(1, FULL_REGION_START_ENTRIES / problem.csr.size))
+    if seeks_least:
+        n_pieces = min(level.problem.n, max(MIN_SUPERNODES, SUPERNODES_PER_REGION * n_regions))
+        top = _FixedCount(level.problem, lam, n_regions, Sizes.free(level.problem))
+        cut = project(top.down_to_count(level.dendrogram.cut_into(n_pieces), run), supernodes)
+        n_unfixed = tree.dendrogram.n_regions(lam)
+        if n_unfixed < (problem.n / SUPERNODES_PER_REGION if n_starts else n_regions):
+            inits = [*inits, minimize(problem, lam, None, effort, run.quiet())]
+    else:
+        n_pieces, cut = 2 * n_regions, tree.cut_into(n_regions)
+    descended = free.descend(tree, cut, n_pieces, run)
     if not (n_starts or inits or sizes.least):
-        return whole.descend(tree, cut, run)
-    inits = [*inits, replace(whole, sizes=Sizes.free(problem)).descend(tree, cut, run)]
+        return descended
+    inits = [*inits, descended]
     for init in inits:
         supernodes = problem.regions(overlay(supernodes, init))
     coarse = whole.contract(supernodes)
@@ -122,24 +137,24 @@ class _FixedCount:
         """Return a sort key that puts labels with large enough regions first, and then low F."""
         return not self.sizes.allow(labels), self.problem.objective(labels, self.lam)
 
-    def descend(self, tree: Tree, cut: Labels, run: Run) -> Labels:
-        """Refine the tree's cut on the way down its levels, with no regard to sizes.
+    def descend(self, tree: Tree, cut: Labels, fewest: int, run: Run) -> Labels:
+        """Refine a cut down the tree's levels of at least `fewest` nodes, with no regard to sizes.
 
         α-expansion may split a region or remove one. The pieces are merged back to the count, or if
         they are too few, only those moves are made that keep each region connected.
         """
         k = self.n_regions
         if self.lam:
-            moved = on_levels(tree, cut, k, self.lam, 2, run)
+            moved = on_levels(tree, cut, fewest, self.lam, 2, run)
             pieces = self.problem.regions(on_nodes(self.problem, moved, self.lam, 2))
             if count(pieces) >= k:
-                return self._down_to_count(pieces, run)
+                return self.down_to_count(pieces, run)
 
         def shift(problem: Problem, labels: Labels) -> Labels:
             regions.shift(problem, labels, k, self.lam, *Sizes.free(problem))
             return labels
 
-        return tree.descend(cut, 2 * k, shift)
+        return tree.descend(cut, fewest, shift)
 
     def search(self, n_starts: int, run: Run, inits: list[Labels]) -> Labels:
         """Solve from several starts, and recombine the best solution with each of the others.
@@ -177,9 +192,9 @@ class _FixedCount:
         return self.problem.regions(overlay(pieces, merged))
 
     def _merge(self, pieces: Labels, run: Run) -> Labels:
-        return self.cycle(self.grow_small(self._down_to_count(pieces, run)), run)
+        return self.cycle(self.grow_small(self.down_to_count(pieces, run)), run)
 
-    def _down_to_count(self, pieces: Labels, run: Run) -> Labels:
+    def down_to_count(self, pieces: Labels, run: Run) -> Labels:
         coarse = self.contract(pieces)
         merged = merge_down(coarse.problem, self.lam, self.n_regions, coarse.sizes, run)
         return project(merged, pieces)
@@ -234,6 +249,6 @@ class _FixedCount:
             refine_level(problem, candidate, self.lam, None, effort.band, run)
             pieces = problem.regions(candidate)
             if count(pieces) >= k:
-                labels = min(labels, self._down_to_count(pieces, run), key=self.cost)
+                labels = min(labels, self.down_to_count(pieces, run), key=self.cost)
         regions.shift(problem, labels, k, self.lam, *self.sizes)
         return renumber(labels)

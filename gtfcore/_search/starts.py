@@ -16,7 +16,6 @@ from .reseed import reseed
 from .stitching import Supernodes, grow_supernodes
 from .tiles import Tile, Tiles
 
-
 # These constants were tuned on the problems of benchmarks/peers.py.
 
 # Agglomeration in a tile stops at this many supernodes, which leaves the larger merges to a search
@@ -48,7 +47,7 @@ def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
     plan, is_network = refiner.plan, context.graph_type == "network"
     if context.is_single_pass:
-        return _down_the_hierarchy(context, run)
+        return down_the_levels(context, levels_of(problem, lam, run), run)
     methods = [partial(_agglomerative, turn=turn) for turn in range(plan.agglomerative_starts)]
     by_kmeans = [partial(_by_kmeans, turn=turn) for turn in range(plan.kmeans_starts)]
     # In a network, the first start of each kind uses the blurred signal.
@@ -93,10 +92,9 @@ def nearly_settled(context: Context, init: Labels, run: Run) -> Partition | None
     return pieces.then(top.then(after if gain > 0 else before))
 
 
-def _down_the_hierarchy(context: Context, run: Run) -> Labels:
-    """Coarsen, merge the last level's nodes into regions, and refine those on the way back."""
+def down_the_levels(context: Context, levels: list[Level], run: Run) -> Labels:
+    """Merge the last level's nodes into regions, and refine those on the way back."""
     problem, lam = context.problem, context.lam
-    levels = levels_of(problem, lam, run)
     top = top_of(problem, levels)
     found = top.then(move_regions(top.clusters, top.clusters.singletons(), lam, None))
     levels = thinned(levels, problem.n / LEVEL_RATIO)

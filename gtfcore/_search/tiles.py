@@ -207,7 +207,9 @@ class _Box(NamedTuple):
         sides = [cells.take(end, axis).ravel() for axis in range(len(shape)) for end in (0, -1)]
         tails, faces = np.concatenate(sides), np.repeat(range(len(sides)), list(map(len, sides)))
         order = np.argsort(tails, kind="stable")
-        steps = (np.arange(n, dtype=np.int32) * x for n, x in zip(shape, whole.strides, strict=True))
+        steps = (
+            np.arange(n, dtype=np.int32) * x for n, x in zip(shape, whole.strides, strict=True)
+        )
         nodes = reduce(np.add.outer, steps).ravel()
         return cls(Lattice(shape, whole.weights[0]), nodes, tails[order], faces[order])
 

@@ -209,7 +209,7 @@ def _refined(
     tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run
 ) -> tuple[Labels, Fits]:
     """Refine a cut well enough to be judged. α-expansion on the nodes would change no choice."""
-    labels = on_levels(tree, labels, n_regions, lam, QUICK_FIT.band, run)
+    labels = on_levels(tree, labels, 2 * n_regions, lam, QUICK_FIT.band, run)
     refine_level(tree.problem, labels, lam, cap, 0, run)
     return with_regions_moved(tree.problem, labels, lam, cap)
 

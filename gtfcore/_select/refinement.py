@@ -114,7 +114,7 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
 
     found = None if cap else solve_chains(problem, lam, patience)
     smoothing = tuning.SMOOTHING_LAM * lam
-    labels = found.labels if found else on_levels(tree, labels, n_regions, smoothing, BAND, run)
+    labels = found.labels if found else on_levels(tree, labels, 2 * n_regions, smoothing, BAND, run)
     if not family.signal.kind.is_likelihood and not task.is_network and not chosen.is_clean:
         values = replace(family.signal, csr=task.plain.csr)
         seen = visible(
