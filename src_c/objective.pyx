@@ -82,25 +82,30 @@ def residual_agreement(problem, const index_t[::1] labels, const double[:, ::1] 
                        Py_ssize_t step):
     """Return how many standard errors the mean product of neighbours' residuals lies above 0.
 
-    The rows must be plain. Only the edges of one node in each `step` are read.
+    There is a score for the edges within each cluster. The rows must be plain. Only the edges from
+    one node in each `step` to higher nodes are read.
     """
     cdef View p = view(problem)
-    cdef Py_ssize_t t, i, j, e, c, count = 0
-    cdef double product, total = 0, spread = 0
+    sums_array = np.zeros((3, clusters.shape[0]))
+    cdef double[::1] total = sums_array[0], spread = sums_array[1], count = sums_array[2]
+    cdef Py_ssize_t t, i, j, e, c, own
+    cdef double product
     with nogil:
         for t in range((p.n + step - 1) // step):
-            i = t * step
+            i, own = t * step, labels[t * step]
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j, product = p.indices[e], 0
-                if j % step == 0 and j < i:  # this edge was read from its other end
+                if j < i or labels[j] != own:
                     continue
                 for c in range(1, p.at.width):
-                    product += ((row(&p, i)[c] - clusters[labels[i], c])
-                                * (row(&p, j)[c] - clusters[labels[j], c]))
+                    product += ((row(&p, i)[c] - clusters[own, c])
+                                * (row(&p, j)[c] - clusters[own, c]))
                 product *= sqrt(row(&p, i)[0] * row(&p, j)[0])
-                total, spread, count = total + product, spread + abs(product), count + 1
+                total[own] += product
+                spread[own] += abs(product)
+                count[own] += 1
     # The product of two Gaussians has a standard deviation of π / 2 times its mean magnitude.
-    return share(total * sqrt(count), M_PI_2 * spread)
+    return [share(total[c] * sqrt(count[c]), M_PI_2 * spread[c]) for c in range(total.shape[0])]
 
 
 def cut_weight(problem, const index_t[::1] labels):

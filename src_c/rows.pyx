@@ -40,7 +40,8 @@ def column_ranges(const double[:, ::1] values):
 def pack_rows(const double[:, ::1] values, const double[::1] offset, const double[:] node_weight,
               double[:, ::1] rows):
     """Write the rows of a Problem. A missing entry has mass 0 and value 0."""
-    cdef Py_ssize_t batch, i, c, first, last, n = values.shape[0], q = rows.shape[1] - values.shape[1]
+    cdef Py_ssize_t batch, i, c, first, last
+    cdef Py_ssize_t n = values.shape[0], q = rows.shape[1] - values.shape[1]
     with nogil:
         for batch in range((n + PACKING_BATCH_ROWS - 1) // PACKING_BATCH_ROWS):
             first, last = batch * PACKING_BATCH_ROWS, min(n, (batch + 1) * PACKING_BATCH_ROWS)

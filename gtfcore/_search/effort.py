@@ -116,9 +116,6 @@ EFFORTS = {
 # fmt: on
 
 # The preset for the quick fits that penalties and models are selected from. It is "fast", except
-# that a mesh gets α-expansion, a network may have any number of communities, and chains need not be
-# solved exactly.
+# that a mesh gets α-expansion, and that chains need not be solved exactly.
 _fast = EFFORTS["fast"]
-QUICK_FIT = _fast._replace(plans=_fast.plans.copy(), patience=20)
-QUICK_FIT.plans["mesh"] = _fast.plans["other mesh"]
-QUICK_FIT.plans["network"] = EFFORTS["balanced"].plans["network"]
+QUICK_FIT = _fast._replace(plans=_fast.plans | {"mesh": _fast.plans["other mesh"]}, patience=20)

@@ -19,8 +19,9 @@ from .._kernels import coarsen, lattice, moves, pairing
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
-# A way of grouping has stalled once it keeps more than this share of the nodes.
-MAX_LEVEL_KEPT_SHARE = 2 / 3
+# Squares or a round have stalled if they keep more than the first share of the nodes, and ICM if it
+# keeps more than the second.
+MAX_PAIRED_KEPT_SHARE, MAX_ICM_KEPT_SHARE = 2 / 3, 0.9
 # Each level that is refined has this many times fewer nodes than the one below it.
 LEVEL_RATIO = 3
 # In a grid's first level, an edge is kept if it costs more than this many times the upper quartile
@@ -50,15 +51,16 @@ def levels_of(
     """
     levels: list[Level] = []
     penalty = max(problem.kind.slope_penalty, GROUPING_SLOPE_PENALTY * lam * problem.mean_weight)
-    if problem.n > fewest and _has_squares(problem):
-        levels += [level := _of_squares(problem, lam, within)]
+    if problem.n > fewest and (level := _of_squares(problem, lam, within)):
+        levels.append(level)
         problem = level.problem
         within = None if within is None else restrict(within, level.groups, problem.n)
-    for group in (_by_round, _by_icm)[: 1 + (within is None)]:
+    ways = (_by_round, MAX_PAIRED_KEPT_SHARE), (_by_icm, MAX_ICM_KEPT_SHARE)
+    for group, most in ways[: 1 + (within is None)]:
         while problem.n > fewest:
             run.check()
             groups, size = group(problem.with_slope_penalty(penalty), lam, within)
-            if size > MAX_LEVEL_KEPT_SHARE * problem.n:
+            if size > most * problem.n:
                 break
             levels.append(Level(problem := problem.contract(groups, size), groups))
             within = None if within is None else restrict(within, groups, size)
@@ -77,23 +79,25 @@ def _by_icm(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels
     return coarsen.connected_parts(problem, groups)
 
 
-def _has_squares(problem: Problem) -> bool:
-    """In a volume, squares would flatten the groups, which raises F by about 1%."""
-    return isinstance(problem.csr, Lattice) and len(problem.csr.shape) == 2 and problem.is_plain
+def _of_squares(problem: Problem, lam: float, within: Labels | None) -> Level | None:
+    """Group an image's cells in squares of 2 × 2, each split where it lies across a step.
 
-
-def _of_squares(problem: Problem, lam: float, within: Labels | None) -> Level:
-    """Group a grid's cells in squares of 2 × 2, each split where it lies across a step."""
+    In a volume, squares would flatten the groups, which raises F by about 1%.
+    """
+    if not (isinstance(problem.csr, Lattice) and len(problem.csr.shape) == 2 and problem.is_plain):
+        return None
     costs = lattice.inner_costs(problem, lam * problem.weights[0])
     sample = np.sort(costs[:: 1 + costs.size // SQUARE_COST_SAMPLE], axis=None)
     limit = min(1, MAX_SQUARE_COST_PER_QUARTILE * sample[3 * len(sample) // 4])
     groups, size = lattice.group_squares(problem, costs, limit, within)
+    if size > MAX_PAIRED_KEPT_SHARE * problem.n:
+        return None
     indptr, indices, weights, rows = lattice.contract_squares(problem, groups, size)
     return Level(problem.on(Adjacency(indptr, indices, weights), rows), groups)
 
 
 def thinned(levels: list[Level], most: float) -> list[Level]:
-    """Keep only levels that are `LEVEL_RATIO` apart, of which the first has at most `most` nodes."""
+    """Keep levels that are `LEVEL_RATIO` apart, from the first with at most `most` nodes."""
     kept, skipped = [], None
     for problem, groups in levels:
         skipped = groups if skipped is None else project(groups, skipped)

@@ -1,8 +1,9 @@
 """The driver of the multilevel search behind `denoise`.
 
-1. `start` finds an initial partition, by agglomeration or k-means (starts.py).
-2. `refine` improves it in rounds. A round is a V-cycle, which moves the boundaries (refine.py),
-   followed by moves and merges of whole regions.
+1. The graph is coarsened once, by the rounds of the merge hierarchy (levels.py). The nodes of the
+   last level are merged into regions, whose boundaries are refined on the way back down.
+2. Some plans first recombine that with other initial partitions (starts.py), and some go on to
+   `refine` it in rounds. A round is a V-cycle (refine.py), followed by moves of whole regions.
 3. `finish` makes sure that the result is no worse than the trivial solutions (finish.py).
 
 A large graph is cut into tiles, and the first two steps then work on the tiles in parallel. The
@@ -21,10 +22,10 @@ from .._kernels import buffers
 from . import starts
 from .context import Context
 from .finish import finish
-from .levels import Level
+from .levels import LEVEL_RATIO
 from .refine import move_regions
 from .seams import repair_seams
-from .stitching import descend_tile, improve, improve_tile
+from .stitching import KeptLevel, descend_tile, improve, improve_tile
 from .tiles import Tile, Tiles
 
 # The share of the progress bar that finding the initial partition takes up.
@@ -54,8 +55,8 @@ def solved(context: Context, run: Run, init: Labels | None = None) -> Partition:
         return move_regions(problem, labels, context.lam, context.cap)
 
     found, levels = starts.in_tiles(context, tiles, early, init)
-    # Recursing gains little unless the supernodes at least halve the number of nodes.
-    if 2 * found.clusters.n <= problem.n:
+    # Recursing gains little unless the supernodes are a whole level coarser than the nodes.
+    if LEVEL_RATIO * found.clusters.n <= problem.n:
         init = None if init is None else restrict(init, found.labels, found.clusters.n)
         found = found.then(solved(context.of_supernodes(found.clusters), run.quiet(), init))
     elif init is not None:  # it may be what keeps them small
@@ -66,14 +67,14 @@ def solved(context: Context, run: Run, init: Labels | None = None) -> Partition:
 
 
 def _from_nearby(context: Context, init: Labels, run: Run) -> Partition | None:
-    """Refine `init` on the nodes alone, or return None if it is too far from a solution for that."""
+    """Refine `init` on the nodes alone, or return None if it is too far from a solution."""
     if (found := starts.nearly_settled(context, init, run)) is None:
         return None
     return refine(context.with_band(min(1, context.refiner.plan.band)), found, run)
 
 
 def refine(
-    context: Context, found: Partition, run: Run, levels: dict[int, list[Level]] | None = None
+    context: Context, found: Partition, run: Run, levels: dict[int, list[KeptLevel]] | None = None
 ) -> Partition:
     """Improve the partition in rounds, each of which moves boundaries and then whole regions.
 

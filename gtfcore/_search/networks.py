@@ -27,9 +27,12 @@ from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE, Refiner
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
-# A graph is a network if its mean degree grows by more than this factor for each contraction. For a
-# square grid the first factor is 1.35. For a cubic one it is 1.7, but the second is at most 1.3.
+# A graph is a mesh if one contraction raises its mean degree by at most this factor. That of a
+# square grid rises by 1.35.
 MAX_MESH_DEGREE_GROWTH = 1.45
+# Otherwise it is a network if one contraction, or two, raise it by more than these factors. That of
+# a cubic grid rises by 1.75 and 2.2.
+MIN_NETWORK_DEGREE_GROWTHS = 2, 2.3
 # In the blur, a node has weight 1, and a neighbour across an edge of weight w has weight w ×
 # min(BLUR_STRENGTH × lam / the signal's variance, 1 / the mean edge weight).
 BLUR_STRENGTH = 4
@@ -46,8 +49,8 @@ MAX_PAIRWISE_MERGES = 32
 # The least number of k-means clusters that compete. With no cap, no more than this can be found.
 MIN_NETWORK_CENTERS = 16
 # The residuals of neighbours are compared on about this many edges,
-RESIDUAL_SAMPLE_EDGES = 10_000
-# and count as correlated if their mean product is this many standard errors above 0.
+RESIDUAL_SAMPLE_EDGES = 50_000
+# and are correlated in a cluster if their mean product is this many standard errors above 0.
 MIN_RESIDUAL_SCORE = 3
 
 
@@ -61,17 +64,17 @@ def is_network(problem: Problem) -> bool:
     if isinstance(problem.csr, Lattice):
         return False
     graph = Problem(problem.csr, np.ones((problem.n, 1)))
-    degree = problem.csr.size / problem.csr.n_linked
-    for _ in range(2):
-        graph, most = graph.contract(graph.random_groups()), MAX_MESH_DEGREE_GROWTH * degree
+    first = problem.csr.size / problem.csr.n_linked
+    for growth in MIN_NETWORK_DEGREE_GROWTHS:
+        graph = graph.contract(graph.random_groups())
         degree = graph.csr.size / graph.csr.n_linked
         # The mean degree of a nearly complete graph has no room to grow. That of a planar graph is
         # below 6, however small it is.
-        if degree > max(graph.csr.n_linked / 4, 6):
+        if degree > min(growth * first, max(graph.csr.n_linked / 4, 6)):
             return True
-        if degree <= most:
-            return False
-    return True
+        if degree <= MAX_MESH_DEGREE_GROWTH * first:
+            break
+    return False
 
 
 def blurred(problem: Problem, lam: float, run: Run) -> Problem:
@@ -94,11 +97,13 @@ def solutions(problem: Problem, refiner: Refiner, run: Run) -> list[Labels]:
     guide, seed = blurred(problem, lam, run), run.seed()
     seeds = cache(lambda: seed_clusters(guide, replace(run, rng=np.random.default_rng(seed))))
 
-    def by_values(run: Run) -> Labels:
-        return refiner.polish(problem, from_values(problem, lam, cap, run, guide), run)
+    def by_values(run: Run) -> tuple[Labels, bool]:
+        labels = from_values(problem, lam, cap, run, guide)
+        wants_seeds = may_seed and (refiner.plan.rounds > 0 or _hide_clusters(problem, labels))
+        return refiner.polish(problem, labels, run), wants_seeds
 
-    found = run.beside(by_values, seeds) if may_seed else by_values(run)
-    if not may_seed or not (refiner.plan.v_cycle or _hide_clusters(problem, found)):
+    found, wants_seeds = run.beside(by_values, seeds) if may_seed else by_values(run)
+    if not wants_seeds:
         return [found]
     return [found, refiner.polish(problem, _compete(problem, seeds(), lam, cap, run), run)]
 
@@ -107,8 +112,9 @@ def _hide_clusters(problem: Problem, labels: Labels) -> bool:
     """Whether the residuals of neighbours correlate, as they do if a cluster holds several."""
     if not problem.is_plain:
         return True
-    step = 1 + problem.csr.size // RESIDUAL_SAMPLE_EDGES
-    return residual_agreement(problem, labels, problem.aggregate(labels), step) > MIN_RESIDUAL_SCORE
+    step = 1 + problem.csr.size // (2 * RESIDUAL_SAMPLE_EDGES)
+    scores = residual_agreement(problem, labels, problem.aggregate(labels), step)
+    return max(scores) > MIN_RESIDUAL_SCORE
 
 
 def seed_clusters(guide: Problem, run: Run) -> Labels:

@@ -90,7 +90,7 @@ class Robust:
         # The labels have already had the full effort, and few nodes change. So quick fits will do,
         # except under the one preset that recombines, "thorough".
         quick = QUICK_FIT
-        first_effort = effort if effort.plans["tiny"].recombine else quick
+        first_effort = effort if effort.plans["capped mesh"].recombine else quick
         best = self._alternate(state, solve, first_effort, run)
         observed = self.problem.mass.any(axis=1)
         share = min(1, FULL_OUTLIER_RESTART_NODES / self.problem.n)

@@ -24,7 +24,7 @@ def at_rising_lams(
     """Return labels for each lam.
 
     Where a search is one pass down the hierarchy, each lam only adds levels to those of the one
-    before, and the passes run side by side. Otherwise each search starts from the last one's labels.
+    before, and the passes run side by side. Otherwise each search starts from the last.
     """
     graph_type = Context.of(problem, 1, cap, effort).graph_type
     graph_type = "mesh" if graph_type == "tiles" else graph_type

@@ -1,4 +1,4 @@
-"""Initial partitions: agglomerative, by k-means, or from the solution of a similar problem."""
+"""Initial partitions: from the hierarchy, by k-means, or from the solution of a similar problem."""
 
 from __future__ import annotations
 
@@ -106,7 +106,7 @@ def _given(problem: Problem, lam: float, cap: int | None, run: Run, labels: Labe
 
 
 def _agglomerative(problem: Problem, lam: float, cap: int | None, run: Run, turn: int) -> Labels:
-    factor = run.rng.uniform(0.3, 1) if turn else EARLY_LAM_FACTOR
+    factor = run.rng.uniform(0.3, 1.5) if turn else EARLY_LAM_FACTOR
     labels = agglomerate(problem, factor * lam, run, MIN_SUPERNODES_PER_CLUSTER * (cap or 0))
     if cap is None:
         return labels

@@ -15,28 +15,47 @@ from .._core.types import Floats, Labels
 from .._kernels import buffers, relabel, tiling
 from .levels import Level, thinned, to_top, top_of
 from .refine import SEAM_WEIGHT_FACTOR, Refiner
-from .tiles import Seam, Tile, Tiles, stack_indptr
+from .tiles import MAX_CACHED_TILES, Seam, Tile, Tiles, stack_indptr
 
-# A tile's first level has at most this share of its nodes. A finer one would take most of the memory.
+# A tile's first level has at most this share of its nodes. A finer one would cost much memory.
 MAX_KEPT_LEVEL_SHARE = 1 / 5
 
 Improver = Callable[[Problem, Labels, Run], Labels]
+
+
+class KeptLevel(NamedTuple):
+    """A level of a tile, as it waits for the rest of the graph."""
+
+    problem: Problem | None  # None if it is to be contracted again
+    groups: np.ndarray  # of the narrowest type that holds them
+
+    @classmethod
+    def of(cls, level: Level, keeps_problem: bool) -> KeptLevel:
+        problem, groups = level
+        compact = groups.astype(np.min_scalar_type(problem.n))
+        if not keeps_problem:
+            return cls(None, compact)
+        return cls(problem.on(problem.csr.trimmed(), problem.rows), compact)
+
+    def level(self, finer: Problem) -> Level:
+        groups = self.groups.astype(np.int32)
+        return Level(self.problem or finer.contract(groups), groups)
 
 
 class Supernodes(NamedTuple):
     """Groups of nodes that were grown in tiles, and the levels that led to them."""
 
     partition: Partition  # its F omits the fit within the groups, and overprices the seams
-    levels: dict[int, list[Level]]  # of each tile
+    levels: dict[int, list[KeptLevel]]  # of each tile
 
 
 def grow_supernodes(tiles: Tiles, grow: Callable[[Tile, Run], list[Level]], run: Run) -> Supernodes:
     """Coarsen each tile as if it were the whole graph, and join the tiles' last levels."""
-    levels = {}
+    levels, has_room = {}, len(tiles) <= MAX_CACHED_TILES
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
         kept = thinned(grown := grow(tile, run), MAX_KEPT_LEVEL_SHARE * tile.problem.n)
-        levels[index] = [Level(x.on(x.csr.trimmed(), x.rows), groups) for x, groups in kept]
+        levels[index] = [KeptLevel.of(level, has_room) for level in kept]
         return top_of(tile.problem, grown)
 
     return Supernodes(stitch(tiles, task, run, SEAM_WEIGHT_FACTOR), levels)
@@ -77,11 +96,14 @@ def improve_tile(
 
 
 def descend_tile(
-    tile: Tile, levels: list[Level], found: Partition, refiner: Refiner, run: Run
+    tile: Tile, kept: list[KeptLevel], found: Partition, refiner: Refiner, run: Run
 ) -> Labels:
     """Like `improve_tile`, by walking down the tile's own levels, which `found` keeps whole."""
-    own = project(found.labels, tile.nodes)
-    top, capped = levels[-1].problem if levels else tile.problem, refiner.cap is not None
+    levels, top = list[Level](), tile.problem
+    for level in kept:
+        levels.append(level.level(top))
+        top = levels[-1].problem
+    own, capped = project(found.labels, tile.nodes), refiner.cap is not None
     ghosts, labels = _Ghosts.of(tile, found, capped, top, to_top(levels, own), own)
     tails, heads, weights = ghosts.seam
     numbers, around = np.arange(len(ghosts.clusters), dtype=np.int32), []

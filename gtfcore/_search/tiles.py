@@ -39,8 +39,8 @@ CACHE_LOCAL_NODES = 8192
 # If more than this share of the edges are not local, the nodes are *scattered*, and it pays to
 # reorder them within each tile.
 MAX_NONLOCAL_EDGE_SHARE = 0.2
-# Tiles are cached if there are at most this many, which trades memory for time. Tiles of scattered
-# nodes are slow to make, and are always cached.
+# Tiles and their levels are cached if there are at most this many, which trades memory for time.
+# Tiles of scattered nodes are slow to make, and are always cached.
 MAX_CACHED_TILES = 16
 # The reciprocal of the golden ratio. Its multiples modulo 1 are evenly spread, and never fall in
 # step with the rows of a grid.

@@ -19,7 +19,7 @@ from .._core.types import Labels
 from .._kernels.chain import walk
 from .._search.cuts import on_levels
 from .._search.dendrogram import Ladder
-from .._search.effort import QUICK_FIT
+from .._search.effort import EFFORTS, QUICK_FIT
 from .._search.hierarchy import Tree
 from .._search.minimize import minimize
 from .._search.refine import refine_level
@@ -166,12 +166,13 @@ def _uncapped(tree: Tree, ladder: Ladder, criterion: Criterion, run: Run) -> _Fi
 
     def fit_at(lam: float, run: Run) -> _Fit:
         if is_chain or criterion.network_degree:  # in a network, the tree's cuts mix communities
-            labels = renumber(minimize(problem, lam, None, QUICK_FIT, run))
+            labels = renumber(minimize(problem, lam, None, effort, run))
             return _scored(problem, criterion, labels, lam, None)
         start = tree.dendrogram.cut(lam / LAM_STEP)  # refinement can merge, but seldom splits
         return _Fit.of(criterion, *_refined(tree, start, count(start), lam, None, run), lam, None)
 
     is_chain = walk(problem) is not None
+    effort = EFFORTS["balanced"]._replace(patience=QUICK_FIT.patience)
     fits = run.quiet().map(fit_at, [middle, middle / LAM_STEP, middle * LAM_STEP])
     return min(fits, key=lambda fit: fit.length)
 
@@ -208,9 +209,9 @@ def _capped(
 def _refined(
     tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run
 ) -> tuple[Labels, Fits]:
-    """Refine a cut well enough to be judged. α-expansion on the nodes would change no choice."""
+    """Refine a cut well enough to be judged, which takes only a narrow band on the nodes."""
     labels = on_levels(tree, labels, 2 * n_regions, lam, QUICK_FIT.band, run)
-    refine_level(tree.problem, labels, lam, cap, 0, run)
+    refine_level(tree.problem, labels, lam, cap, 1, run)
     return with_regions_moved(tree.problem, labels, lam, cap)
 
 

@@ -12,7 +12,7 @@ from twins import random_case, random_labels
 import gtfcore as gtf
 from gtfcore._core.adjacency import Adjacency
 from gtfcore._core.problem import count, renumber
-from gtfcore._kernels import centers, coarsen, expansion, heatbath, moves, potts, tiling
+from gtfcore._kernels import centers, coarsen, expansion, heatbath, moves, pairing, potts, tiling
 
 seeds = pytest.mark.parametrize("seed", range(12))
 gaps = pytest.mark.parametrize("gaps", [0, 0.25])
@@ -92,7 +92,7 @@ def test_each_compiled_shape_of_row_agrees_with_the_general_one(d):
             expansion.alpha_expansion(problem, labels, 6, case.lam, 2),
             moves.icm(problem, labels, 6, 0.1),
         )
-        groups = coarsen.small_groups(problem, None, case.lam)[0]
+        groups = pairing.merge_round(problem, problem.singletons(), lam=case.lam)[0]
         nearest, costs = centers.nearest(problem, problem.rows[:5])
         coarse, fit = problem.contract_and_fit(groups)
         results.append(

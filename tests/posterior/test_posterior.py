@@ -38,7 +38,7 @@ def halves(shape, jump=3):
 @pytest.mark.parametrize("cap", [None, 12])
 def test_it_beats_the_fit_and_is_honest(graph, cap):
     scores = []
-    for seed in range(4):
+    for seed in range(8):
         truth, rng = patches(graph, seed)
         fit = gtf.denoise(graph, truth + rng.normal(0, 0.6, truth.shape), max_clusters=cap)
         found, (tails, heads) = fit.posterior(effort="fast"), graph.edges.T
@@ -324,8 +324,9 @@ def test_runs_that_disagree_give_a_warning():
     """The boundary may lie anywhere in a wide gap, and the heat bath moves it only slowly."""
     signal = np.full((80, 80), np.nan)
     signal[:4], signal[-4:] = np.random.default_rng(1).normal([[[0]], [[5]]], 0.1, (2, 4, 80))
+    fit = gtf.denoise(gtf.Graph.grid((80, 80)), signal, 1, init=np.indices((80, 80))[0] // 40)
     with pytest.warns(UserWarning, match="independent runs disagree") as caught:
-        gtf.denoise(gtf.Graph.grid((80, 80)), signal, 1).posterior()
+        fit.posterior()
     assert caught[0].filename == __file__
 
 

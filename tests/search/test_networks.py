@@ -6,8 +6,11 @@ import twins
 from pytest import approx
 
 import gtfcore as gtf
-from gtfcore._kernels import coarsen, csr
+from gtfcore._core.problem import Problem
+from gtfcore._kernels import csr
 from gtfcore._kernels.blur import blur
+from gtfcore._kernels.objective import residual_agreement
+from gtfcore._search.networks import is_network
 
 
 def communities(n, k, hubs, seed):
@@ -55,16 +58,25 @@ def test_blur_is_a_weighted_mean(seed, gaps):
     assert out[:, problem.q :] * mass == approx(mix @ (problem.mass * problem.values))
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_nodes_pair_off_only_where_that_gains(seed):
-    case = twins.random_case(seed, 30, 0.15)._replace(lam=0.2)
-    alone, gains = np.arange(30), np.zeros((30, 30), bool)
-    for i, j in case.graph.edges:
-        joined = case.objective(np.where(alone == j, i, alone))
-        gains[i, j] = gains[j, i] = joined <= case.objective(alone)
-    assert coarsen.share_with_mates(case.problem, 0.2, 30) == approx(gains.any(axis=1).mean())
-    groups, size = coarsen.small_groups(case.problem, None, 0.2)
-    assert groups.tolist() == twins.regions(gtf.Graph(gains), groups) and size < 30
+@pytest.mark.parametrize("step", [1, 2])
+def test_the_agreement_of_residuals_against_a_plain_twin(step):
+    case = twins.random_case(0, 40, 0.2)
+    problem, labels = case.problem, np.arange(40, dtype=np.int32) % 3
+    left = problem.values - problem.means(labels)[labels]
+    left *= np.sqrt(problem.mass)
+    scores = residual_agreement(problem, labels, problem.aggregate(labels), step)
+    for label, score in enumerate(scores):
+        edges = [x for x in case.graph.edges if (labels[x] == label).all() and not x[0] % step]
+        products = np.array([left[i] @ left[j] for i, j in edges])
+        error = np.pi / 2 * abs(products).mean() / len(products) ** 0.5
+        assert score == approx(products.mean() / error)
+
+
+@pytest.mark.parametrize("side", [12, 20, 31])
+def test_a_masked_volume_is_no_network(side):
+    inside = ((np.indices((side,) * 3) - side / 2) ** 2).sum(axis=0) < side**2 / 3
+    graph = gtf.Graph.grid(inside.shape, mask=inside)
+    assert not is_network(Problem(graph._csr, np.ones((graph.n_nodes, 1))))
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -66,11 +66,12 @@ def assert_is_contraction(found, problem):
 
 @shifts
 def test_sewn_tiles_are_the_contraction_of_the_whole(problem, seed):
-    def solve(tile, run):
-        return Partition.of(tile, renumber(run.rng.integers(9, size=tile.n, dtype=np.int32)))
+    def solve(index, tile, run):
+        labels = run.rng.integers(9, size=tile.problem.n, dtype=np.int32)
+        return Partition.of(tile.problem, renumber(labels))
 
     tiles, run = Tiles.of_size(problem, 200, 1, seed), Run(np.random.default_rng(0), 2)
-    found = stitching.solve_apart(tiles, solve, 0.1, run)
+    found = stitching.stitch(tiles, solve, run)
     assert_is_contraction(found, problem)
     assert_is_contraction(found.merged(found.clusters.singletons() % 5).renumbered(), problem)
 
@@ -79,7 +80,9 @@ def test_sewn_tiles_are_the_contraction_of_the_whole(problem, seed):
 def test_a_pinned_tile_prices_a_move_as_the_whole_graph_does(problem, capped):
     labels = problem.regions((problem.singletons() // 70 % 3).astype(np.int32))
     tile, found = Tiles.of_size(problem, 200, 1)[2], Partition.of(problem, labels)
-    ghosts, local, clusters = stitching._with_ghosts(tile, found, capped)
+    own = labels[tile.nodes]
+    outside, local = stitching._Ghosts.of(tile, found, capped, tile.problem, own, own)
+    ghosts, clusters = outside.around(tile.problem, outside.seam), outside.clusters
     node, n = tile.seam.tails[0], len(tile.nodes)
     for place, cluster in enumerate(clusters):
         moved, moved_here = labels.copy(), local.copy()
