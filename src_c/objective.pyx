@@ -139,11 +139,11 @@ def uneven_weight(problem, double enough=INFINITY):
         for i in range(p.n):
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 j = p.indices[e]
-                if j > i and not same_values(row(&p, i), row(&p, j), p.at):
+                if not same_values(row(&p, i), row(&p, j), p.at):
                     total += weight(&p, e)
-            if total > enough:
+            if total > 2 * enough:
                 break
-    return total
+    return total / 2
 
 
 def cut_edges(const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] labels):

@@ -104,15 +104,6 @@ class Run:
         self.report(1)
         return [results[index] for index in range(len(jobs))]
 
-    def beside(self, task: Callable[[Run], Result], errand: Callable[[], object]) -> Result:
-        """Do the task, and also the errand if a thread is free for it. No result may need that."""
-        if self.n_threads == 1:
-            return task(self.quiet())
-        found = []
-        steps = [lambda: found.append(task(Run(self.rng, stop=self.stop))), errand]
-        Run(np.random.default_rng(0), 2, stop=self.stop).map(lambda step, _: step(), steps)
-        return found[0]
-
     def in_spans(self, task: Callable[[slice], Result], n: int) -> list[Result]:
         """Split n rows into one slice for each thread, and return the task's result for each."""
         if (parts := min(n, self.n_threads)) <= 1:

@@ -55,13 +55,16 @@ def levels_of(
         levels.append(level)
         problem = level.problem
         within = None if within is None else restrict(within, level.groups, problem.n)
-    ways = (_by_round, MAX_PAIRED_KEPT_SHARE), (_by_icm, MAX_ICM_KEPT_SHARE)
-    for group, most in ways[: 1 + (within is None)]:
-        while problem.n > fewest:
-            run.check()
-            groups, size = group(problem.with_slope_penalty(penalty), lam, within)
-            if size > most * problem.n:
-                break
+    uses_icm = is_last = False
+    while problem.n > fewest and not is_last:
+        run.check()
+        stiff = problem.with_slope_penalty(penalty)
+        groups, size = _by_icm(stiff, lam) if uses_icm else _by_round(stiff, lam, within)
+        if not uses_icm and size > MAX_PAIRED_KEPT_SHARE * problem.n:
+            uses_icm, is_last = True, within is not None
+            continue
+        is_last = size > MAX_ICM_KEPT_SHARE * problem.n
+        if size < problem.n:
             levels.append(Level(problem := problem.contract(groups, size), groups))
             within = None if within is None else restrict(within, groups, size)
     return levels
@@ -73,7 +76,7 @@ def _by_round(problem: Problem, lam: float, within: Labels | None) -> tuple[Labe
     return groups, len(leaders)
 
 
-def _by_icm(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels, int]:
+def _by_icm(problem: Problem, lam: float) -> tuple[Labels, int]:
     groups = problem.singletons()
     moves.icm(problem, groups, None, lam)
     return coarsen.connected_parts(problem, groups)

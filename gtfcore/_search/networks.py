@@ -8,9 +8,6 @@ into candidate clusters, and these compete for the nodes under ICM.
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cache
-
 import numpy as np
 
 from .._core.adjacency import Lattice
@@ -89,23 +86,18 @@ def blurred(problem: Problem, lam: float, run: Run) -> Problem:
 
 
 def solutions(problem: Problem, refiner: Refiner, run: Run) -> list[Labels]:
-    """Return polished labels from k-means, and if the plan allows it and they may gain, from seeds.
+    """Return polished labels from k-means, and from seeds if the plan has them and they may gain."""
+    lam, cap, plan = refiner.lam, refiner.cap, refiner.plan
+    guide = blurred(problem, lam, run)
+    labels = from_values(problem, lam, cap, run, guide)
+    if not plan.agglomerative_starts or not (plan.rounds or _hide_clusters(problem, labels)):
+        return [refiner.polish(problem, labels, run)]
 
-    The seeds are grown on a second thread meanwhile, if there is one.
-    """
-    lam, cap, may_seed = refiner.lam, refiner.cap, refiner.plan.agglomerative_starts > 0
-    guide, seed = blurred(problem, lam, run), run.seed()
-    seeds = cache(lambda: seed_clusters(guide, replace(run, rng=np.random.default_rng(seed))))
+    def polished(start: Labels | None, run: Run) -> Labels:
+        start = from_seeds(problem, lam, cap, run, guide) if start is None else start
+        return refiner.polish(problem, start, run)
 
-    def by_values(run: Run) -> tuple[Labels, bool]:
-        labels = from_values(problem, lam, cap, run, guide)
-        wants_seeds = may_seed and (refiner.plan.rounds > 0 or _hide_clusters(problem, labels))
-        return refiner.polish(problem, labels, run), wants_seeds
-
-    found, wants_seeds = run.beside(by_values, seeds) if may_seed else by_values(run)
-    if not wants_seeds:
-        return [found]
-    return [found, refiner.polish(problem, _compete(problem, seeds(), lam, cap, run), run)]
+    return run.map(polished, [None, labels])
 
 
 def _hide_clusters(problem: Problem, labels: Labels) -> bool:
@@ -117,14 +109,14 @@ def _hide_clusters(problem: Problem, labels: Labels) -> bool:
     return max(scores) > MIN_RESIDUAL_SCORE
 
 
-def seed_clusters(guide: Problem, run: Run) -> Labels:
-    """Group the guide's nodes into small clusters, any number of which may survive competing."""
-    seeds, size = guide.singletons(), min(SEED_CLUSTER_NODES, guide.n**0.5 / 2)
+def from_seeds(problem: Problem, lam: float, cap: int | None, run: Run, guide: Problem) -> Labels:
+    """Group the guide's nodes into small seed clusters that compete. Any number may survive."""
+    seeds, size = problem.singletons(), min(SEED_CLUSTER_NODES, problem.n**0.5 / 2)
     while True:
         groups, k = coarsen.small_groups(guide, guide.constant(), 0, GROUPING_NOISE, run.seed())
         seeds = project(groups, seeds)
-        if k * size <= len(seeds) or k > COARSENING_STALL_SHARE * guide.n:
-            return seeds
+        if k * size <= problem.n or k > COARSENING_STALL_SHARE * guide.n:
+            return _compete(problem, seeds, lam, cap, run)
         guide = guide.contract(groups, k)
 
 

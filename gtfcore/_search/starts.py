@@ -93,12 +93,10 @@ def nearly_settled(context: Context, init: Labels, run: Run) -> Partition | None
 
 
 def down_the_levels(context: Context, levels: list[Level], run: Run) -> Labels:
-    """Merge the last level's nodes into regions, and refine those on the way back."""
-    problem, lam = context.problem, context.lam
-    top = top_of(problem, levels)
-    found = top.then(move_regions(top.clusters, top.clusters.singletons(), lam, None))
-    levels = thinned(levels, problem.n / LEVEL_RATIO)
-    return context.refiner.descend(problem, levels, to_top(levels, found.labels), run)
+    """Take the last level's nodes for the regions, and refine those on the way back."""
+    problem, kept = context.problem, thinned(levels, context.problem.n / LEVEL_RATIO)
+    labels = to_top(kept, top_of(problem, levels).labels)
+    return context.refiner.descend(problem, kept, labels, run)
 
 
 def _given(problem: Problem, lam: float, cap: int | None, run: Run, labels: Labels) -> Labels:
@@ -106,7 +104,7 @@ def _given(problem: Problem, lam: float, cap: int | None, run: Run, labels: Labe
 
 
 def _agglomerative(problem: Problem, lam: float, cap: int | None, run: Run, turn: int) -> Labels:
-    factor = run.rng.uniform(0.3, 1.5) if turn else EARLY_LAM_FACTOR
+    factor = run.rng.uniform(0.3, 1) if turn else EARLY_LAM_FACTOR
     labels = agglomerate(problem, factor * lam, run, MIN_SUPERNODES_PER_CLUSTER * (cap or 0))
     if cap is None:
         return labels
