@@ -112,9 +112,10 @@ def denoise(
         The least total node weight of a region, which with unit weights is its number of nodes. A
         connected component that is smaller than this becomes one region.
     init : Fit, or one label per node, optional
-        A partition to start from, in addition to the search's own starting points. An array is read
-        in node order. Unless `min_size` or `n_regions` is given, the result is no worse than this
-        partition. `lam="auto"` ignores it if it has more clusters than were chosen.
+        A partition to start from, such as the fit of a slightly different signal. One that is near
+        a solution saves time, and one that is not is set aside. An array is read in node order.
+        Unless `min_size` or `n_regions` is given, the result is no worse than this partition.
+        `lam="auto"` ignores it if it has more clusters than were chosen.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
         The seed of the random choices. The same seed gives the same result with any number of
         threads. A generator is drawn from once, and None gives a fresh seed on each call.

@@ -70,6 +70,11 @@ class Context:
         return replace(self, effort=self.effort._replace(plans=plans))
 
     @property
+    def is_finest(self) -> bool:
+        """Whether the nodes are surely those of the caller's graph, and not supernodes."""
+        return self.graph_type in ("mesh", "other mesh", "tiles")
+
+    @property
     def is_single_pass(self) -> bool:
         """Whether the search is just one pass down the hierarchy."""
         plan = self.effort.plans[self.graph_type]

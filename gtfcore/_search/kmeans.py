@@ -17,6 +17,8 @@ KMEANS_SAMPLE_ROWS = 4000
 MAX_LLOYD_STEPS = 15
 # It also stops after a step that lowers the fit term by less than this share.
 MIN_LLOYD_GAIN = 1e-3
+# With at least this many nodes times centres, the nodes are assigned on threads.
+MIN_THREADED_ASSIGNMENT_PAIRS = 300_000
 # With at least this many centres, a k-d tree finds the nearest faster than a scan does.
 KD_TREE_MIN_CENTERS = 200
 # That holds only up to this many columns.
@@ -26,7 +28,9 @@ KD_TREE_MAX_CENTER_COLUMNS = 8
 KMEANS_SEEDING_ROUNDS = 64
 
 
-def kmeans(problem: Problem, k: int, run: Run, tries: int = 1) -> Labels:
+def kmeans(
+    problem: Problem, k: int, run: Run, tries: int = 1, steps: int = MAX_LLOYD_STEPS
+) -> Labels:
     """Return labels below k, from the best of `tries` k-means++ starts."""
     rows = problem.rows
     size = max(KMEANS_SAMPLE_ROWS, 4 * k)
@@ -42,8 +46,14 @@ def kmeans(problem: Problem, k: int, run: Run, tries: int = 1) -> Labels:
     sample = problem.without_graph(rows)
     if _suits_a_tree(problem, k):
         return assign(problem, _many_centers(sample, k, run))[0]
-    centers = fit_centers(sample, k, tries, MAX_LLOYD_STEPS, MIN_LLOYD_GAIN, run.seed())
-    return assign(problem, centers)[0]
+    centers = fit_centers(sample, k, tries, steps, MIN_LLOYD_GAIN, run.seed())
+    if problem.n * k < MIN_THREADED_ASSIGNMENT_PAIRS:
+        return nearest(problem, centers)[0]
+
+    def labels_of(span: slice) -> Labels:
+        return nearest(problem.without_graph(problem.rows[span]), centers)[0]
+
+    return np.concatenate(run.in_spans(labels_of, problem.n))
 
 
 def topped_up(problem: Problem, labels: Labels, k: int) -> Labels:

@@ -22,6 +22,9 @@ from .._kernels import coarsen, lattice, moves, pairing
 # Squares or a round have stalled if they keep more than the first share of the nodes, and ICM if it
 # keeps more than the second.
 MAX_PAIRED_KEPT_SHARE, MAX_ICM_KEPT_SHARE = 2 / 3, 0.9
+# The first round multiplies lam by this. Noise keeps apart many single nodes that a larger group
+# would hold, and ICM frees any that were wrongly paired.
+FIRST_ROUND_LAM_FACTOR = 2
 # Each level that is refined has this many times fewer nodes than the one below it.
 LEVEL_RATIO = 3
 # In a grid's first level, an edge is kept if it costs more than this many times the upper quartile
@@ -42,12 +45,18 @@ class Level(NamedTuple):
 
 
 def levels_of(
-    problem: Problem, lam: float, run: Run, fewest: int = 1, within: Labels | None = None
+    problem: Problem,
+    lam: float,
+    run: Run,
+    fewest: int = 1,
+    within: Labels | None = None,
+    is_finest: bool = False,
 ) -> list[Level]:
     """Return ever coarser levels, until at most `fewest` nodes are left or few merges gain.
 
-    No group crosses the labels `within`. Where noise in many columns keeps pairs from merging,
-    larger groups may still gain, so once the rounds stall, ICM makes the groups.
+    No group crosses the labels `within`. `is_finest` says that the nodes are not yet groups. Where
+    noise keeps pairs from merging, larger groups may still gain, so once the rounds stall, ICM
+    makes the groups.
     """
     levels: list[Level] = []
     penalty = max(problem.kind.slope_penalty, GROUPING_SLOPE_PENALTY * lam * problem.mean_weight)
@@ -59,7 +68,8 @@ def levels_of(
     while problem.n > fewest and not is_last:
         run.check()
         stiff = problem.with_slope_penalty(penalty)
-        groups, size = _by_icm(stiff, lam) if uses_icm else _by_round(stiff, lam, within)
+        factor = FIRST_ROUND_LAM_FACTOR if is_finest and not levels else 1
+        groups, size = _by_icm(stiff, lam) if uses_icm else _by_round(stiff, factor * lam, within)
         if not uses_icm and size > MAX_PAIRED_KEPT_SHARE * problem.n:
             uses_icm, is_last = True, within is not None
             continue

@@ -45,6 +45,8 @@ SEED_MERGING_LAM_FACTOR = 0.5
 MAX_PAIRWISE_MERGES = 32
 # The least number of k-means clusters that compete. With no cap, no more than this can be found.
 MIN_NETWORK_CENTERS = 16
+# Their centres get only this many steps of Lloyd's algorithm, as competing moves them anyway.
+NETWORK_LLOYD_STEPS = 3
 # The residuals of neighbours are compared on about this many edges,
 RESIDUAL_SAMPLE_EDGES = 50_000
 # and are correlated in a cluster if their mean product is this many standard errors above 0.
@@ -123,7 +125,7 @@ def from_seeds(problem: Problem, lam: float, cap: int | None, run: Run, guide: P
 def from_values(problem: Problem, lam: float, cap: int | None, run: Run, guide: Problem) -> Labels:
     """Let the guide's k-means clusters compete. This is quicker, but finds at most k clusters."""
     k = min(problem.n, max(MIN_NETWORK_CENTERS, 3 * (cap or 0) // 2))
-    return _compete(problem, renumber(kmeans(guide, k, run)), lam, cap, run)
+    return _compete(problem, renumber(kmeans(guide, k, run, 1, NETWORK_LLOYD_STEPS)), lam, cap, run)
 
 
 def _compete(problem: Problem, labels: Labels, lam: float, cap: int | None, run: Run) -> Labels:

@@ -37,7 +37,7 @@ def in_tiles(context: Context, tiles: Tiles, run: Run, init: Labels | None = Non
 
     def grow(tile: Tile, run: Run) -> list[Level]:
         within = None if init is None else project(init, tile.nodes)
-        return levels_of(tile.problem, context.lam, run, fewest, within)
+        return levels_of(tile.problem, context.lam, run, fewest, within, context.is_finest)
 
     return grow_supernodes(tiles, grow, run)
 
@@ -47,7 +47,8 @@ def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
     plan, is_network = refiner.plan, context.graph_type == "network"
     if context.is_single_pass:
-        return down_the_levels(context, levels_of(problem, lam, run), run)
+        levels = levels_of(problem, lam, run, is_finest=context.is_finest)
+        return down_the_levels(context, levels, run)
     methods = [partial(_agglomerative, turn=turn) for turn in range(plan.agglomerative_starts)]
     by_kmeans = [partial(_by_kmeans, turn=turn) for turn in range(plan.kmeans_starts)]
     # In a network, the first start of each kind uses the blurred signal.
@@ -115,7 +116,8 @@ def _agglomerative(problem: Problem, lam: float, cap: int | None, run: Run, turn
 
 
 def _by_kmeans(problem: Problem, lam: float, cap: int | None, run: Run, turn: int) -> Labels:
-    k = cap or min(problem.n, UNCAPPED_KMEANS_CENTERS[turn % len(UNCAPPED_KMEANS_CENTERS)])
+    most = -(-problem.n // (1 + turn))  # so that the starts differ even on a handful of nodes
+    k = cap or min(most, UNCAPPED_KMEANS_CENTERS[turn % len(UNCAPPED_KMEANS_CENTERS)])
     labels = kmeans_start.from_values(problem, lam, k, run)
     return problem.regions(labels) if cap is None else renumber(labels)
 
