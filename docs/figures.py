@@ -81,19 +81,17 @@ def canvas(width: float, height: float) -> Axes:
 
 def search() -> None:
     ax = canvas(11, 4.4)
-    start = box(ax, 0.9, 3.8, "initial partition\n(agglomerative\nor k-means)", GREY)
-    down = [box(ax, 2.9 + 0.7 * i, 3.8 - 1.1 * i, x) for i, x in enumerate(LEVELS)]
-    up = [box(ax, 7.1 - 0.7 * i, 3.8 - 1.1 * i, x, ORANGE) for i, x in enumerate(LEVELS)]
-    bottom = box(ax, 5, 0.45, "one node for each region")
-    regions = box(ax, 8.7, 3.8, "move and\nmerge regions", GREY)
-    finish = box(ax, 10.3, 3.8, "compare with\nthe trivial\nsolutions", GREY)
-    for first, second in (start, down[0]), (up[0], regions), (regions, finish):
+    down = [box(ax, 2 + 0.7 * i, 3.8 - 1.1 * i, x) for i, x in enumerate(LEVELS)]
+    up = [box(ax, 6.2 - 0.7 * i, 3.8 - 1.1 * i, x, ORANGE) for i, x in enumerate(LEVELS)]
+    bottom = box(ax, 4.1, 0.45, "one node for each region")
+    regions = box(ax, 7.9, 3.8, "move and\nmerge regions", GREY)
+    finish = box(ax, 9.6, 3.8, "compare with\nthe trivial\nsolutions", GREY)
+    for first, second in (up[0], regions), (regions, finish):
         arrow(ax, first, second)
     for first, second in zip(down, [*down[1:], bottom], strict=True):
-        arrow(ax, first, second, "contract groups\nwithin regions", -22)
+        arrow(ax, first, second, "merge neighbours\nwhere that lowers F", -22)
     for first, second in zip([*up[1:], bottom], up, strict=True):
         arrow(ax, first, second, "project the labels, then\nα-expansion and ICM", 22)
-    ax.text(5, 3.8, "one V-cycle", ha="center", va="center", fontweight="bold")
     save(ax.figure, "search")
 
 
