@@ -31,12 +31,14 @@ cdef struct Job:
     double share
     double noise
     double lam  # no merge is made whose rise exceeds this times its boundary
-    double floor  # what is added to any rise but 0, before it is ranked
+    double floor  # what is added to a rise that is not a tie, before it is ranked
+    Py_ssize_t max_size  # of a group, which only ties may exceed
     const index_t* within  # labels that no merge may cross, or NULL
     double slack  # squared, as all the ranks in this module are
     double scale  # a power of two, which keeps the square of a rise in range
     uint64_t* mates  # the upper 32 bits of each node's best rank, and then the entry that gives it
     index_t* leaders  # the node that stands for each node's group, or -1 while it is alone
+    index_t* sizes  # each group's number of nodes, kept at its leader
     double* rows  # each group's row, kept at its leader
     index_t* kept
     index_t* lost
@@ -49,8 +51,14 @@ cdef inline double rank_of(uint64_t mate) noexcept nogil:
     return from_bits(mate & UPPER_32_BITS)
 
 
-cdef inline double ranked(const Job* job, double rise, double boundary) noexcept nogil:
-    return squared_rank((rise + job.floor * (rise > 0)) * job.scale, boundary)
+cdef inline bint is_tie(double rise, const double* a, const double* b) noexcept nogil:
+    """Whether a merge is free because the values are equal, and not because one is missing."""
+    return (rise == 0) & (a[0] > 0) & (b[0] > 0)
+
+
+cdef inline double padded(const Job* job, double rise, const double* a,
+                          const double* b) noexcept nogil:
+    return (rise + job.floor * (not is_tie(rise, a, b))) * job.scale
 
 
 cdef int compare(const void* a, const void* b) noexcept nogil:
@@ -69,12 +77,13 @@ cdef inline uint64_t find_mate(const View* p, const Job* job, Py_ssize_t i) noex
             continue
         rise = rough_join_cost(row(p, i), row(p, j), p.at)
         rise = rise if p.at.plain else max(rise, 0.0)
+        rise = padded(job, rise, row(p, i), row(p, j))
         # Where all edges weigh the same, the least rise has the least rank.
-        rise = ranked(job, rise, weight(p, e)) if p.weighted else rise
+        rise = squared_rank(rise, weight(p, e)) if p.weighted else rise
         best = min(best, bits_of(rise) & UPPER_32_BITS | e)
     if p.weighted or best == NO_MATE:
         return best
-    return bits_of(ranked(job, rank_of(best), weight(p, 0))) & UPPER_32_BITS | <uint32_t>best
+    return bits_of(squared_rank(rank_of(best), weight(p, 0))) & UPPER_32_BITS | <uint32_t>best
 
 
 cdef inline uint64_t mate_of(const View* p, Job* job, Py_ssize_t i) noexcept nogil:
@@ -121,15 +130,19 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
         rise = max(join_cost(row(&p, i), group, p.at), 0.0)
-        rank = ranked(&job, rise, boundary)
+        rank = squared_rank(padded(&job, rise, row(&p, i), group), boundary)
         if rise > job.lam * boundary or rank > job.slack * limit or (
                 rise > job.noise and rank > job.slack * rank_of(mate_of(&p, &job, j))):
             continue
+        if leader >= 0 and job.sizes[leader] >= job.max_size and not is_tie(rise, row(&p, i), group):
+            continue
         if leader < 0:
             leader = job.leaders[j] = <index_t>j
+            job.sizes[j] = 1
             copy_row(job.rows + j * p.at.width, group, p.at)
         join(job.rows + leader * p.at.width, row(&p, i), p.at)
         job.leaders[i] = leader
+        job.sizes[leader] += 1
         job.kept[job.count], job.lost[job.count] = leader, <index_t>i
         job.rises[job.count], job.boundaries[job.count] = rise, boundary
         job.count += 1
@@ -142,16 +155,18 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
 
 
 def merge_round(problem, const index_t[::1] names, double share=1, double noise=INFINITY,
-                double slack=1, double lam=INFINITY, const index_t[::1] within=None):
+                double slack=1, double lam=INFINITY, const index_t[::1] within=None,
+                Py_ssize_t max_size=0):
     """Let the `share` of the nodes whose best merges rank lowest make them, in node order.
 
     A node joins the whole group that its mate is in by then, unless that ranks over `slack` times
     as high as the round allows. A merge whose rise exceeds `noise` also waits if the mate has one
     that ranks `slack` times lower. So a region is whole before it is merged across a clear step.
 
-    With a `lam`, only merges that lower F are made, and each rise but 0 is ranked as if lam times
-    the mean edge weight were added to it, which keeps the groups compact. No merge crosses the
-    labels `within`, and a ghost node makes none.
+    With a `lam`, only merges that lower F are made. Unless the values are equal, each rise is then
+    ranked as if lam times the mean edge weight were added to it, which keeps the groups compact. A
+    group of `max_size` nodes takes no more but of its own value. No merge crosses the labels
+    `within`, and a ghost node makes none.
 
     Return each node's group, the name of each group's leader, and the merges as `Dendrogram` holds
     them. `names` has the number by which those know each node.
@@ -165,9 +180,10 @@ def merge_round(problem, const index_t[::1] names, double share=1, double noise=
     cdef double[:, ::1] costs = costs_array
     cdef double floor = lam * problem.mean_weight if lam < INFINITY else 0, unit = floor or noise
     cdef Job job = Job(
-        share, noise, lam, floor, NULL, slack * slack,
+        share, noise, lam, floor, max_size or p.n, NULL, slack * slack,
         ldexp(1, -ilogb(unit)) if DBL_MIN < unit < DBL_MAX else 1,
         <uint64_t*>scratch(held, p.n, sizeof(uint64_t)),
+        <index_t*>scratch(held, p.n, sizeof(index_t)),
         <index_t*>scratch(held, p.n, sizeof(index_t)),
         <double*>scratch(held, p.n * p.at.width, sizeof(double)),
         &ends[0, 0], &ends[1, 0], &costs[0, 0], &costs[1, 0], 0,

@@ -64,7 +64,7 @@ def partners(problem, double lam, const double[::1] sizes, double min_size, Py_s
 
 def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] masses,
           const double[::1] sizes, double min_size, Py_ssize_t spare, Py_ssize_t max_merges):
-    """Merge each of `nodes` in turn with its mate, up to `max_merges` times. Return the groups.
+    """Merge each of `nodes` in turn with its mate, up to `max_merges` times. Return the leaders.
 
     The lighter of the two must still be alone, and the heavier must lead its group. Otherwise two
     regions that each chose the speck between them would become one. At most `spare` of the merges
@@ -72,7 +72,6 @@ def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] 
     """
     result = np.arange(mates.shape[0], dtype=np.int32)
     cdef index_t[::1] groups = result
-    cdef unsigned char[::1] has_joined = np.zeros(mates.shape[0], np.uint8)
     cdef unsigned char[::1] leads = np.zeros(mates.shape[0], np.uint8)
     cdef double[::1] total = np.array(sizes)
     cdef index_t light, heavy
@@ -83,15 +82,13 @@ def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] 
             light, heavy = nodes[t], mates[nodes[t]]
             if masses[light] > masses[heavy]:
                 light, heavy = heavy, light
-            if has_joined[light] or leads[light] or has_joined[heavy]:
+            if groups[light] != light or leads[light] or groups[heavy] != heavy:
                 continue
             both_large = total[light] >= min_size and total[heavy] >= min_size
             if max_merges and (spare > 0 or not both_large):
-                unite(&groups[0], light, root(&groups[0], heavy))
-                has_joined[light] = leads[heavy] = True
+                groups[light], leads[heavy] = heavy, True
                 total[heavy] += total[light]
                 max_merges, spare = max_merges - 1, spare - both_large
-        number_trees(&groups[0], groups.shape[0])
     return result
 
 

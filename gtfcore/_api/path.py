@@ -57,8 +57,8 @@ def path(
 ) -> Path:
     """Fit a signal at a sequence of penalties, and score each fit.
 
-    This computes the regularisation path of `denoise`. The fits start as cuts of one hierarchy, but
-    each is then refined for its own penalty. So they are not nested, and a boundary may move from
+    This computes the regularisation path of `denoise`. The fits share one hierarchy where they can,
+    but each is refined for its own penalty. So they are not nested, and a boundary may move from
     one fit to the next; for nested regions, use `hierarchy`. The scores are those of the criterion
     that `lam="auto"` uses.
 

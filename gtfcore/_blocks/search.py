@@ -15,8 +15,7 @@ from .._core.partition import Partition
 from .._core.problem import Problem, project, restrict
 from .._core.run import Run
 from .._core.types import Labels
-from .._search.context import EARLY_LAM_FACTOR
-from .._search.levels import Level, levels_of
+from .._search.levels import EARLY_LAM_FACTOR, Level, levels_of
 from .._search.refine import Refiner
 from .._search.starts import TILE_SUPERNODES
 from .._search.stitching import grow_supernodes

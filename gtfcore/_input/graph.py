@@ -437,8 +437,8 @@ class Graph:
 
     def __getstate__(self) -> dict[str, Any]:
         grid = self._grid
-        is_plain_grid = grid and isinstance(self._csr, Lattice) and self._csr.weights[0] == 1
-        is_plain_grid = is_plain_grid and grid and grid.mask is None
+        is_unit = isinstance(self._csr, Lattice) and self._csr.weights[0] == 1
+        is_plain_grid = is_unit and grid is not None and grid.mask is None
         arrays = () if is_plain_grid else self._csr.arrays
         return stamp(
             **dict(zip(["indptr", "indices", "weights"], arrays, strict=False)),

@@ -9,4 +9,5 @@ def merge_round(
     slack: float = ...,
     lam: float = ...,
     within: Labels | None = ...,
+    max_size: int = ...,
 ) -> tuple[Labels, Labels, Labels, Floats]: ...

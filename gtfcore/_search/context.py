@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from .._core.kinds import SQUARED
 from .._core.problem import Problem
 from .effort import Effort, GraphType
+from .levels import EARLY_LAM_FACTOR
 from .networks import is_network
 from .refine import Refiner
 from .tiles import TILE_NODES, Tiles
@@ -17,10 +18,6 @@ from .tiles import TILE_NODES, Tiles
 MAX_TINY_NODES = 1000
 # The limit is lower for a network with no cap, where α-expansion gains little.
 MAX_TINY_NETWORK_NODES = 100
-# The early steps of a search multiply lam by this factor. A boundary is ragged until it has been
-# refined, so it seems to cost more than it finally will. Erring towards too many regions is also
-# safer: a spare region is easily merged later, but a lost one is hard to find again.
-EARLY_LAM_FACTOR = 0.7
 
 
 @dataclass(frozen=True)
@@ -70,9 +67,9 @@ class Context:
         return replace(self, effort=self.effort._replace(plans=plans))
 
     @property
-    def is_finest(self) -> bool:
-        """Whether the nodes are surely those of the caller's graph, and not supernodes."""
-        return self.graph_type in ("mesh", "other mesh", "tiles")
+    def n_original(self) -> int:
+        """The number of nodes, or 0 if they are supernodes, whose lam has been adjusted already."""
+        return 0 if "supernodes" in self.graph_type else self.problem.n
 
     @property
     def is_single_pass(self) -> bool:

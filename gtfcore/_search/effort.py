@@ -34,8 +34,8 @@ class Plan(NamedTuple):
     # Under a cap, how many times two re-seeded copies of the initial partition are tried
     # (reseed.py).
     reseeds: int
-    # The number of rounds of refinement after the first pass down the hierarchy, each of which ends
-    # by moving whole regions.
+    # The number of rounds of refinement beyond the first pass down the hierarchy, or beyond the
+    # polishing of the starts. Each ends by moving whole regions.
     rounds: int
     # 1 if a round or a recombination is a V-cycle, or 0 if it refines only the graph itself.
     v_cycle: int

@@ -1,7 +1,7 @@
 """The lower part of the merge hierarchy, for one lam, with each round kept as a level.
 
-The rounds are those of hierarchy.py, but they make only merges that lower F. The search then walks
-back down the levels, so that it coarsens a graph only once.
+The rounds are those of hierarchy.py, but they make only merges that lower F at about that lam.
+The search then walks back down the levels, so that it coarsens a graph only once.
 """
 
 from __future__ import annotations
@@ -22,9 +22,18 @@ from .._kernels import coarsen, lattice, moves, pairing
 # Squares or a round have stalled if they keep more than the first share of the nodes, and ICM if it
 # keeps more than the second.
 MAX_PAIRED_KEPT_SHARE, MAX_ICM_KEPT_SHARE = 2 / 3, 0.9
-# The first round multiplies lam by this. Noise keeps apart many single nodes that a larger group
-# would hold, and ICM frees any that were wrongly paired.
+# A round on the graph's own nodes multiplies lam by this. Noise keeps apart many single nodes that
+# a larger group would hold, and ICM frees any that were wrongly paired.
 FIRST_ROUND_LAM_FACTOR = 2
+# Supernodes are merged at this multiple of lam. A boundary is ragged until it has been refined, so
+# it seems to cost more than it finally will. Erring towards too many regions is also safer: a spare
+# region is easily merged later, but a lost one is hard to find again.
+EARLY_LAM_FACTOR = 0.7
+# Groups count as supernodes once they have this many nodes on average.
+MIN_SUPERNODE_NODES = 16
+# The most nodes of different values that one round groups. With no limit, one group could run the
+# whole length of a gradient.
+MAX_GROUP_NODES = 4
 # Each level that is refined has this many times fewer nodes than the one below it.
 LEVEL_RATIO = 3
 # In a grid's first level, an edge is kept if it costs more than this many times the upper quartile
@@ -50,39 +59,47 @@ def levels_of(
     run: Run,
     fewest: int = 1,
     within: Labels | None = None,
-    is_finest: bool = False,
+    n_original: int = 0,
 ) -> list[Level]:
     """Return ever coarser levels, until at most `fewest` nodes are left or few merges gain.
 
-    No group crosses the labels `within`. `is_finest` says that the nodes are not yet groups. Where
-    noise keeps pairs from merging, larger groups may still gain, so once the rounds stall, ICM
-    makes the groups.
+    No group crosses the labels `within`. Given the number of nodes of the original graph, lam is
+    adjusted to each level's coarseness. Where noise keeps pairs from merging, larger groups may
+    still gain, so once the rounds stall, ICM makes the groups.
     """
     levels: list[Level] = []
     penalty = max(problem.kind.slope_penalty, GROUPING_SLOPE_PENALTY * lam * problem.mean_weight)
-    if problem.n > fewest and (level := _of_squares(problem, lam, within)):
-        levels.append(level)
-        problem = level.problem
-        within = None if within is None else restrict(within, level.groups, problem.n)
-    uses_icm = is_last = False
-    while problem.n > fewest and not is_last:
+
+    def add(level: Level) -> tuple[Problem, Labels | None]:
         run.check()
-        stiff = problem.with_slope_penalty(penalty)
-        factor = FIRST_ROUND_LAM_FACTOR if is_finest and not levels else 1
-        groups, size = _by_icm(stiff, lam) if uses_icm else _by_round(stiff, factor * lam, within)
-        if not uses_icm and size > MAX_PAIRED_KEPT_SHARE * problem.n:
-            uses_icm, is_last = True, within is not None
-            continue
-        is_last = size > MAX_ICM_KEPT_SHARE * problem.n
-        if size < problem.n:
-            levels.append(Level(problem := problem.contract(groups, size), groups))
-            within = None if within is None else restrict(within, groups, size)
+        levels.append(level)
+        return level.problem, None if within is None else to_top([level], within)
+
+    def lam_for(n: int) -> float:
+        return EARLY_LAM_FACTOR * lam if MIN_SUPERNODE_NODES * n < n_original else lam
+
+    if problem.n > fewest and (squares := _of_squares(problem, lam, within)):
+        problem, within = add(squares)
+    while (n := problem.n) > fewest:
+        bound = FIRST_ROUND_LAM_FACTOR * lam if n == n_original else lam_for(n)
+        groups, size = _by_round(problem.with_slope_penalty(penalty), bound, within)
+        if size > MAX_PAIRED_KEPT_SHARE * n:
+            break
+        problem, within = add(Level(problem.contract(groups, size), groups))
+    while (n := problem.n) > fewest and within is None:
+        groups, size = _by_icm(problem.with_slope_penalty(penalty), lam_for(n))
+        if size < n:
+            problem, within = add(Level(problem.contract(groups, size), groups))
+        if size > MAX_ICM_KEPT_SHARE * n:
+            break
     return levels
 
 
 def _by_round(problem: Problem, lam: float, within: Labels | None) -> tuple[Labels, int]:
     """Return the groups that one round makes, and how many there are."""
-    groups, leaders, *_ = pairing.merge_round(problem, problem.singletons(), lam=lam, within=within)
+    groups, leaders, *_ = pairing.merge_round(
+        problem, problem.singletons(), lam=lam, within=within, max_size=MAX_GROUP_NODES
+    )
     return groups, len(leaders)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.problem import Problem, project
+from .._core.problem import Problem, project, renumber
 from .._core.run import Run
 from .._core.ties import smallest
 from .._core.types import Labels
@@ -37,7 +37,8 @@ def merge_down(problem: Problem, lam: float, n_regions: int, sizes: Sizes, run: 
         most = max(1, int(share * (problem.n - n_regions)))
         looked_at = min(int(1.5 * most), int(np.count_nonzero(mates >= 0)))  # some picks are mutual
         nodes = smallest(costs[None], looked_at)[0].astype(np.int32)
-        groups = regions.merge(nodes, mates, problem.mass.sum(axis=1), *sizes, spare, most)
+        masses = problem.mass.sum(axis=1)
+        groups = renumber(regions.merge(nodes, mates, masses, *sizes, spare, most))
         levels.append(groups)
         problem, sizes = problem.contract(groups), sizes.contract(groups)
     labels = problem.singletons()

@@ -46,7 +46,7 @@ def solved(context: Context, run: Run, init: Labels | None = None) -> Partition:
     """
     problem, tiles = context.problem, context.tiles
     if init is not None and context.is_single_pass:
-        return _from_nearby(context, init, run.quiet()) or solved(context, run)
+        return _from_nearby(context, init, run) or solved(context, run)
     early, late = run.part(0, START_PROGRESS_SHARE), run.part(START_PROGRESS_SHARE, 1)
     if not tiles:
         labels = starts.whole(context, early, init)
@@ -68,7 +68,7 @@ def solved(context: Context, run: Run, init: Labels | None = None) -> Partition:
 
 def _from_nearby(context: Context, init: Labels, run: Run) -> Partition | None:
     """Refine `init` on the nodes alone, or return None if it is too far from a solution."""
-    if (found := starts.nearly_settled(context, init, run)) is None:
+    if (found := starts.nearly_settled(context, init, run.quiet())) is None:
         return None
     return refine(context.with_band(min(1, context.refiner.plan.band)), found, run)
 

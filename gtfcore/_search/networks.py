@@ -88,7 +88,7 @@ def blurred(problem: Problem, lam: float, run: Run) -> Problem:
 
 
 def solutions(problem: Problem, refiner: Refiner, run: Run) -> list[Labels]:
-    """Return polished labels from k-means, and from seeds if the plan has them and they may gain."""
+    """Return polished labels from k-means, and from any seeds of the plan if they may gain."""
     lam, cap, plan = refiner.lam, refiner.cap, refiner.plan
     guide = blurred(problem, lam, run)
     labels = from_values(problem, lam, cap, run, guide)

@@ -38,7 +38,8 @@ def at_rising_lams(
     local, _, rank = localize(problem, run)
     levels, depths = list[Level](), []
     for lam in lams:
-        levels += levels_of(levels[-1].problem if levels else local, lam, run) if lam else []
+        top = levels[-1].problem if levels else local
+        levels += levels_of(top, lam, run, n_original=local.n) if lam else []
         depths.append(len(levels))
 
     def solve(at: int, run: Run) -> Labels:

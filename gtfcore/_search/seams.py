@@ -16,8 +16,8 @@ from .._core.problem import Problem, project
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import tiling
-from .context import EARLY_LAM_FACTOR, Context
-from .levels import agglomerate
+from .context import Context
+from .levels import EARLY_LAM_FACTOR, agglomerate
 from .refine import Refiner, move_regions
 from .stitching import improve, improve_tile
 from .tiles import Tile, Tiles

@@ -9,8 +9,17 @@ from .._core.problem import Problem, project, renumber, restrict
 from .._core.run import Run
 from .._core.types import Labels
 from . import kmeans_start, networks
-from .context import EARLY_LAM_FACTOR, Context
-from .levels import LEVEL_RATIO, Level, agglomerate, levels_of, thinned, to_top, top_of
+from .context import Context
+from .levels import (
+    EARLY_LAM_FACTOR,
+    LEVEL_RATIO,
+    Level,
+    agglomerate,
+    levels_of,
+    thinned,
+    to_top,
+    top_of,
+)
 from .refine import Scored, move_regions
 from .reseed import reseed
 from .stitching import Supernodes, grow_supernodes
@@ -37,7 +46,8 @@ def in_tiles(context: Context, tiles: Tiles, run: Run, init: Labels | None = Non
 
     def grow(tile: Tile, run: Run) -> list[Level]:
         within = None if init is None else project(init, tile.nodes)
-        return levels_of(tile.problem, context.lam, run, fewest, within, context.is_finest)
+        n_original = context.n_original and tile.problem.n
+        return levels_of(tile.problem, context.lam, run, fewest, within, n_original)
 
     return grow_supernodes(tiles, grow, run)
 
@@ -47,7 +57,7 @@ def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
     problem, lam, cap, refiner = context.problem, context.lam, context.cap, context.refiner
     plan, is_network = refiner.plan, context.graph_type == "network"
     if context.is_single_pass:
-        levels = levels_of(problem, lam, run, is_finest=context.is_finest)
+        levels = levels_of(problem, lam, run, n_original=context.n_original)
         return down_the_levels(context, levels, run)
     methods = [partial(_agglomerative, turn=turn) for turn in range(plan.agglomerative_starts)]
     by_kmeans = [partial(_by_kmeans, turn=turn) for turn in range(plan.kmeans_starts)]
@@ -83,12 +93,16 @@ def nearly_settled(context: Context, init: Labels, run: Run) -> Partition | None
     else:
         pieces = Partition(problem.singletons(), (problem, 0.0))
     given = restrict(init, pieces.labels, pieces.clusters.n)
-    levels = levels_of(pieces.clusters, lam, run, within=given)
+    levels = levels_of(pieces.clusters, lam, run, within=given, n_original=problem.n)
     top = top_of(pieces.clusters, levels)
     before = Partition.of(top.clusters, top.clusters.regions(to_top(levels, given)))
     after = move_regions(top.clusters, top.clusters.singletons(), lam, None)
     gain = before.objective(lam) - after.objective(lam)
-    if gain > MAX_SETTLED_GAIN * lam * after.clusters.total_weight:
+    # A new boundary is ragged, so a split may prove to gain although it does not seem to.
+    ragged_gain = before.fit - EARLY_LAM_FACTOR * lam * (
+        top.clusters.total_weight - before.clusters.total_weight
+    )
+    if max(gain, ragged_gain) > MAX_SETTLED_GAIN * lam * after.clusters.total_weight:
         return None
     return pieces.then(top.then(after if gain > 0 else before))
 

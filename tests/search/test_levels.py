@@ -154,3 +154,11 @@ def test_two_regions_are_not_merged_through_the_speck_between_them():
     problem = Problem(Lattice((43,)), np.c_[masses, values])
     labels = merge_down(problem, 0, 20, Sizes.free(problem), Run(np.random.default_rng(0)))
     assert labels[0] != labels[2]
+
+
+@QUICK
+@pytest.mark.parametrize("side", [100, 300])
+def test_a_clean_gradient_is_not_swallowed_by_one_group(effort, side):
+    ramp, graph = np.tile(np.arange(side) / 50, (side, 1)), gtf.Graph.grid((side, side))
+    in_stripes = min(ramp.var() * ramp.size / 2 / k**2 + (k - 1) * side for k in range(2, 20))
+    assert gtf.denoise(graph, ramp, 1, effort=effort).objective < 1.1 * in_stripes
