@@ -33,7 +33,7 @@ EARLY_LAM_FACTOR = 0.7
 MIN_SUPERNODE_NODES = 16
 # The most nodes of different values that one round groups. With no limit, one group could run the
 # whole length of a gradient.
-MAX_GROUP_NODES = 4
+MAX_GROUP_NODES = 5
 # Each level that is refined has this many times fewer nodes than the one below it.
 LEVEL_RATIO = 3
 # In a grid's first level, an edge is kept if it costs more than this many times the upper quartile

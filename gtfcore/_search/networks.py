@@ -20,7 +20,7 @@ from .._kernels.blur import blur
 from .._kernels.centers import closest_pair
 from .._kernels.objective import residual_agreement
 from .kmeans import kmeans
-from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE, Refiner
+from .refine import COARSENING_STALL_SHARE, GROUPING_NOISE, Refiner, move_regions
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
@@ -93,11 +93,11 @@ def solutions(problem: Problem, refiner: Refiner, run: Run) -> list[Labels]:
     guide = blurred(problem, lam, run)
     labels = from_values(problem, lam, cap, run, guide)
     if not plan.agglomerative_starts or not (plan.rounds or _hide_clusters(problem, labels)):
-        return [refiner.polish(problem, labels, run)]
+        return [refiner.on_nodes(problem, labels, run)]
 
     def polished(start: Labels | None, run: Run) -> Labels:
         start = from_seeds(problem, lam, cap, run, guide) if start is None else start
-        return refiner.polish(problem, start, run)
+        return move_regions(problem, refiner.on_nodes(problem, start, run), lam, cap).labels
 
     return run.map(polished, [None, labels])
 

@@ -27,9 +27,9 @@ from .tiles import Tile, Tiles
 
 # These constants were tuned on the problems of benchmarks/peers.py.
 
-# Agglomeration in a tile stops at this many supernodes, which leaves the larger merges to a search
+# Coarsening in a tile stops at this many supernodes, which leaves the larger merges to a search
 # that sees the whole graph.
-TILE_SUPERNODES = 2000
+TILE_SUPERNODES = 1400
 # Under a cap, agglomeration stops at this many supernodes per allowed cluster, so that k-means has
 # enough to choose from.
 MIN_SUPERNODES_PER_CLUSTER = 8
