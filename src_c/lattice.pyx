@@ -61,7 +61,7 @@ cdef inline float cost_of(const double* a, const double* b, double scale, Layout
 
 cdef inline void measure_row(const View* p, const double* top, const double* bottom,
                              Py_ssize_t n_squares, double scale, float* costs) noexcept nogil:
-    """A loop with no branch and no index array, which the compiler turns into vector code."""
+    """A loop with no branch and no index array, which GCC vectorises for grey and for colour."""
     cdef Py_ssize_t x, step = p.at.width
     for x in range(n_squares):
         costs[4 * x] = cost_of(top, top + step, scale, p.at)

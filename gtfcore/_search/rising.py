@@ -26,15 +26,14 @@ def at_rising_lams(
     Where a search is one pass down the hierarchy, each lam only adds levels to those of the one
     before, and the passes run side by side. Otherwise each search starts from the last.
     """
-    graph_type = Context.of(problem, 1, cap, effort).graph_type
-    graph_type = "mesh" if graph_type == "tiles" else graph_type
-    is_single_pass = Context(problem, 1, cap, effort, None, graph_type).is_single_pass
-    if not is_single_pass or not problem.csr.size or walk(problem) is not None:
+    whole = Context.of(problem, max(lams), cap, effort)
+    if not whole.is_single_pass or not problem.csr.size or walk(problem) is not None:
         found: list[Labels] = []
         for lam, part in zip(lams, run.parts(len(lams)), strict=True):
             found.append(minimize(problem, lam, cap, effort, part, found[-1] if found else None))
         return found
 
+    graph_type = "mesh" if whole.tiles else whole.graph_type
     local, _, rank = localize(problem, run)
     levels, depths = list[Level](), []
     for lam in lams:

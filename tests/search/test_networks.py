@@ -99,3 +99,12 @@ def test_the_symmetry_check_sees_any_one_entry_moved_and_any_cycle_turned(weight
         dense[i, j] = 2 * dense[i, j] * weighted if dense[i, j] else 1
         assert not passes(dense)
     assert not any(passes(np.roll(np.eye(12), step, axis=1)) for step in (1, 2, 3, 4))
+
+
+@pytest.mark.parametrize(("lam", "seed"), [(1, 6), (1.3, 2)])
+def test_thorough_does_not_merge_the_communities_that_balanced_keeps(lam, seed):
+    graph, signal, *_ = gtf.datasets.block_model(noise=1.3, random_state=seed)
+    balanced, thorough = (
+        gtf.denoise(graph, signal, lam, effort=x) for x in ("balanced", "thorough")
+    )
+    assert thorough.objective <= 1.001 * balanced.objective
