@@ -134,7 +134,8 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
         if rise > job.lam * boundary or rank > job.slack * limit or (
                 rise > job.noise and rank > job.slack * rank_of(mate_of(&p, &job, j))):
             continue
-        if leader >= 0 and job.sizes[leader] >= job.max_size and not is_tie(rise, row(&p, i), group):
+        if (leader >= 0 and job.sizes[leader] >= job.max_size
+                and not is_tie(rise, row(&p, i), group)):
             continue
         if leader < 0:
             leader = job.leaders[j] = <index_t>j

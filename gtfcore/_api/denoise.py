@@ -190,14 +190,12 @@ def _with_chosen_lam(
     if choice.lam and problem.d > 1 and formulation.model.is_plain:
         _warn_if_hidden(request.data, choice.sample, choice.labels)
     lam, cap, run = choice.lam, choice.cap, run.part(LAM_CHOICE_PROGRESS_SHARE, 1)
+    init = init if init is not None and count(init) <= (cap or problem.n) else None
     # Labels that were found on a sample of the graph cannot initialise the whole of it.
-    chosen = choice.labels if choice.sample is problem else None
-    if init is not None and count(init) <= (cap or problem.n):
-        found = solve(problem, lam, cap, request.effort, run, init)
-    elif cap and chosen is not None:
-        found = polished(problem, lam, cap, request.effort, run, chosen)
+    if cap and init is None and choice.sample is problem:
+        found = polished(problem, lam, cap, request.effort, run, choice.labels)
     else:
-        found = solve(problem, lam, cap, request.effort, run, chosen)
+        found = solve(problem, lam, cap, request.effort, run, init)
     # Where neighbours predict a node poorly, nodes with no data do better near the overall mean.
     may_fall_back = lam and request.data.missing is not None and formulation.model.is_plain
     if (

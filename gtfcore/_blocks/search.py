@@ -89,7 +89,7 @@ def _coarsen(job: Job, index: int, read: Reader, stored: Any) -> tree.Reduced:
         return levels_of(tile.problem, job.lam, run, tile.problem.n * TILE_SUPERNODES // TILE_NODES)
 
     block = job.block(read(stored))
-    found = grow_supernodes(_tiles(block.problem), coarsen, job.run(index)).partition
+    found = grow_supernodes(_tiles(block.problem), coarsen, job.run(index), False).partition
     # Supernodes are solved at a reduced lam, because their ragged boundaries look too costly. A
     # seam is straight, so its weights are raised to cancel that reduction.
     weights = block.interface.weights / EARLY_LAM_FACTOR

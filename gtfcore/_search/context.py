@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from .._core.kinds import SQUARED
 from .._core.problem import Problem
-from .effort import Effort, GraphType
+from .effort import Effort, GraphType, Plan
 from .levels import EARLY_LAM_FACTOR
 from .networks import is_network
 from .refine import Refiner
@@ -61,9 +61,8 @@ class Context:
         graph_type: GraphType = "capped tiles" if tiles else "capped supernodes"
         return Context(supernodes, self.lam, self.cap, self.effort, tiles, graph_type)
 
-    def with_band(self, band: int) -> Context:
-        """Return the context with another reach of α-expansion on the graph itself."""
-        plans = self.effort.plans | {self.graph_type: self.refiner.plan._replace(band=band)}
+    def with_plan(self, plan: Plan) -> Context:
+        plans = self.effort.plans | {self.graph_type: plan}
         return replace(self, effort=self.effort._replace(plans=plans))
 
     @property

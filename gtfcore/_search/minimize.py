@@ -50,11 +50,14 @@ def polished(
 ) -> Partition:
     """Like `solve`, for labels whose clusters are already the right ones, and need only refining.
 
-    In a network, a search of its own finds better clusters too often to be left out.
+    They get half of the plan's rounds. In a network, a search of its own finds better clusters too
+    often to be left out.
     """
     context = Context.of(problem, lam, cap, effort)
     if cap == 1 or not lam or context.graph_type == "network":
         return solve(problem, lam, cap, effort, run, labels)
+    plan = context.refiner.plan
+    context = context.with_plan(plan._replace(rounds=plan.rounds // 2))
     return finish(context, refine(context, Partition.of(problem, renumber(labels)), run), labels)
 
 

@@ -70,7 +70,8 @@ def _from_nearby(context: Context, init: Labels, run: Run) -> Partition | None:
     """Refine `init` on the nodes alone, or return None if it is too far from a solution."""
     if (found := starts.nearly_settled(context, init, run.quiet())) is None:
         return None
-    return refine(context.with_band(min(1, context.refiner.plan.band)), found, run)
+    plan = context.refiner.plan
+    return refine(context.with_plan(plan._replace(band=min(1, plan.band))), found, run)
 
 
 def refine(

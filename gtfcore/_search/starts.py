@@ -88,8 +88,12 @@ def nearly_settled(context: Context, init: Labels, run: Run) -> Partition | None
     The graph is coarsened within the regions of `init`, which finds any that should be split.
     """
     problem, lam = context.problem, context.lam
+
+    def grow(tile: Tile, run: Run) -> list[Level]:
+        return levels_of(tile.problem, lam, run, 1, project(init, tile.nodes), tile.problem.n)
+
     if context.tiles:
-        pieces = in_tiles(context, context.tiles, run, init).partition
+        pieces = grow_supernodes(context.tiles, grow, run, keeps_levels=False).partition
     else:
         pieces = Partition(problem.singletons(), (problem, 0.0))
     given = restrict(init, pieces.labels, pieces.clusters.n)

@@ -49,13 +49,17 @@ class Supernodes(NamedTuple):
     levels: dict[int, list[KeptLevel]]  # of each tile
 
 
-def grow_supernodes(tiles: Tiles, grow: Callable[[Tile, Run], list[Level]], run: Run) -> Supernodes:
+def grow_supernodes(
+    tiles: Tiles, grow: Callable[[Tile, Run], list[Level]], run: Run, keeps_levels: bool = True
+) -> Supernodes:
     """Coarsen each tile as if it were the whole graph, and join the tiles' last levels."""
     levels, has_room = {}, len(tiles) <= MAX_CACHED_TILES
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
-        kept = thinned(grown := grow(tile, run), MAX_KEPT_LEVEL_SHARE * tile.problem.n)
-        levels[index] = [KeptLevel.of(level, has_room) for level in kept]
+        grown = grow(tile, run)
+        if keeps_levels:
+            kept = thinned(grown, MAX_KEPT_LEVEL_SHARE * tile.problem.n)
+            levels[index] = [KeptLevel.of(level, has_room) for level in kept]
         return top_of(tile.problem, grown)
 
     return Supernodes(stitch(tiles, task, run, SEAM_WEIGHT_FACTOR), levels)

@@ -135,7 +135,7 @@ def _choose(
 
     highest = min(max(best.lam, 2 * ladder.low[-1]), LAM_RANGE[1])
     capped = [_scored(problem, criterion, problem.constant(), highest, 1)]
-    capped += _capped(family, tree, criterion, best.lam, cap or tuning.MAX_CAP, run)
+    capped += _capped(family, tree, criterion, best.lam, cap, run)
     fits = capped + [best] * (count(best.labels) <= (cap or problem.n))
     if fits[-1] is best:  # the cap allows the proven regions, so they must stay
         fits = [x for x in fits if x.n_regions >= ladder.regions[-1]] or fits
@@ -178,10 +178,10 @@ def _uncapped(tree: Tree, ladder: Ladder, criterion: Criterion, run: Run) -> _Fi
 
 
 def _capped(
-    family: Family, tree: Tree, criterion: Criterion, lam: float, most: int, run: Run
+    family: Family, tree: Tree, criterion: Criterion, lam: float, cap: int | None, run: Run
 ) -> list[_Fit]:
-    """Return fits with up to `most` clusters. `lam` is the best one with no cap."""
-    problem = tree.problem
+    """Return fits with at most `cap` clusters, if given. `lam` is the best one with no cap."""
+    problem, most = tree.problem, cap or tuning.MAX_CAP
     if criterion.network_degree:
         best = communities(family, most, lambda _, fits: float(criterion.length(fits)), run.quiet())
         return [_Fit.of(criterion, best.labels, best.fits, best.lam, count(best.labels))]
@@ -197,6 +197,8 @@ def _capped(
         lengths.append(float(criterion.length(fits_of(coarse, labels, inner_fit, sizes))))
         if has_passed_minimum(lengths):
             break
+    if cap is None and lengths and count(tried[np.argmin(lengths)]) == most:
+        return []  # C is still falling, so the regions do not share just a few values
 
     def refined(at: int, run: Run) -> _Fit:
         start = project(tried[at], regions)
@@ -209,9 +211,8 @@ def _capped(
 def _refined(
     tree: Tree, labels: Labels, n_regions: int, lam: float, cap: int | None, run: Run
 ) -> tuple[Labels, Fits]:
-    """Refine a cut well enough to be judged, which takes only a narrow band on the nodes."""
     labels = on_levels(tree, labels, 2 * n_regions, lam, QUICK_FIT.band, run)
-    refine_level(tree.problem, labels, lam, cap, 1, run)
+    refine_level(tree.problem, labels, lam, cap, QUICK_FIT.band, run)
     return with_regions_moved(tree.problem, labels, lam, cap)
 
 
