@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._core.problem import Problem
+from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import spikes
@@ -56,10 +56,14 @@ def despiked(
     is_sampled = marks.copy()
     is_sampled[differences.ends] = True
     sample = np.flatnonzero(is_sampled).astype(np.int32)
-    at, excess = spikes.clip(problem, sample, margins, area, False)
+    # The sample has too few nodes of a patch to tell whether it is just noisy, so read all of it.
+    is_suspect = np.zeros(count(patches), bool)
+    is_suspect[patches[spikes.clip(problem, sample, margins, area, False)[0]]] = True
+    around = np.flatnonzero(is_suspect.take(patches)).astype(np.int32)
+    at, excess = spikes.clip(problem, around, margins, area, False)
     signs = np.zeros((problem.n, problem.d), np.int8)  # of the suspects: 1 for a peak, -1 for a pit
-    signs[at] = np.sign(excess) * _scattered(patches, sample, at, excess != 0)
-    shares, at_ends = abs(signs[at]).sum(axis=0) / len(sample), signs.take(differences.ends, axis=0)
+    signs[at] = np.sign(excess) * _scattered(patches, at, excess != 0)
+    shares, at_ends = abs(signs[sample]).mean(axis=0), signs.take(differences.ends, axis=0)
 
     unsuspected = seen & ((at_ends[0] | at_ends[1]) == 0)
     large_jump = _quantile(sizes, unsuspected & (eager | (sizes > 0)), LARGE_JUMP_QUANTILE)
@@ -90,7 +94,7 @@ def despiked(
     )  # some took the level of a spike of the other sign
     excess = problem.values[at] - levelled.values[at]
     if not large_jump.all():  # on a constant background, all of a noisy patch stands out
-        excess *= (large_jump > 0) | _scattered(patches, nodes, at, excess != 0)
+        excess *= (large_jump > 0) | _scattered(patches, at, excess != 0)
     # Among several columns, a value that is only just a spike is only just moved. Otherwise noise
     # that the columns share would be levelled in some of them and not in others.
     if problem.d > 1:
@@ -114,9 +118,9 @@ def _chance_size(problem: Problem, signs: np.ndarray) -> float:
     return min(MAX_SPECK_NODES, problem.n**0.5 / 2, math.log(100 * problem.n) / -math.log(growth))
 
 
-def _scattered(patches: Labels, sample: Labels, nodes: Labels, marks: Mask) -> Mask:
-    """Clear the marks in any patch where a third of the sample has one, as it is just noisy."""
-    sizes = np.bincount(patches[sample])
+def _scattered(patches: Labels, nodes: Labels, marks: Mask) -> Mask:
+    """Clear the marks in any patch where a third of the nodes have one, as it is just noisy."""
+    sizes = np.bincount(patches)
     totals = np.zeros((len(sizes), marks.shape[1]))
     np.add.at(totals, patches[nodes], marks)
     return marks & (3 * totals < sizes[:, None])[patches[nodes]]

@@ -288,3 +288,12 @@ def test_objective_refuses_what_does_not_determine_f():
     ]:
         with pytest.raises(ValueError, match=message):
             gtf.objective(TRIANGLE, *arguments, loss=loss)
+
+
+def test_salt_and_pepper_in_noise_is_found_on_an_image_too_large_to_read_whole():
+    rng = np.random.default_rng(0)
+    truth = [0.6, 0.45, 0.3] + 0.1 * np.sin(np.indices((360, 360)).sum(axis=0) / 9)[..., None]
+    image, is_spike = truth + rng.normal(0, 0.04, truth.shape), rng.random((360, 360)) < 0.15
+    image[is_spike] = rng.integers(2, size=(is_spike.sum(), 1))
+    fit = gtf.denoise(grid((360, 360)), image, 0.005, loss="robust")
+    assert fit.outliers[is_spike.ravel()].mean() > 0.95
