@@ -17,9 +17,8 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._search.levels import EARLY_LAM_FACTOR, Level, levels_of
 from .._search.refine import Refiner
-from .._search.starts import TILE_SUPERNODES
 from .._search.stitching import grow_supernodes
-from .._search.tiles import TILE_NODES, Seam, Tile, Tiles
+from .._search.tiles import Seam, Tile, Tiles
 from . import bands, rules, tree
 from .ghosts import Subproblem
 from .job import Blocks, Job, Reader
@@ -31,6 +30,9 @@ from .stages import Payload, Stage, each, persist, senders
 # A block with more nodes than this is split into tiles. Tiles are faster, but the seams between
 # them are not solved afresh, as those between blocks are.
 MAX_UNTILED_BLOCK_NODES = 450_000
+# A block is coarsened until its supernodes have this many nodes on average. Smaller ones would
+# give a slightly lower F, but more would have to be held and sent up the tree.
+NODES_PER_SUPERNODE = 45
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ def _tiles(problem: Problem, seed: int | None = None) -> Tiles:
 @with_reserved_heap
 def _coarsen(job: Job, index: int, read: Reader, stored: Any) -> tree.Reduced:
     def coarsen(tile: Tile, run: Run) -> list[Level]:
-        return levels_of(tile.problem, job.lam, run, tile.problem.n * TILE_SUPERNODES // TILE_NODES)
+        return levels_of(tile.problem, job.lam, run, tile.problem.n // NODES_PER_SUPERNODE)
 
     block = job.block(read(stored))
     found = grow_supernodes(_tiles(block.problem), coarsen, job.run(index), False).partition
