@@ -106,7 +106,7 @@ EFFORTS = {
         "capped mesh":       Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
         "network":           Plan(2,      2,     10,     3,      1,   0,     0,     5,        1),
         "tiles":             Plan(1,      0,      0,     5,      1,   6,     3,    10,        1),
-        "capped tiles":      Plan(6,      6,     30,    11,      1,   6,     3,    10,        0),
+        "capped tiles":      Plan(6,      6,     30,     7,      1,   6,     3,    10,        0),
         "supernodes":        Plan(1,      0,      0,     1,      1,   4,     3,     0,        0),
         "capped supernodes": Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
         "block":             Plan(1,      0,      0,     6,      1,   6,     3,    10,        1),
