@@ -9,92 +9,36 @@ import numpy as np
 from gtfcore._kernels.buffers import empty
 
 from libc.math cimport INFINITY
-from libc.string cimport memset
 
-from base cimport bits_of, index_t, scratch
-
-
-cdef struct Pool:  # merges that are made at one height, as an entry of a skew heap
-    double price
-    index_t left  # or, once it is part of a later pool, that pool
-    index_t right  # or POOLED
-
-
-cdef enum:
-    POOLED = -2
-    # Heights are sorted into this many bands, of which two make an octave.
-    HEIGHT_BANDS = 300
-
-
-cdef inline index_t meld(Pool* pools, const double* heights, index_t a, index_t b) noexcept nogil:
-    """Return the root of the union of two heaps, which has the greatest height. -1 is empty."""
-    cdef index_t top
-    cdef index_t* link = &top
-    while a >= 0 and b >= 0:
-        if heights[a] < heights[b]:
-            a, b = b, a
-        link[0], link = a, &pools[a].left
-        pools[a].right, a = pools[a].left, pools[a].right
-    link[0] = max(a, b)
-    return top
+from base cimport index_t, scratch
+from heights cimport MAX_STEPS, Pool, Step, fill_ladder, pool_heights
 
 
 def pooled_heights(Py_ssize_t n, const index_t[:, ::1] ends, const double[::1] rises,
                    const double[::1] prices):
-    """Return the least h at which each merge is made in the cut that minimises
-
-        Σ the rises of the merges made + h · Σ the prices of the others.
-
-    That is rise / price, unless an earlier merge within it is higher. The two are then made
-    together, at the ratio of their sums. See Guigues, Cocquerez and Le Men, "Scale-sets image
-    analysis".
-    """
-    cdef Py_ssize_t t, m = ends.shape[1]
+    """Return each merge's height, as `pool_heights` defines it."""
+    cdef Py_ssize_t m = ends.shape[1]
     result = empty((m,))
     cdef double[::1] heights = result
     cdef list held = []
     cdef Pool* pools = <Pool*>scratch(held, m, sizeof(Pool))
     cdef index_t* tops = <index_t*>scratch(held, n, sizeof(index_t))
-    cdef index_t top, rest
-    cdef double rise, price
     with nogil:
-        memset(tops, -1, n * sizeof(index_t))
-        for t in range(m):
-            rise, price = rises[t], prices[t]
-            top = meld(pools, &heights[0], tops[ends[0, t]], tops[ends[1, t]])
-            heights[t] = rise / price
-            while top >= 0 and heights[top] > heights[t]:
-                rise, price = rise + heights[top] * pools[top].price, price + pools[top].price
-                heights[t] = rise / price
-                rest = meld(pools, &heights[0], pools[top].left, pools[top].right)
-                pools[top].left, pools[top].right, top = <index_t>t, POOLED, rest
-            pools[t], tops[ends[0, t]] = Pool(price, top, -1), <index_t>t
-        for t in range(m - 1, -1, -1):
-            if pools[t].right == POOLED:
-                heights[t] = heights[pools[t].left]
+        pool_heights(n, m, &ends[0, 0], &ends[1, 0], &rises[0], &prices[0], pools, tops,
+                     &heights[0])
     return result
 
 
-def bands(const double[::1] heights, const double[::1] rises, const double[::1] boundaries,
-          double least):
-    """Return a row for each half octave of heights that has any merges, from `least` upwards.
-
-    It holds their number, total rise, total boundary, and lowest and highest height. An octave is
-    split at 1.5 times its start. Merges below `least`, which must be positive, count in the first
-    band, and those beyond the last band count in it.
-    """
-    result = np.zeros((HEIGHT_BANDS, 5))
-    result[:, 3] = INFINITY
-    cdef double[:, ::1] rows = result
-    cdef double* band
-    cdef Py_ssize_t t, above
+def ladder(Py_ssize_t n, const double[::1] heights, const double[::1] rises,
+           const double[::1] boundaries, double least):
+    """Return a row for each of the steps that `fill_ladder` makes."""
+    result = np.empty((MAX_STEPS, sizeof(Step) // sizeof(double)))
+    cdef double[:, ::1] steps = result
+    cdef Py_ssize_t count
     with nogil:
-        for t in range(heights.shape[0]):
-            above = (bits_of(max(heights[t] / least, 1.0)) - bits_of(1.0)) >> 51
-            band = &rows[min(above, HEIGHT_BANDS - 1), 0]
-            band[0], band[1], band[2] = band[0] + 1, band[1] + rises[t], band[2] + boundaries[t]
-            band[3], band[4] = min(band[3], heights[t]), max(band[4], heights[t])
-    return result[result[:, 0] > 0]
+        count = fill_ladder(n, heights.shape[0], &heights[0], &rises[0], &boundaries[0], least,
+                            <Step*>&steps[0, 0])
+    return result[:count]
 
 
 def cut(Py_ssize_t n, const index_t[:, ::1] ends, const unsigned char[::1] is_made):

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core.model import Loss
-from .._core.run import Run
 from .._core.types import Floats
 from .._input.data import Data
 from .._input.losses import read_data, read_loss, read_order
@@ -98,13 +97,8 @@ def hierarchy(
     data, model = read_model(graph, signal, loss, order, positions, node_weight, n_threads)
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
-        return build(data, Setup(*model, effort, run.seed(), n_threads), run)
-
-
-def build(data: Data, setup: Setup, run: Run) -> Hierarchy:
-    """Return the hierarchy with its tree already built, so that `run` reports on that work."""
-    tree = Hierarchy(data, setup)
-    tree._analysis(tree._task, run)
+        tree = Hierarchy(data, Setup(*model, effort, run.seed(), n_threads))
+        tree._analysis(tree._task, run)  # now, so that the progress report covers it
     return tree
 
 

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from .._core.model import Loss
 from .._input.options import Progress, Seed, running
 from .._results.fit import Fit
-from .hierarchy import build, read_model
-from .tree import Setup, read_wish
+from .hierarchy import read_model
+from .tree import Hierarchy, Setup, read_wish
 
 # The share of the progress bar that is given to building the tree. No result depends on it.
 BUILDING_PROGRESS_SHARE = 0.7
@@ -125,7 +125,8 @@ def segment(
     wish, request = read_wish(data, effort, scale, n_regions, n_clusters, min_size)
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
-        setup = Setup(*model, effort, run.seed(), n_threads)
-        tree = build(data, setup, run.part(0, BUILDING_PROGRESS_SHARE))
+        tree = Hierarchy(data, Setup(*model, effort, run.seed(), n_threads))
+        if not tree._series_for(wish):
+            tree._analysis(tree._task, run.part(0, BUILDING_PROGRESS_SHARE))
         cutting = run.part(BUILDING_PROGRESS_SHARE, 1)
         return tree._fit(wish, request, is_refined=True, reporter=cutting)

@@ -22,6 +22,7 @@ from .._search.dendrogram import Dendrogram, Merges
 from .._search.region_count import Infeasible
 from .._select.analysis import Analysis, Outline
 from .._select.refinement import Segmentation, Wish
+from .._select.series import Series
 from .._select.task import Task
 from .request import Request
 
@@ -58,7 +59,8 @@ def read_wish(
     factor = read_number(scale, "scale", positive=True, most=MAX_SCALE)
     request = Request.read(data, None, effort, min_size, n_regions)
     k = None if n_clusters is None else read_count(n_clusters, "n_clusters", most=data.problem.n)
-    return Wish(factor, request.n_regions, k, request.sizes, request.effort), request
+    least = None if min_size is None else float(min_size)
+    return Wish(factor, request.n_regions, k, least, request.sizes, request.effort), request
 
 
 @public
@@ -198,9 +200,19 @@ class Hierarchy:
             raise _too_few_clusters(wish)
         return fit
 
+    def _series_for(self, wish: Wish) -> Series | None:
+        """Return the series, if this refined cut takes the compiled route, which needs no tree."""
+        return None if wish.n_regions or wish.n_clusters else self._series
+
+    @cached_property
+    def _series(self) -> Series | None:
+        return Series.of(self._task)
+
     def _cut(self, wish: Wish, is_refined: bool, run: Run) -> Segmentation:
         if not is_refined:
             return self._outline.cut(self._task, wish, run)
+        if series := self._series_for(wish):
+            return series.segmented(wish.scale, wish.min_size)
         task = self._analysis(self._task).task_for(self._task, wish)
         return self._analysis(task).refined(task, wish, run)
 

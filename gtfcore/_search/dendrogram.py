@@ -78,11 +78,8 @@ class Dendrogram(NamedTuple):
 
     def ladder(self, least: float) -> Ladder:
         """Add up the merges in order of height. Those below `least` are all made in one step."""
-        bands = dendrogram.bands(self.heights, self.merges.rises, self.merges.boundaries, least)
-        low, made, misfit, boundary = np.zeros((4, len(bands) + 1))
-        low[1:], (made[1:], misfit[1:]) = bands[:, 4], bands[:, :2].cumsum(axis=0).T
-        boundary[:-1] = bands[::-1, 2].cumsum()[::-1]
-        return Ladder(low, np.append(bands[:, 3], np.inf), misfit, boundary, self.n - made)
+        _, rises, boundaries = self.merges
+        return Ladder(*dendrogram.ladder(self.n, self.heights, rises, boundaries, least).T)
 
     def n_regions(self, height: float) -> int:
         return self.n - int(np.count_nonzero(self.heights <= height))

@@ -4,17 +4,18 @@ The objective F cannot choose lam or a number of clusters, because a lower lam o
 always lowers it. C is the number of nats that it takes to describe the data with a fit's help.
 docs/choosing.md gives its equation, whose symbols the comments here use.
 
-This module is only the formula. It sees no graph, and takes one fit or arrays of many.
+The formula is in src_c/criterion.pxd, where the compiled route for a series reads it too. This
+module applies it to one fit, or to arrays of many.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
-from .._core.types import Numbers
+from .._core.types import Floats, Numbers
+from .._kernels import scores
 
 
 class Fits(NamedTuple):
@@ -50,34 +51,15 @@ class Criterion(NamedTuple):
 
     def variance(self, fits: Fits) -> Numbers:
         """Return v, the variance of the residuals."""
-        if self.has_own_variances:
-            return self.floor + 0 * fits.misfit
-        return np.maximum(
-            2 * fits.misfit / self._freedom(fits) + self.rounding,
-            max(self.floor, 2 * self.rounding),
-        )
+        return self._scores(fits, 1)[0]
+
+    def residuals(self, fits: Fits) -> Numbers:
+        """Return the part of C that describes the residuals."""
+        return self._scores(fits, 1)[1]
 
     def length(self, fits: Fits, temperature: Numbers = 1.0) -> Numbers:
-        """Return C at the temperature T, which is how many nodes count as one observation.
-
-        Regions and values cost T times as much as they would in independent noise. A group of T
-        nodes has T^g times the edges of one node, so boundaries cost T^(1−g) times as much.
-        """
-        settled, placed = self.settled, np.maximum(0, fits.regions - self.settled.regions)
-        loudness = self.loud_variance / self.variance(fits)
-        per_boundary = np.maximum(temperature ** (1 - self.degree_growth), loudness)
-        temperature = np.maximum(temperature, loudness)
-        added = fits.parameters - settled.parameters
-        values = np.maximum(temperature * added, added) + temperature * fits.overhead
-        # The order in which the regions are listed carries no information.
-        length = self.residuals(fits) + values - scipy.special.gammaln(1 + placed)
-        places = (placed + (placed > 0) * (settled.boundary > 0) / temperature) * np.log(self.n)
-        if self.network_degree:
-            return length + places + per_boundary * self._labels(fits)
-        components = 1 if settled.boundary else settled.regions
-        choices = fits.clusters - 1 + components / fits.regions
-        places = places + scipy.special.xlogy(np.maximum(0, fits.regions - fits.clusters), choices)
-        return length + temperature * places + per_boundary * self._boundaries(fits)
+        """Return C at the temperature T, which is how many nodes count as one observation."""
+        return self._scores(fits, temperature)[2]
 
     def excess(self, fits: Fits, temperature: Numbers) -> Numbers:
         """Return C less that of the settled fit."""
@@ -85,34 +67,12 @@ class Criterion(NamedTuple):
 
     def speck_lam(self, variance: float, boundary: float) -> float:
         """Return the lam at which F charges a region with this boundary what C does at T = 1."""
-        nats = self.per_cut * boundary + np.log(self.n) + self.columns
-        return float(variance * self.redundancy * nats) / float(boundary)
+        return scores.speck_lam(self._struct(), variance, boundary)
 
-    def _freedom(self, fits: Fits) -> Numbers:
-        return np.maximum(self.columns, self.columns * self.n - fits.parameters)
+    def _scores(self, fits: Fits, temperature: Numbers) -> Floats:
+        columns = np.broadcast(*fits, temperature)
+        table = np.array([*columns], float).reshape(-1, columns.numiter)
+        return scores.score(self._struct(), table).reshape(3, *columns.shape)
 
-    def residuals(self, fits: Fits) -> Numbers:
-        variance = self.variance(fits)
-        length = self.columns * self.n * (np.log(variance) + 1) / 2
-        if self.is_likelihood:
-            length += fits.misfit / variance - self._freedom(fits) / 2
-        return length / self.redundancy
-
-    def _boundaries(self, fits: Fits) -> Numbers:
-        """A boundary that cuts over a third as much as random labels would is dearer to trace."""
-        by_chance = np.maximum(self.total_weight * (1 - fits.agreement), 1e-300)
-        raggedness = np.maximum(1, 3 * fits.boundary / by_chance)
-        return self.per_cut * np.maximum(0, fits.boundary - self.settled.boundary) * raggedness
-
-    def _labels(self, fits: Fits) -> Numbers:
-        """In a network, boundaries have no shape, so each node's label is named in turn.
-
-        Knowing one neighbour's label leaves some share of a label's entropy. On average, half of a
-        node's neighbours are named before it. The first counts in full, and each further one half.
-        """
-        cut = min(1, fits.boundary / (self.total_weight or 1))
-        share_left = 1.0
-        if cut < 1 - fits.agreement:
-            left = scipy.special.entr([cut, 1 - cut]).sum() + cut * np.log(1 / fits.agreement - 1)
-            share_left = max(0, left) / -np.log(fits.agreement)
-        return self.n * fits.entropy * share_left ** max(1, (1 + self.network_degree / 2) / 2)
+    def _struct(self) -> dict[str, Any]:
+        return self._asdict() | {"settled": self.settled._asdict()}

@@ -21,6 +21,7 @@ import numpy as np
 
 from .._core.problem import Problem
 from .._core.types import Floats, Labels, Numbers
+from .._kernels import scores
 from .._search.dendrogram import Ladder
 from .._search.hierarchy import Tree
 from .._stats.differences import JUMP_SAMPLE_SIZE, Differences, sample_nodes
@@ -31,6 +32,8 @@ from .family import Family
 from .proof import is_proven
 from .scoring import criterion_for, fits_along, fits_of, inflations_along
 from .task import Task
+
+_temperatures = np.vectorize(scores.temperature, [float])
 
 
 class Candidate(NamedTuple):
@@ -117,8 +120,8 @@ class Judge:
         return np.interp(misfit, self.misfits, self.inflations)
 
     def temperature(self, inflation: Numbers, risk: Numbers) -> Numbers:
-        ratio = np.clip(self.inflations[-1] / inflation, 1, tuning.MAX_STAIRCASE_RATIO)
-        return inflation * ratio ** (risk * tuning.STAIRCASE_POWER)
+        power, most = risk * tuning.STAIRCASE_POWER, tuning.MAX_STAIRCASE_RATIO
+        return _temperatures(inflation, self.inflations[-1], most, power)
 
     def excess(self, fits: Fits, inflation: Numbers, risk: Numbers) -> Numbers:
         """Return C less that of the settled fit, which is negative for a fit that is better."""
@@ -138,12 +141,7 @@ def _sampled_residuals(tree: Tree, leaves: Labels, level: Tree, labels: Labels) 
 
 
 def staircase_risks(ladder: Ladder, settled_boundary: float) -> Floats:
-    """Return δ for each cut.
-
-    A staircase loses steps steadily as the height rises, but true steps survive a much greater one.
-    So the risk falls with the share of the boundary that is kept.
-    """
-    boundary = np.maximum(0, ladder.boundary - settled_boundary)
-    last = np.searchsorted(ladder.low, tuning.PERSISTENCE_RATIO * ladder.low, "right") - 1
-    kept = boundary[last] / np.maximum(boundary, 1e-300) * (1 - 1 / ladder.regions)
-    return np.minimum(1, (1 - kept) / tuning.STAIRCASE_LOSS)
+    """Return δ for each cut, which falls with the share of its boundary that higher cuts keep."""
+    return scores.staircase_risks(
+        np.column_stack(ladder), settled_boundary, tuning.PERSISTENCE_RATIO, tuning.STAIRCASE_LOSS
+    )

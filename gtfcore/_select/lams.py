@@ -9,7 +9,7 @@ import numpy as np
 from .._core.kinds import PoissonCost
 from .._core.problem import Problem
 from .._core.types import Labels
-from .._kernels import moves
+from .._kernels import moves, scores
 from .._kernels.objective import cut_weight
 from .._search.dendrogram import Ladder
 from . import tuning
@@ -58,9 +58,7 @@ def region_price(problem: Problem) -> float:
 
 def stable_lam(cut: Ladder, wanted: float) -> float:
     """Return the lam nearest to `wanted` that is well inside the heights that give this cut."""
-    low, high = float(cut.low), float(cut.high)
-    margin = min(tuning.LAM_MARGIN, (high / low) ** 0.5) if low else tuning.LAM_MARGIN
-    lam = min(max(tuning.LAM_MARGIN * float(wanted), low * margin), high / margin)
+    lam = scores.stable_lam(float(cut.low), float(cut.high), wanted, tuning.LAM_MARGIN)
     return min(lam, LAM_RANGE[1])
 
 

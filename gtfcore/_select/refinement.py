@@ -49,7 +49,8 @@ class Wish(NamedTuple):
     scale: float
     n_regions: int | None
     n_clusters: int | None
-    sizes: Sizes | None
+    min_size: float | None
+    sizes: Sizes | None  # the constraint that `min_size` makes
     effort: Effort
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from gtfcore._kernels.dendrogram import bands
+from gtfcore._kernels.dendrogram import ladder
 from gtfcore._search.dendrogram import Dendrogram, Merges
 
 seeds = pytest.mark.parametrize("seed", range(8))
@@ -93,17 +93,24 @@ def test_a_cut_into_a_number_makes_the_lowest_merges_and_then_the_earliest(seed,
 
 
 @seeds
-def test_bands_add_up_the_merges_in_each_half_octave(seed):
+def test_a_ladder_adds_up_the_merges_in_each_half_octave(seed):
     rng, least = np.random.default_rng(seed), 0.01
     heights = np.r_[0, least, 2 * least, 1e200, np.inf, rng.lognormal(0, 4, 200)]
     rises, boundaries = rng.random((2, len(heights)))
     starts = np.outer(2.0 ** np.arange(150), [1, 1.5]).ravel()
     band = np.searchsorted(starts[1:], heights / least, side="right")
+    n = len(heights) + 1
     expected = [
-        [at.sum(), rises[at].sum(), boundaries[at].sum(), heights[at].min(), heights[at].max()]
-        for at in (band == np.unique(band)[:, None])
+        [
+            heights[made].max(initial=0),
+            heights[~made].min(initial=np.inf),
+            rises[made].sum(),
+            boundaries[~made].sum(),
+            n - made.sum(),
+        ]
+        for made in (band <= np.r_[-1, np.unique(band)][:, None])
     ]
-    assert bands(heights, rises, boundaries, least) == approx(np.array(expected))
+    assert ladder(n, heights, rises, boundaries, least) == approx(np.array(expected))
 
 
 @seeds

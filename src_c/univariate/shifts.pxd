@@ -1,0 +1,103 @@
+# Measuring the change at each boundary of a series, and dropping those that are too small.
+
+from libc.math cimport INFINITY, copysign, fabs, sqrt
+
+from base cimport index_t
+from delta cimport Layout
+from univariate.merging cimport keep_merged, merge_down
+from univariate.refinement cimport Outcome
+from univariate.segments cimport contract, explained, summarize
+from univariate.state cimport SLOPED, SQUARED, Family, Series, family_of
+
+cdef enum:
+    # In a segment's variance, that of the whole series counts as this many degrees of freedom. With
+    # fewer, a short segment that happens to be quiet gives a change a large z.
+    POOLED_FREEDOM = 8
+
+
+cdef struct Shift:  # a row of the table, all in doubles
+    double series
+    double breakpoint
+    double before
+    double after
+    double z
+
+
+cdef inline bint has_slope(const double* row, Layout at) noexcept nogil:
+    return not at.plain and explained(row) > at.slope_penalty
+
+
+cdef inline double distance(const Series* s, const double* row, Py_ssize_t j) noexcept nogil:
+    """From the middle of a sloping segment to the moment half way across the start of segment j."""
+    return (s.x[s.starts[j] - 1] + s.x[s.starts[j]]) / 2 - row[2]
+
+
+cdef inline double level_at(const Series* s, const double* row, Py_ssize_t j,
+                            Layout at) noexcept nogil:
+    return row[1] + row[4] * distance(s, row, j) if has_slope(row, at) else row[1]
+
+
+cdef inline double size_of(const Series* s, const double* left, const double* right, Py_ssize_t j,
+                           Layout at) noexcept nogil:
+    return fabs(level_at(s, right, j, at) - level_at(s, left, j, at))
+
+
+cdef inline double leverage(const Series* s, const double* row, Py_ssize_t j,
+                            Layout at) noexcept nogil:
+    """The variance of `level_at`, over that of one reading."""
+    return (1 + distance(s, row, j) ** 2 / row[3] if has_slope(row, at) else 1) / row[0]
+
+
+cdef inline void drop_outliers(Series* s) noexcept nogil:
+    """Leave only the other readings, and label each segment with the place of its start."""
+    cdef Py_ssize_t i, j, start, n = 0
+    for j in range(s.k):
+        start = s.starts[j]
+        s.starts[j], s.indices[j] = <index_t>n, s.places[start]
+        for i in range(start, s.starts[j + 1]):
+            s.raw[n], s.x[n], s.places[n] = s.raw[i], s.x[i], s.places[i]
+            n += not s.outliers[i]
+        s.places[s.starts[j]] = s.indices[j]
+    s.starts[s.k], s.n = <index_t>n, n
+
+
+cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_change,
+                                      Shift* shifts) except -1 nogil:
+    """Write the changes between the segments in hand, in the signal's units, and return how many.
+
+    The smallest change is dropped while it is below `min_change`, and its two segments are then
+    measured as one.
+    """
+    cdef Family f = family_of(s, SLOPED if out.choice.fit.family.cost == SLOPED else SQUARED, s.raw)
+    f.at.slope_penalty = out.choice.fit.family.at.slope_penalty / s.whitening / s.whitening
+    if out.price:
+        drop_outliers(s)
+    if min_change:
+        contract(s, &f)
+        merge_down(s, s.rows, s.k, f.at, size_of, min_change, 1)
+        keep_merged(s)
+
+    cdef double* squares = s.numbers
+    cdef double* freedom = s.more_numbers
+    cdef double* row
+    cdef double error, before, after, all_squares = 0, all_freedom = 0
+    cdef Py_ssize_t j
+    for j in range(s.k):
+        row = s.rows + j * f.at.width
+        squares[j] = 2 * summarize(s, &f, s.starts[j], s.starts[j + 1], row)
+        if f.cost == SLOPED and not has_slope(row, f.at):
+            squares[j] += 2 * explained(row)
+        freedom[j] = row[0] - 1 - has_slope(row, f.at)
+        all_squares, all_freedom = all_squares + squares[j], all_freedom + freedom[j]
+    for j in range(s.k):  # from here on, the variance of a reading
+        squares[j] = ((squares[j] + POOLED_FREEDOM * all_squares / max(1, all_freedom))
+                      / (freedom[j] + POOLED_FREEDOM) * out.choice.fit.inflation)
+    for j in range(1, s.k):
+        row = s.rows + j * f.at.width
+        before, after = level_at(s, row - f.at.width, j, f.at), level_at(s, row, j, f.at)
+        error = sqrt(squares[j - 1] * leverage(s, row - f.at.width, j, f.at)
+                     + squares[j] * leverage(s, row, j, f.at))
+        shifts[j - 1] = Shift(0, s.places[s.starts[j]], before, after,
+                              (after - before) / error if error else
+                              copysign(INFINITY, after - before) if after != before else 0)
+    return s.k - 1
