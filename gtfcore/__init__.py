@@ -1,7 +1,7 @@
 """Piecewise-constant structure in signals on graphs: ℓ2,0 graph trend filtering.
 
 Start with `segment` for regions, `denoise` for an estimate of the signal, or `classify` for labels.
-`hierarchy` gives `segment`'s regions at every scale.
+`hierarchy` gives `segment`'s regions at every scale, and `changes` takes many series at once.
 """
 
 from importlib import import_module as _import_module
@@ -22,6 +22,7 @@ except ModuleNotFoundError as error:
 
 from . import baselines, datasets, metrics
 from ._api.anneal import anneal
+from ._api.changes import changes
 from ._api.classify import classify
 from ._api.cut_size import cut_size
 from ._api.denoise import denoise
@@ -50,6 +51,7 @@ __all__ = [
     "SpectralFit",
     "anneal",
     "baselines",
+    "changes",
     "classify",
     "cut_size",
     "datasets",

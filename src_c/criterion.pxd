@@ -1,7 +1,7 @@
 # The minimum description length criterion C, and the rules that set its temperature and its lam.
 #
-# docs/choosing.md gives the equations, whose symbols the comments here use. These are only formulas,
-# and see no graph. gtfcore/_select/criterion.py describes the fields of the two structs.
+# docs/choosing.md gives the equations, whose symbols the comments here use. These are only
+# formulas, and see no graph. gtfcore/_select/criterion.py describes the fields of the two structs.
 
 from libc.math cimport lgamma, log, pow, sqrt
 

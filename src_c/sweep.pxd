@@ -7,6 +7,7 @@
 #
 # Each start s is a *candidate*, and the sum on the right is its *value*. Three rules save updating
 # every candidate at every node.
+#
 # 1. PELT: a candidate whose value exceeds that of starting a new segment can never win again, and
 #    is dropped (Killick, Fearnhead and Eckley, "Optimal detection of changepoints with a linear
 #    computational cost"). This drops almost nothing between two jumps.
@@ -49,7 +50,7 @@ cdef enum:
 
 cdef extern from *:
     # A batch's box encloses the members whose value is within this share of a cut's price of the
-    # least. A smaller margin gives a tighter box, but also limits what the box can add to the bound.
+    # least. A smaller margin gives a tighter box, but limits what the box can add to the bound.
     const double BOX_MARGIN "0.1"
 
 

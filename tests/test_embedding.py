@@ -219,6 +219,7 @@ def test_a_failure_on_another_thread_keeps_nothing_alive(without_collector):
     "endless",
     [
         lambda: gtf.anneal(DATA.graph, DATA.signal, 1, sweeps=10**9),
+        lambda: gtf.changes(np.broadcast_to(np.sin(np.arange(500)), (10**7, 500)), axis=1),
         lambda: gtf.path(
             gtf.Graph.grid((300, 300)), np.eye(300), np.linspace(1, 2, 10**5), n_threads=2
         ),

@@ -138,13 +138,20 @@ def offset_for(low: Floats, high: Floats) -> Floats:
 
 
 def check_range(largest: float, spread: float = 0) -> None:
+    if fault := range_fault(largest, spread):
+        raise ValueError(f"signal {fault}")
+
+
+def range_fault(largest: float, spread: float) -> str | None:
+    """Return what is wrong with values of this size and spread, and the fix, if anything is."""
     if largest == np.inf:
-        raise ValueError("signal has infinite values; clip them, or mark them missing with NaN")
+        return "has infinite values; clip them, or mark them missing with NaN"
     if largest > MAX_VALUE or 0 < spread < MIN_SIGNAL_RANGE:
-        raise ValueError(
-            f"signal must stay within ±{MAX_VALUE:g} and vary by at least {MIN_SIGNAL_RANGE:g}, "
-            "or its squares overflow or vanish; rescale it"
+        return (
+            f"must stay within ±{MAX_VALUE:g} and vary by at least {MIN_SIGNAL_RANGE:g}, or its "
+            "squares overflow or vanish; rescale it"
         )
+    return None
 
 
 def read_node_weight(

@@ -16,6 +16,7 @@ from .libraries import (
     indexes_of,
     is_categorical,
     is_from,
+    is_numeric_frame,
     is_pandas,
     is_xarray,
     loaded,
@@ -61,6 +62,8 @@ class Labelled:
             return cls(_items(_values_of(x), name, has_rows), "dict", {0: list(x)})
         if isinstance(x, list | tuple):
             return cls(_items(x, name, has_rows))
+        if is_numeric_frame(x):
+            return cls(x.to_numpy(), "frame", dict(enumerate(x.axes)), is_table=True)
         if (columns := columns_of(x)) == []:
             raise ValueError(
                 f"{name} has no columns; if it was read from a file, check the separator, as in "

@@ -54,6 +54,18 @@ def is_dask_table(x: object) -> bool:
     return is_from("dask.dataframe", x, "DataFrame", "Series", "Index")
 
 
+def is_chunked(x: Any) -> bool:
+    """Whether x has values, and is a Dask or Zarr array, or a DataArray that holds a Dask one."""
+    is_lazy = is_from("dask.array", x, "Array") or is_from("zarr", x, "Array")
+    return (is_lazy or (is_xarray(x) and x.chunks is not None)) and x.size != 0
+
+
+def is_numeric_frame(x: Any) -> bool:
+    """Whether x is a pandas table of plain numbers, which it can hand over all at once."""
+    kinds = set(x.dtypes) if is_from("pandas", x, "DataFrame") else ()
+    return bool(kinds) and all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in kinds)
+
+
 def type_name(x: object) -> str:
     """Return the name of x's type, prefixed by its package unless it is built in."""
     package, name = type(x).__module__.partition(".")[0], type(x).__name__

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.problem import Problem
-from .._core.types import Floats
+from .._core.types import Floats, Integers, Mask
 from .._kernels.chain import walk
 from .basics import MAX_VALUE, warn
 from .dates import days_of, holds_dates, run_one_way
@@ -41,6 +41,10 @@ ISO_DATE = re.compile(r"\d{4}-[01]\d\b")
 MIN_EXPOSURE_EVIDENCE = 5.0
 
 
+def is_usual_fill(values: Floats) -> Mask:
+    return np.any(abs(values[..., None] / FILL_VALUES - 1) < 1e-7, axis=-1)
+
+
 def suspected_fill(values: Floats, low: Floats, high: Floats) -> float | None:
     """Return a common fill value that lies far from the rest of its column, if there is one.
 
@@ -49,8 +53,7 @@ def suspected_fill(values: Floats, low: Floats, high: Floats) -> float | None:
     ends = np.clip([low, high], -MAX_VALUE, MAX_VALUE)
     if abs(ends).max() < abs(FILL_VALUES).min():
         return None
-    is_usual = (abs(ends[..., None] / FILL_VALUES - 1) < 1e-7).any(axis=2)
-    for side, column in np.argwhere(is_usual & (low < high)).tolist():
+    for side, column in np.argwhere(is_usual_fill(ends) & (low < high)).tolist():
         fill, rest = ends[side, column], values[:, column]
         rest = rest[(rest != fill) & ~np.isnan(rest)]
         # If all the other values are 0, the column is more likely a binary mask.
@@ -61,25 +64,34 @@ def suspected_fill(values: Floats, low: Floats, high: Floats) -> float | None:
     return None
 
 
-def warn_of_fill(fill: float | None) -> None:
+def warn_of_fill(fill: float | None, name: str = "signal") -> None:
     if fill is not None:
         warn(
-            f"signal has the value {fill:g}, far outside the rest, and it is fitted like any "
+            f"{name} has the value {fill:g}, far outside the rest, and it is fitted like any "
             "other; if it is a fill value that means no data, replace it by NaN, or mask it"
         )
+
+
+def text_date_ranks(index: Any, name: str) -> Integers | None:
+    """If the index holds ISO dates as text, return the rank of each."""
+    if not _starts_with_text_date(index):
+        return None
+    if strays := [x for x in index if not ISO_DATE.match(str(x))]:
+        raise ValueError(f"{name}'s index has {strays[0]!r} among its dates; drop that row")
+    return np.unique(index.astype(str), return_inverse=True)[1]
+
+
+def _starts_with_text_date(index: Any) -> bool:
+    return len(index) > 0 and isinstance(index[0], str) and bool(ISO_DATE.match(index[0]))
 
 
 def check_time_order(form: Form, graph: Graph) -> None:
     if graph.n_edges >= graph.n_nodes or graph._names or (index := form.index) is None:
         return
-    are_text = len(index) > 0 and isinstance(index[0], str) and bool(ISO_DATE.match(index[0]))
+    are_text = _starts_with_text_date(index)
     if not (are_text or holds_dates(index)) or (index := form.node_index(graph)) is None:
         return
-    if are_text and (strays := [x for x in index if not ISO_DATE.match(str(x))]):
-        raise ValueError(f"signal's index has {strays[0]!r} among its dates; drop that row")
-    times: Any = (
-        np.unique(index.astype(str), return_inverse=True)[1] if are_text else days_of(index)
-    )
+    times: Any = text_date_ranks(index, "signal") if are_text else days_of(index)
     path = walk(Problem(graph._csr, np.empty((graph.n_nodes, 1))))
     if path and not run_one_way(times[path[0]], path[1][:-1] > 0):
         parse = "convert them by pd.to_datetime and " * are_text

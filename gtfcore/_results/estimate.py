@@ -107,11 +107,11 @@ class Estimate:
         return project(joined, self.labels)
 
     def breakpoints(self) -> Integers | None:
-        """Return where each region after the first starts along a chain, or None off a chain."""
+        """Return where each region starts that follows another on a chain, or None off chains."""
         if (path := walk(self.data.problem)) is None:
             return None
         order, weights = path
-        return np.flatnonzero((np.diff(self.labels[order]) != 0) | (weights[:-1] == 0)) + 1
+        return np.flatnonzero((np.diff(self.labels[order]) != 0) & (weights[:-1] > 0)) + 1
 
     def drawn(self, groups: Integers | None, title: str) -> Drawn:
         """Return what a plot needs. It is coloured by `groups` if given, and otherwise by value."""

@@ -223,7 +223,8 @@ class Fit:
         """On a chain, the position at which each segment after the first starts.
 
         Positions are counted from 0, from whichever end of the chain comes first in node order. On
-        any other graph, this raises a `ValueError`.
+        a graph of several chains, they are counted along all of them in turn, and the start of a
+        chain is no breakpoint. On any other graph, this raises a `ValueError`.
         """
         if (found := self._estimate.breakpoints()) is None:
             raise ValueError(

@@ -156,9 +156,10 @@ class Posterior:
             raise ValueError(
                 "this posterior was stored without its breakpoints; call fit.posterior() again"
             )
-        chances = np.ones(len(path[0]))  # a segment always starts where a chain does
+        chances, joins = np.zeros(len(path[0])), np.flatnonzero(path[1][:-1] == 0) + 1
         chances[np.argsort(path[0])[self._data.graph.edges].max(axis=1)] = self.boundary_probability
-        columns = self._breakpoints.copy(), *intervals(chances, self._breakpoints, wanted)
+        breakpoints = np.setdiff1d(self._breakpoints, joins)  # which format 3 stored among them
+        columns = breakpoints, *intervals(chances, breakpoints, joins, wanted)
         return dict(zip(["breakpoint", "probability", "low", "high"], columns, strict=True))
 
     def plot(

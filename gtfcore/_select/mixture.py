@@ -50,13 +50,16 @@ def mixture_size(judge: Judge, gain: float, run: Run) -> int | None:
     rows = problem.rows[sample_nodes(problem, MIXTURE_SAMPLE_NODES)]
     sample = problem.without_graph(rows[rows[:, : problem.q].any(axis=1)])
     total_misfit = sample.objective(sample.constant(), 0)
+    # A level for each rounded value would fit exactly, but for the misfit that rounding hides.
+    rounding = family.rounding * sample.values.size / 2
     for cap in caps(tuning.MAX_CAP):
         if weight * gain_bound <= best_gain:
             break
         labels = renumber(kmeans(sample, cap, run, MIXTURE_KMEANS_STARTS))
         (centers, fit), k = sample.summarize(labels), count(labels)
         label_entropy = entropy(np.bincount(labels).astype(float))
-        value_gain = -problem.d / 2 * math.log(fit / (total_misfit or 1) + 1e-12) - label_entropy
+        left = (fit + rounding) / (total_misfit + rounding or 1)
+        value_gain = -problem.d / 2 * math.log(left + 1e-12) - label_entropy
         value_gain -= judge.temperature(1, 1) * k * problem.d / n
         neighbour_gain = mutual_information(assign(edges, centers)[0].reshape(2, -1))
         neighbour_gain -= 2 * k**2 / min(edges.n, problem.csr.size)

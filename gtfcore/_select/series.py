@@ -100,7 +100,7 @@ class Series(NamedTuple):
         if plain.d > 1 or plain.csr.size != 2 * (plain.n - 1) or task.loss == "categorical":
             return None
         is_seen = plain.mass[:, 0] == 1
-        if np.count_nonzero(is_seen) < max(2, np.count_nonzero(plain.mass)):
+        if np.count_nonzero(is_seen) < 2 or plain.mass[~is_seen].any():
             return None
         if np.ptp(plain.weights) or (positions is not None and positions.shape[1] > 1):
             return None

@@ -116,7 +116,7 @@ cdef inline int choose(Series* s, Py_ssize_t spike_limit, Choice* choice) except
     plainest_family(s, spike_limit, &f)
     cut_every(s, 1)
     contract(s, &f)
-    s.n_steps, s.heights[0] = grow_tree(s, f.at, s.ladder), INFINITY
+    s.n_steps, s.heights[0] = grow_tree(s, &f, s.ladder), INFINITY
     for t in range(s.merging.count):
         s.heights[s.merging.lost[t]] = s.merging.heights[t]
 

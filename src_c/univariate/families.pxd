@@ -7,7 +7,7 @@ from base cimport index_t
 from univariate.noise cimport (dispersion, drop_zeros, mean_of, quantile, robust_variance,
                                smallest_jump, square_jumps)
 from univariate.segments cimport moments_of
-from univariate.spikes cimport despike, restore_spikes
+from univariate.spikes cimport despike, restore_spikes, uneven_values
 from univariate.state cimport BINARY, NORMAL, POISSON, SQUARED, Family, Series, family_of
 
 
@@ -60,7 +60,7 @@ cdef inline double poisson_constant(const Series* s) noexcept nogil:
 
 cdef inline Family normal_family(Series* s, const Family* flat,
                                  double spread_floor) noexcept nogil:
-    cdef Family f = family_of(s, NORMAL, s.y)
+    cdef Family f = family_of(s, NORMAL, uneven_values(s))
     cdef double step = smallest_jump(s, s.y)
     cdef double quiet = max(robust_variance(s, square_jumps(s, s.y)), step * step / 2) or 1
     f.blur = s.c.NOISE_FLOOR * max(quiet, 1e-30 * s.spread) + flat.rounding + spread_floor

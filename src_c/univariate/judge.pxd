@@ -5,7 +5,7 @@
 from libc.math cimport INFINITY, floor, sqrt
 
 from base cimport poll
-from criterion cimport (Criterion, Fits, length_of, staircase_risk, temperature_of, variance_of)
+from criterion cimport Criterion, Fits, length_of, staircase_risk, temperature_of, variance_of
 from delta cimport copy_row, extend, join
 from heights cimport MAX_STEPS, Step
 from univariate.noise cimport robust_variance
@@ -41,7 +41,7 @@ cdef inline bint has_clear_steps(Series* s, const double* y) noexcept nogil:
     cdef double[2] least = [INFINITY, INFINITY]  # of the steps with no speck, and with one
     cdef double step, noise, largest = 0
     cdef Py_ssize_t j, clear = 0
-    cdef bint has_speck
+    cdef bint is_new, has_speck
     for j in range(s.k):
         parts[j] = moments_of(y, s.starts[j], s.starts[j + 1])
         largest = max(largest, (parts[j].mean - parts[j - 1].mean) ** 2 if j else 0)
@@ -49,7 +49,9 @@ cdef inline bint has_clear_steps(Series* s, const double* y) noexcept nogil:
         step = (parts[j].mean - parts[j - 1].mean) ** 2
         noise = (parts[j].squares / max(1, parts[j].mass - 1)
                  + parts[j - 1].squares / max(1, parts[j - 1].mass - 1)) / 2 + 1e-20 * largest
-        has_speck = min(parts[j].mass, parts[j - 1].mass) <= s.speck
+        # Only the last segment, which may have just begun, can be as short as `min_size` allows.
+        is_new = j == s.k - 1 and 0 < s.wish.min_size <= parts[j].mass
+        has_speck = parts[j - 1].mass <= s.speck or (parts[j].mass <= s.speck and not is_new)
         clear += step > s.c.CLEAR_STEP_DEVIATIONS ** 2 * noise and not has_speck
         least[has_speck] = min(least[has_speck], step)
     # Specks far fainter than every other step are noise that was rounded.
@@ -104,12 +106,13 @@ cdef inline double* residuals_at(Series* s, double height) noexcept nogil:
 cdef inline double residual_spread(Series* s, double height) noexcept nogil:
     """A robust variance of a cut's residuals, from pairs of them that are spread evenly."""
     cdef const double* residuals = residuals_at(s, height)
-    cdef double a = 0, b = 0
+    cdef double jump, a = 0, b = 0  # multiples of two irrationals, less their whole parts
     cdef Py_ssize_t i
     for i in range(s.n):
         a, b = a + 0.6180339887498949, b + 0.41421356237309515
         a, b = a - (a >= 1), b - (b >= 1)
-        s.numbers[i] = (residuals[<Py_ssize_t>(a * s.n)] - residuals[<Py_ssize_t>(b * s.n)]) ** 2 / 2
+        jump = residuals[<Py_ssize_t>(a * s.n)] - residuals[<Py_ssize_t>(b * s.n)]
+        s.numbers[i] = jump * jump / 2
     return robust_variance(s, s.n)
 
 
@@ -122,6 +125,11 @@ cdef inline double loud_variance(Series* s, double height) noexcept nogil:
         square = residuals[i] * residuals[i]
         squares, fourths = squares + square, fourths + square * square
     return fourths / (squares or 1) / 3
+
+
+cdef inline double inflation_of(const Series* s, double squares, double freedom) noexcept nogil:
+    """From the squares between batches over the variance of a reading, less one standard error."""
+    return min(max((squares - sqrt(2 * freedom) + 1) / (freedom + 1), 1), s.batch)
 
 
 cdef inline double next_inflation(Series* s, const Judge* judge, const Step* cut) noexcept nogil:
@@ -148,8 +156,7 @@ cdef inline double next_inflation(Series* s, const Judge* judge, const Step* cut
             misfit, freedom = misfit + extend(region, s.rows + j * width, f.at), freedom + 1
     cdef Fits fits = fits_of(f, cut.misfit, cut.regions)
     cdef double squares = 2 * misfit * fits.regions / fits.parameters
-    squares = squares / variance_of(&judge.criterion, &fits) - sqrt(2 * freedom)
-    return min(max((squares + 1) / (freedom + 1), 1), s.batch)
+    return inflation_of(s, squares / variance_of(&judge.criterion, &fits), freedom)
 
 
 cdef inline int make_judge(Series* s, const Family* f, Py_ssize_t proven,

@@ -1,4 +1,4 @@
-# Letting segments share a few values, called levels, as gtfcore/_select/sharing.py and mixture.py do.
+# Letting segments share a few values, called levels, as in gtfcore/_select/sharing.py.
 #
 # With one column, clusters are runs of the sorted values, so merging along that order finds them.
 
@@ -11,7 +11,7 @@ from base cimport index_t, poll
 from criterion cimport Fits, surprise, variance_of
 from delta cimport Layout, copy_row, extend, misfit
 from sweep cimport Line
-from univariate.judge cimport Judge, Scored, excess_of, inflation_by_misfit, temperature
+from univariate.judge cimport Judge, Scored, excess_of, fits_of, inflation_by_misfit, temperature
 from univariate.merging cimport merge_down, merged_rows, rise
 from univariate.segments cimport contract, cut_at, line_of
 from univariate.state cimport MAX_LEVELS, MAX_ROW_WIDTH, Family, Series
@@ -109,7 +109,8 @@ cdef inline Clustering update_levels(Series* s, Layout at, Py_ssize_t count) noe
     for j in range(count):
         share = s.levels[j * at.width] / s.n
         found.clusters += share > 0
-        found.agreement, found.entropy = found.agreement + share * share, found.entropy + surprise(share)
+        found.agreement += share * share
+        found.entropy += surprise(share)
     return found
 
 
@@ -148,9 +149,9 @@ cdef inline int best_shared(Series* s, const Judge* judge, const Scored* base, P
     cdef Fits fits
     while cap and since_best < 2:
         settle_levels(s, f, seed_levels(s, f.at, &groups, cap), base.cut.low, 1, &found)
-        fits = Fits(base.cut.misfit + found.misfit, found.regions - 1, found.regions, found.clusters,
-                    found.clusters * judge.criterion.settled.parameters
-                    / judge.criterion.settled.regions, 0, found.agreement, found.entropy)
+        fits = fits_of(f, base.cut.misfit + found.misfit, found.clusters)
+        fits.regions, fits.boundary = found.regions, found.regions - 1
+        fits.agreement = found.agreement
         if found.regions >= judge.criterion.settled.regions:
             inflation, risk = inflation_by_misfit(judge, fits.misfit), base.risk
             if found.regions > found.clusters ** 2:
@@ -219,7 +220,7 @@ cdef inline Py_ssize_t mixture_size(Series* s, const Judge* judge, double gain) 
     cdef Groups groups
     group_rows(s, f.at, <Py_ssize_t>s.c.MAX_CAP, &groups)
     cdef Py_ssize_t j, cap = next_cap(1, groups.count), size = 0
-    cdef double between, value_gain, neighbour_gain
+    cdef double between, left, value_gain, neighbour_gain
     cdef double[2] whole
     cdef Clustering found
     while cap and weight * bound > best:
@@ -228,7 +229,8 @@ cdef inline Py_ssize_t mixture_size(Series* s, const Judge* judge, double gain) 
         copy_row(whole, s.levels, f.at)
         for j in range(1, cap):
             between += extend(whole, s.levels + 2 * j, f.at)
-        value_gain = -log(max(0, 1 - 2 * between / s.n / s.spread) + 1e-12) / 2 - found.entropy
+        left = (s.spread - 2 * between / s.n + f.rounding) / (s.spread + f.rounding)
+        value_gain = -log(max(left, 0) + 1e-12) / 2 - found.entropy
         value_gain -= temperature(s, judge, 1, 1) * found.clusters / s.n
         neighbour_gain = neighbour_information(s, cap) - found.clusters ** 2 / (s.n - 1)
         if weight * min(value_gain, neighbour_gain) > best:

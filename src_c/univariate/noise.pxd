@@ -36,7 +36,8 @@ cdef inline double quantile(Series* s, Py_ssize_t count, double share) noexcept 
 
     It is half a rank low, so that a single step in a short series is not the quantile.
     """
-    return largest(s, count, min(<Py_ssize_t>((1 - share) * count + 0.5), count - 1)) if count else 0
+    cdef Py_ssize_t above = min(<Py_ssize_t>((1 - share) * count + 0.5), count - 1)
+    return largest(s, count, above) if count else 0
 
 
 cdef inline Py_ssize_t drop_zeros(Series* s, Py_ssize_t count) noexcept nogil:
@@ -80,7 +81,7 @@ cdef inline double smallest_jump(const Series* s, const double* y) noexcept nogi
 
 
 cdef inline Py_ssize_t pearson_jumps(Series* s, double most) noexcept nogil:
-    """Like `square_jumps` for counts, each over its pair's rate. Those above `most` are left out."""
+    """Like `square_jumps` for counts, each over its pair's rate. Any above `most` is left out."""
     cdef Py_ssize_t i, count = 0
     cdef double a, b
     for i in range(s.n - 1):

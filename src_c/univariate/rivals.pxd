@@ -4,14 +4,15 @@
 
 from libc.math cimport INFINITY, log, sqrt
 
+from base cimport index_t, poll
 from criterion cimport Criterion, Fits, length_of, variance_of
-from delta cimport join
+from delta cimport copy_row, join
 from heights cimport MAX_STEPS, Step
 from univariate.judge cimport (Judge, Scored, criterion_for, fits_of, inflation_by_misfit,
                                inflation_by_regions, risk_of, temperature)
 from univariate.merging cimport grow_tree
-from univariate.segments cimport contract, cut_at, cut_in_batches, explained
-from univariate.state cimport NORMAL, SLOPED, Family, Series, family_of
+from univariate.segments cimport contract, cut_at, cut_in_batches, explained, line_at, summarize
+from univariate.state cimport MAX_ROW_WIDTH, NORMAL, SLOPED, Family, Series, family_of
 
 
 cdef struct Rivals:
@@ -36,10 +37,15 @@ cdef inline Rivals rivals_of(const Series* s, const Judge* judge, const Scored* 
                   s.c.RIVAL_MARGIN * sqrt(correlation) * s.n / 2)
 
 
-cdef inline bint is_in_question(const Series* s, const Rivals* r, const Step* cut) noexcept nogil:
-    """A cut that keeps most of the leaves apart would leave too few residuals to score fairly."""
+cdef inline bint is_in_question(const Series* s, const Rivals* r, const Family* f,
+                                const Step* cut) noexcept nogil:
+    """A cut that keeps most of the leaves apart would leave too few residuals to score fairly.
+
+    None may be coarser than the proven cut, unless a line explains a step, as across a long gap.
+    """
     cdef double proven = r.judge.criterion.settled.regions
-    return proven <= cut.regions <= min((s.k + proven) / 2, r.most_regions)
+    return (cut.regions >= proven or cut.low < f.at.slope_penalty) and (
+        cut.regions <= min((s.k + proven) / 2, r.most_regions))
 
 
 cdef inline bint shows_slopes(Series* s, const Rivals* r, const Family* f) except -1 nogil:
@@ -68,11 +74,36 @@ cdef inline double count_sloped(Series* s, const Family* f) noexcept nogil:
     for t in range(s.k):
         count += explained(s.rows + t * f.at.width) > penalty
     for t in range(s.merging.count):
-        kept, lost = s.rows + s.merging.kept[t] * f.at.width, s.rows + s.merging.lost[t] * f.at.width
+        kept = s.rows + s.merging.kept[t] * f.at.width
+        lost = s.rows + s.merging.lost[t] * f.at.width
         s.numbers[t] = -(explained(kept) > penalty) - (explained(lost) > penalty)
         join(kept, lost, f.at)
         s.numbers[t] += explained(kept) > penalty
     return count
+
+
+cdef inline bint has_clear_jumps(Series* s, const Family* f, const Step* cut) except -1 nogil:
+    """The proof, for a cut of the sloping tree that was just grown over the segments in hand."""
+    if cut.regions < 2 or cut.high < s.c.PROVEN_GAP * cut.low:
+        return False
+    cdef index_t* is_cut = s.indices
+    cdef double[MAX_ROW_WIDTH] row, before
+    cdef double x, jump, variance, previous = 0
+    cdef Py_ssize_t j, start = 0, clear = 0
+    for j in range(s.merging.count):
+        is_cut[s.merging.lost[j]] = s.merging.heights[j] > cut.low
+    for j in range(1, s.k + 1):
+        if j < s.k and not is_cut[j]:
+            continue
+        variance = 2 * summarize(s, f, start, s.starts[j], row) / max(1, s.starts[j] - start - 2)
+        if start and min(row[0], before[0]) > 2 * s.speck:  # a line needs twice the readings
+            x = (s.x[start - 1] + s.x[start]) / 2
+            jump = line_at(row, x) - line_at(before, x)
+            clear += jump * jump > s.c.CLEAR_STEP_DEVIATIONS ** 2 * (variance + previous) / 2
+        copy_row(before, row, f.at)
+        start, previous = s.starts[j], variance
+    poll(&s.work, 4 * s.n)
+    return clear >= s.c.MIN_CLEAR_SHARE * cut.boundary
 
 
 cdef inline bint best_sloping(Series* s, const Rivals* r, Scored* best) except -1 nogil:
@@ -86,24 +117,25 @@ cdef inline bint best_sloping(Series* s, const Rivals* r, Scored* best) except -
     cdef double inner_fit = contract(s, &f), freedom = s.n - 2 * s.k
     cdef Py_ssize_t t, at
     # The floor comes from the noise about the leaves' lines. In F, a segment then pays for its
-    # slope what C would charge, at that variance.
-    f.floor = judge.family.floor
+    # slope what C would charge at that variance, or at the noise's if a steep trend has raised it.
+    f.noise, f.floor = judge.family.noise, judge.family.floor
     if freedom > s.n / 4.0:
-        f.floor = min(f.floor, max(s.c.NOISE_FLOOR * 2 * inner_fit / freedom,
-                                   judge.spread_floor)) or f.floor
-    f.at.slope_penalty = f.floor * temperature(s, judge, 1, 1) * (1 + log(s.n) / 2)
+        f.noise = 2 * inner_fit / freedom
+        f.floor = min(f.floor, max(s.c.NOISE_FLOOR * f.noise, judge.spread_floor)) or f.floor
+    f.at.slope_penalty = temperature(s, judge, 1, 1) * (1 + log(s.n) / 2) * min(
+        f.floor, max(f.noise, s.c.MIN_NOISE_VARIANCE_SHARE * s.spread) or f.floor)
     for t in range(s.k):
         inner_fit += min(explained(s.rows + t * f.at.width), f.at.slope_penalty)
 
     cdef Step[MAX_STEPS] ladder
-    cdef const Step* last = ladder + grow_tree(s, f.at, ladder) - 1
+    cdef const Step* last = ladder + grow_tree(s, &f, ladder) - 1
     cdef double sloped, inflation, risk, excess, sloped_leaves = count_sloped(s, &f)
     cdef Criterion criterion = judge.criterion
     criterion.floor = f.floor
     cdef double settled_length = length_of(&criterion, &criterion.settled, 1)
     cdef Fits fits
     for at in range(last - ladder + 1):
-        if not is_in_question(s, r, ladder + at):
+        if not is_in_question(s, r, &f, ladder + at):
             continue
         sloped = sloped_leaves
         for t in range(s.merging.count):
@@ -111,12 +143,16 @@ cdef inline bint best_sloping(Series* s, const Rivals* r, Scored* best) except -
         fits = fits_of(&f, ladder[at].misfit + inner_fit - sloped * f.at.slope_penalty,
                        ladder[at].regions)
         fits.parameters, fits.overhead = fits.parameters + sloped, sloped * log(s.n) / 2
-        inflation, risk = inflation_by_misfit(judge, fits.misfit), risk_of(s, judge, ladder + at, last)
+        inflation = inflation_by_misfit(judge, fits.misfit)
+        risk = risk_of(s, judge, ladder + at, last)
         excess = length_of(&criterion, &fits, temperature(s, judge, inflation, risk))
         excess += r.margin + log(s.n) - settled_length
         if excess < best.excess and (sloped or s.wish.must_slope):
             best[0] = Scored(excess, f, ladder[at], variance_of(&criterion, &fits), inflation, 1,
                              last.low, 0)
+        # The variance floor of a steep trend would hide even a clear step on it.
+        if sloped and has_clear_jumps(s, &f, ladder + at):
+            break
     if s.wish.must_slope and best.excess == INFINITY:  # the ladder passes over the proven count
         best[0] = r.flat[0]
         best.family = f
@@ -135,12 +171,12 @@ cdef inline int best_likelihood(Series* s, const Rivals* r, const Family* f, dou
     cut_in_batches(s, r.leaf_height, s.batch if f.cost == NORMAL else s.n)
     cdef double inflation, excess, inner_fit = contract(s, f)
     cdef Step[MAX_STEPS] ladder
-    cdef const Step* last = ladder + grow_tree(s, f.at, ladder) - 1
+    cdef const Step* last = ladder + grow_tree(s, f, ladder) - 1
     cdef Fits fits
     cdef Py_ssize_t at
     best.excess = INFINITY
     for at in range(last - ladder + 1):
-        if not is_in_question(s, r, ladder + at) or (
+        if not is_in_question(s, r, f, ladder + at) or (
                 f.cost == NORMAL and ladder[at].regions == settled.regions):
             continue
         fits = fits_of(f, ladder[at].misfit + inner_fit, ladder[at].regions)

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, log1p
 
 from base cimport index_t, poll
 from delta cimport clear, extend
+from fpop cimport find_last_starts
 from sweep cimport Line, fill_windows, sweep_line
 from univariate.state cimport BINARY, MAX_ROW_WIDTH, NORMAL, SLOPED, Family, Series, is_of_counts
 
@@ -40,6 +41,10 @@ cdef inline void reading_row(const Series* s, const Family* f, Py_ssize_t i,
 cdef inline double explained(const double* row) noexcept nogil:
     """How much the slope of a sloping row lowers its fit term; see affine.pyx for the layout."""
     return 0.5 * row[0] * row[3] * row[4] * row[4]
+
+
+cdef inline double line_at(const double* row, double x) noexcept nogil:
+    return row[1] + row[4] * (x - row[2])
 
 
 cdef inline double summarize(const Series* s, const Family* f, Py_ssize_t start, Py_ssize_t end,
@@ -137,10 +142,12 @@ cdef inline bint join_best(Series* s, const Family* f, double lam, Py_ssize_t le
     contract(s, f)
     cdef Line* line = line_of(s, f, least)
     cdef Py_ssize_t t, end = s.k, count = 0
-    for t in range(s.k):
-        (<double*>line.prices)[t] = lam
-    if sweep_line(line, NULL, patience) < s.k:
-        return False
+    if not (f.at.plain and s.k == s.n and least <= 1 and 0 < lam < 1e290
+            and find_last_starts(s.rows, s.k, lam, line.starts)):
+        for t in range(s.k):
+            (<double*>line.prices)[t] = lam
+        if sweep_line(line, NULL, patience) < s.k:
+            return False
     while end:
         end = line.starts[end - 1]
         s.indices[count], count = s.starts[end], count + 1
@@ -153,8 +160,8 @@ cdef inline bint join_best(Series* s, const Family* f, double lam, Py_ssize_t le
 cdef inline int solve(Series* s, const Family* f, double lam, Py_ssize_t least) except -1 nogil:
     """Find the segments of least F, with at least `least` readings each.
 
-    On a long smooth curve that would take quadratic time. Then, as in `Line.solve`, runs of readings
-    are contracted first, and the finer cuts are looked for only near those that they give.
+    On a long smooth curve that would take quadratic time. Then, as in `Line.solve`, runs of
+    readings are contracted first, and finer cuts are looked for only near those that they give.
     """
     cdef Py_ssize_t j, i, count, stride = 1, ratio = <Py_ssize_t>s.c.CHAIN_PIECE_NODES
     cut_every(s, stride)

@@ -4,9 +4,10 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from base cimport index_t
 from delta cimport Layout
+from univariate.judge cimport inflation_of
 from univariate.merging cimport keep_merged, merge_down
 from univariate.refinement cimport Outcome
-from univariate.segments cimport contract, explained, summarize
+from univariate.segments cimport contract, explained, line_at, summarize
 from univariate.state cimport SLOPED, SQUARED, Family, Series, family_of
 
 cdef enum:
@@ -27,14 +28,14 @@ cdef inline bint has_slope(const double* row, Layout at) noexcept nogil:
     return not at.plain and explained(row) > at.slope_penalty
 
 
-cdef inline double distance(const Series* s, const double* row, Py_ssize_t j) noexcept nogil:
-    """From the middle of a sloping segment to the moment half way across the start of segment j."""
-    return (s.x[s.starts[j] - 1] + s.x[s.starts[j]]) / 2 - row[2]
+cdef inline double moment_of(const Series* s, Py_ssize_t j) noexcept nogil:
+    """The time half way across the start of segment j."""
+    return (s.x[s.starts[j] - 1] + s.x[s.starts[j]]) / 2
 
 
 cdef inline double level_at(const Series* s, const double* row, Py_ssize_t j,
                             Layout at) noexcept nogil:
-    return row[1] + row[4] * distance(s, row, j) if has_slope(row, at) else row[1]
+    return line_at(row, moment_of(s, j)) if has_slope(row, at) else row[1]
 
 
 cdef inline double size_of(const Series* s, const double* left, const double* right, Py_ssize_t j,
@@ -45,20 +46,39 @@ cdef inline double size_of(const Series* s, const double* left, const double* ri
 cdef inline double leverage(const Series* s, const double* row, Py_ssize_t j,
                             Layout at) noexcept nogil:
     """The variance of `level_at`, over that of one reading."""
-    return (1 + distance(s, row, j) ** 2 / row[3] if has_slope(row, at) else 1) / row[0]
+    return (1 + (moment_of(s, j) - row[2]) ** 2 / row[3] if has_slope(row, at) else 1) / row[0]
 
 
 cdef inline void drop_outliers(Series* s) noexcept nogil:
-    """Leave only the other readings, and label each segment with the place of its start."""
+    """Leave only the other readings, of which each segment's first takes the place of its start."""
     cdef Py_ssize_t i, j, start, n = 0
+    cdef index_t place
     for j in range(s.k):
-        start = s.starts[j]
-        s.starts[j], s.indices[j] = <index_t>n, s.places[start]
+        start, place = s.starts[j], s.places[s.starts[j]]
+        s.starts[j] = <index_t>n
         for i in range(start, s.starts[j + 1]):
             s.raw[n], s.x[n], s.places[n] = s.raw[i], s.x[i], s.places[i]
             n += not s.outliers[i]
-        s.places[s.starts[j]] = s.indices[j]
+        s.places[s.starts[j]] = place
     s.starts[s.k], s.n = <index_t>n, n
+
+
+cdef inline double residual_inflation(const Series* s, Layout at, double variance) noexcept nogil:
+    """The variance inflation of the residuals from the rows in hand, by batch means."""
+    cdef const double* row
+    cdef double total, squares = 0, freedom = 0
+    cdef Py_ssize_t i, j, first, end
+    cdef bint is_sloped
+    for j in range(s.k):
+        row, first = s.rows + j * at.width, s.starts[j]
+        is_sloped = has_slope(row, at)
+        freedom += max(0, (s.starts[j + 1] - first - 1) // s.batch - is_sloped)
+        while first < s.starts[j + 1]:
+            total, end = 0, min(first + s.batch, s.starts[j + 1])
+            for i in range(first, end):
+                total += s.raw[i] - (line_at(row, s.x[i]) if is_sloped else row[1])
+            squares, first = squares + total * total / (end - first), end
+    return inflation_of(s, squares / variance, freedom) if variance else 1
 
 
 cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_change,
@@ -70,6 +90,8 @@ cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_
     """
     cdef Family f = family_of(s, SLOPED if out.choice.fit.family.cost == SLOPED else SQUARED, s.raw)
     f.at.slope_penalty = out.choice.fit.family.at.slope_penalty / s.whitening / s.whitening
+    if s.k == 1:
+        return 0
     if out.price:
         drop_outliers(s)
     if min_change:
@@ -89,9 +111,11 @@ cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_
             squares[j] += 2 * explained(row)
         freedom[j] = row[0] - 1 - has_slope(row, f.at)
         all_squares, all_freedom = all_squares + squares[j], all_freedom + freedom[j]
-    for j in range(s.k):  # from here on, the variance of a reading
-        squares[j] = ((squares[j] + POOLED_FREEDOM * all_squares / max(1, all_freedom))
-                      / (freedom[j] + POOLED_FREEDOM) * out.choice.fit.inflation)
+    cdef double variance = all_squares / max(1, all_freedom)
+    cdef double inflation = residual_inflation(s, f.at, variance)
+    for j in range(s.k):  # from here on, the variance of a reading, times its inflation
+        squares[j] = (squares[j] + POOLED_FREEDOM * variance) / (freedom[j] + POOLED_FREEDOM)
+        squares[j] *= inflation
     for j in range(1, s.k):
         row = s.rows + j * f.at.width
         before, after = level_at(s, row - f.at.width, j, f.at), level_at(s, row, j, f.at)

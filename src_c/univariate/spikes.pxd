@@ -6,7 +6,12 @@ from libc.string cimport memcpy, memset
 
 from base cimport poll
 from univariate.noise cimport largest, quantile, smallest_jump
-from univariate.state cimport Series
+from univariate.state cimport Series, whitened
+
+cdef enum:
+    # A stretch is long if it has this many times the readings that are enough for a segment. In a
+    # shorter one, a few spikes that fall together by chance would vouch for each other.
+    LONG_STRETCH = 5
 
 
 cdef inline double held_level(const Series* s, Py_ssize_t i, Py_ssize_t area,
@@ -22,28 +27,52 @@ cdef inline double held_level(const Series* s, Py_ssize_t i, Py_ssize_t area,
     return level
 
 
+cdef inline bint is_nearly_held(const Series* s, Py_ssize_t i, Py_ssize_t area, double level,
+                                double sign) noexcept nogil:
+    """Whether sign · y reaches the level at all but one of the readings of a long stretch.
+
+    One low reading just after a rise would otherwise make a peak of those before it.
+    """
+    cdef Py_ssize_t first, j, reached, length = LONG_STRETCH * area
+    for first in range(max(0, i + 1 - length), min(i, s.n - length) + 1):
+        reached = 0
+        for j in range(first, first + length):
+            reached += sign * s.y[j] >= level
+        if reached >= length - 1:
+            return True
+    return False
+
+
 cdef inline double clipped(const Series* s, Py_ssize_t i, Py_ssize_t area,
                            double margin) noexcept nogil:
     """The level that is held at a reading, if it is over `margin` away, or else its own value."""
-    cdef double level, value = s.y[i]
+    cdef double level, least, sign, value = s.y[i]
     if area <= 3 and 0 < i < s.n - 1 and (
             max(fabs(value - s.y[i - 1]), fabs(value - s.y[i + 1])) <= margin):
         return value
-    level = held_level(s, i, area, 1)
-    if level >= value - margin:
-        level = -held_level(s, i, area, -1)
-    return level if fabs(level - value) > margin else value
+    for sign in (1.0, -1.0):
+        level, least = held_level(s, i, area, sign), sign * value - margin
+        if level < least and not is_nearly_held(s, i, area, least, sign):
+            return sign * level
+    return value
 
 
-cdef inline void clear_noisy_patches(Series* s) noexcept nogil:
-    """Clear the marks in any patch where a third of the readings have one, as it is just noisy."""
-    cdef Py_ssize_t i, end, count, first = 0
+cdef inline void clear_noisy_patches(Series* s, double margin) noexcept nogil:
+    """Clear the marks in each patch that is just noisy.
+
+    There a third of the readings have one, and even the small jumps reach the margin.
+    """
+    cdef Py_ssize_t i, end, marked, small, first = 0
     while first < s.n:
-        end, count = min(s.n, first + min(s.batch, <Py_ssize_t>s.c.NOISE_PATCH_NODES)), 0
+        end, marked, small = min(s.n, first + min(s.batch, <Py_ssize_t>s.c.NOISE_PATCH_NODES)), 0, 0
         for i in range(first, end):
-            count += s.spikes[i] != 0
-        if 3 * count >= end - first:
-            memset(s.spikes + first, 0, end - first)
+            marked += s.spikes[i] != 0
+        if 3 * marked >= end - first:
+            for i in range(first + 1, end):
+                small += fabs(s.raw[i] - s.raw[i - 1]) < margin
+            if end - first > 2 and small <= s.c.SMALL_JUMP_QUANTILE * (end - first):
+                for i in range(first, end):
+                    s.y[i], s.spikes[i] = s.raw[i] - s.offset, 0
         first = end
 
 
@@ -105,7 +134,7 @@ cdef inline int despike(Series* s) except -1 nogil:
     for i in range(s.n):
         excess = s.y[i] - clipped(s, i, area, margin)
         s.spikes[i] = (excess > 0) - (excess < 0)
-    clear_noisy_patches(s)
+    clear_noisy_patches(s, 0)
     poll(&s.work, 8 * s.n)
 
     for i in range(s.n):
@@ -117,12 +146,36 @@ cdef inline int despike(Series* s) except -1 nogil:
     margin = 2 * large_jump / (1 + 3.0 * suspects / s.n)
     if suspects:
         area = max(area, <Py_ssize_t>ceil(chance_size(s, 1 if signs > 0 else -1)))
-    level_spikes(s, area, margin if eager else max(margin, smallest_jump(s, s.y)))
-    if not large_jump:  # on a constant background, all of a noisy patch stands out
-        clear_noisy_patches(s)
-        for i in range(s.n):
-            s.y[i] = s.y[i] if s.spikes[i] else s.raw[i] - s.offset
+    margin = margin if eager else max(margin, smallest_jump(s, s.y))
+    level_spikes(s, area, margin)
+    clear_noisy_patches(s, margin)
     return 0
+
+
+cdef inline double small_jump(Series* s, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """The SMALL_JUMP_QUANTILE of the jumps between these two readings, as far as there are any."""
+    cdef Py_ssize_t i
+    first, last = max(first, 0), min(last, s.n - 1)
+    for i in range(first, last):
+        s.numbers[i - first] = fabs(s.raw[i + 1] - s.raw[i]) * s.whitening
+    return quantile(s, max(0, last - first), s.c.SMALL_JUMP_QUANTILE)
+
+
+cdef inline const double* uneven_values(Series* s) noexcept nogil:
+    """Return y with only those spikes levelled that also stand out from the jumps on each side.
+
+    The peaks of a loud stretch are what the normal loss is to measure. Levelled, they would be runs
+    of equal values, which look like segments.
+    """
+    cdef Py_ssize_t i, reach = <Py_ssize_t>s.c.NOISE_PATCH_NODES
+    cdef double per_jump = 2 * sqrt(s.c.LARGE_JUMP_SQUARE / s.c.SMALL_JUMP_SQUARE)
+    for i in range(s.n):
+        s.uneven[i] = s.y[i]
+        if s.spikes[i] and fabs(whitened(s, i) - s.y[i]) < per_jump * max(
+                small_jump(s, i - reach, i - 1) if i > reach // 2 else 0,
+                small_jump(s, i + 1, i + reach) if i + reach // 2 < s.n else 0):
+            s.uneven[i] = whitened(s, i)
+    return s.uneven
 
 
 cdef inline bint restore_spikes(Series* s, Py_ssize_t least) noexcept nogil:
@@ -135,6 +188,6 @@ cdef inline bint restore_spikes(Series* s, Py_ssize_t least) noexcept nogil:
         if end - start >= least:
             found = True
             for i in range(start, end):
-                s.y[i], s.spikes[i] = (s.raw[i] - s.offset) * s.whitening, 0
+                s.y[i], s.uneven[i], s.spikes[i] = whitened(s, i), whitened(s, i), 0
         start = end + 1
     return found

@@ -90,6 +90,7 @@ cdef struct Series:
     double* raw
     double* x  # the times, divided by their extent
     double* y  # (raw − offset) · whitening, with spikes levelled
+    double* uneven  # the same, as the normal loss takes it
     signed char* spikes  # nonzero where y was levelled
     unsigned char* outliers
 
@@ -127,7 +128,7 @@ cdef inline int make_room(Series* s, list held, Py_ssize_t longest) except -1:
     s.raw, s.x, s.y = doubles(held, n), doubles(held, n), doubles(held, n)
     s.heights, s.numbers, s.more_numbers = doubles(held, n), doubles(held, n), doubles(held, n)
     s.spikes, s.outliers = <signed char*>scratch(held, n, 1), <unsigned char*>scratch(held, n, 1)
-    s.rows = doubles(held, cells)
+    s.uneven, s.rows = doubles(held, n), doubles(held, cells)
     s.merging = Merging(
         doubles(held, cells), integers(held, n), integers(held, n), doubles(held, n),
         <uint64_t*>scratch(held, 2 * n, sizeof(uint64_t)), 0, integers(held, n), integers(held, n),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from dask_cases import da, dask, image, patches
 
+from gtfcore import changes
 from gtfcore.distributed import denoise, denoise_points
 
 distributed = pytest.importorskip("distributed")
@@ -42,6 +43,16 @@ def outcome(call, scheduler):
 @pytest.mark.parametrize("call", [on_an_image, on_a_cloud])
 def test_one_thread_several_and_a_cluster_agree(call, client):
     assert outcome(call, "synchronous") == outcome(call, "threads") == outcome(call, "distributed")
+
+
+def test_changes_on_a_cluster(client):
+    stack = np.random.default_rng(0).normal(size=(60, 30, 20))
+    stack[25:, :10] += 9
+    found = changes(client.persist(da.from_array(stack, (25, 12, 20))))
+    assert found["z"].tolist() == changes(stack)["z"].tolist() and len(found["z"]) >= 200
+    stack[3, 29, 19] = np.inf
+    with pytest.raises(ValueError, match="series 599 has infinite"):
+        changes(da.from_array(stack, 10))
 
 
 @pytest.mark.parametrize(

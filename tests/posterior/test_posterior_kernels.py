@@ -116,10 +116,14 @@ def test_absorbing_starts_changes_little(monkeypatch, noise):
 def test_intervals_are_the_shortest_that_hold_enough(seed):
     rng = np.random.default_rng(seed)
     chances, level = rng.random(30) ** 6, rng.uniform(0.3, 0.99)
-    breakpoints = np.sort(rng.choice(np.arange(1, 30), 3, replace=False))
-    owners = abs(np.arange(30)[:, None] - breakpoints).argmin(axis=1)
+    places = rng.choice(np.arange(1, 30), 3 + seed % 3, replace=False)
+    breakpoints, joins = np.sort(places[:3]), np.sort(places[3:])
+    chains = np.searchsorted(joins, np.arange(30), "right")
+    distances = abs(np.arange(30.0)[:, None] - breakpoints)
+    distances[chains[:, None] != chains[breakpoints]] = distances[joins] = np.inf
+    owners = np.where(distances.min(axis=1) < np.inf, distances.argmin(axis=1), -1)
     for at, (probability, low, high) in enumerate(
-        zip(*intervals(chances, breakpoints, level), strict=True)
+        zip(*intervals(chances, breakpoints, joins, level), strict=True)
     ):
         own = np.flatnonzero(owners[1:] == at) + 1
         assert probability == pytest.approx(min(1, chances[own].sum()))
