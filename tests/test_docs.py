@@ -62,6 +62,7 @@ def test_docstring_examples(name):
         ("README.md", ["matplotlib"]),
         ("docs/index.md", []),
         ("docs/guide.md", ["matplotlib", "pandas", "ruptures"]),
+        ("docs/changes.md", ["pandas", "dask.array"]),
         ("docs/embedding.md", ["sklearn", "joblib", "distributed"]),
         ("docs/distributed.md", ["distributed", "zarr"]),
     ],
