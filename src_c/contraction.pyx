@@ -1,13 +1,10 @@
 """Contracting groups of nodes into a smaller Problem."""
 
-import numpy as np
-
-from gtfcore._kernels.buffers import empty
-
 from libc.stdint cimport int64_t
 
 from base cimport bits_of, index_t, poll, scratch, zeros
 from buckets cimport sort_by
+from contracted cimport MAX_REGISTER_ROW_WIDTH, Contracted, reserve, trimmed
 from delta cimport clear, copy_row, extend, join
 from problem cimport degree, fetch_edges, fetch_row, on_boundary, row, view, weight, with_weights
 
@@ -17,8 +14,6 @@ cdef enum:
     # In a group of more nodes than this, most have no edge out of it, so it pays to test for that
     # before adding up their edges.
     LARGE_GROUP_NODES = 64
-    # A row of up to this many entries is summed in a local array, which can stay in registers.
-    MAX_REGISTER_ROW_WIDTH = 5
 
 
 cdef struct Job:
@@ -28,10 +23,7 @@ cdef struct Job:
     index_t* nodes
     index_t* starts
     double* link  # the current group's edge weight to each other group; all 0 between groups
-    index_t* indptr
-    index_t* indices
-    double* weights
-    double* rows
+    Contracted out
     double fit
 
 
@@ -40,14 +32,15 @@ cdef inline int add_up(View p, Job* shared) except -1 nogil:
     cdef Py_ssize_t g, h, t, i, e, size = 0
     cdef double[MAX_REGISTER_ROW_WIDTH] narrow
     cdef double* total
+    cdef double* rows = job.out.rows
     cdef bint large
     cdef int64_t work = 0
     sort_by(job.groups, p.n, job.count, job.nodes, job.starts)
-    job.indptr[0] = 0
+    job.out.indptr[0] = 0
     for g in range(job.count):
         job.link[g] = 1  # mark it as seen, so that edges inside the group make no entry
         large = job.starts[g + 1] - job.starts[g] > LARGE_GROUP_NODES
-        total = &narrow[0] if p.at.width <= MAX_REGISTER_ROW_WIDTH else job.rows + g * p.at.width
+        total = &narrow[0] if p.at.width <= MAX_REGISTER_ROW_WIDTH else rows + g * p.at.width
         clear(total, p.at)
         for t in range(job.starts[g], job.starts[g + 1]):
             i = job.nodes[t]
@@ -63,16 +56,16 @@ cdef inline int add_up(View p, Job* shared) except -1 nogil:
                 continue
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 h = job.groups[p.indices[e]]
-                job.indices[size] = <index_t>h
+                job.out.indices[size] = <index_t>h
                 size += bits_of(job.link[h]) == 0
                 job.link[h] += weight(&p, e)
         if p.at.width <= MAX_REGISTER_ROW_WIDTH:
-            copy_row(job.rows + g * p.at.width, total, p.at)
-        for e in range(job.indptr[g], size):
-            job.weights[e] = job.link[job.indices[e]]
-            job.link[job.indices[e]] = 0
+            copy_row(rows + g * p.at.width, total, p.at)
+        for e in range(job.out.indptr[g], size):
+            job.out.weights[e] = job.link[job.out.indices[e]]
+            job.link[job.out.indices[e]] = 0
         job.link[g] = 0
-        job.indptr[g + 1] = <index_t>size
+        job.out.indptr[g + 1] = <index_t>size
     shared.fit = job.fit
     return 0
 
@@ -89,20 +82,16 @@ def contract(problem, const index_t[::1] groups, Py_ssize_t count, bint measured
     itself.
     """
     cdef View p = view(problem)
-    cdef Py_ssize_t room = min(<int64_t>p.indptr[p.n], <int64_t>count * count) + 1
-    indptr_array, rows_array = empty((count + 1,), np.int32), empty((count, p.at.width))
-    indices_array, weights_array = empty((room,), np.int32), empty((room,))
-    cdef index_t[::1] indptr = indptr_array, indices = indices_array
-    cdef double[::1] weights = weights_array
-    cdef double[:, ::1] rows = rows_array
+    cdef Py_ssize_t entries = min(<int64_t>p.indptr[p.n], <int64_t>count * count)
+    cdef Contracted out
+    arrays = reserve(&out, count, entries, p.at.width)
     cdef list held = []
     cdef Job job = Job(
         &groups[0], count, measured,
         <index_t*>scratch(held, p.n, sizeof(index_t)),
         <index_t*>scratch(held, count + 2, sizeof(index_t)),
         <double*>zeros(held, count, sizeof(double)),
-        &indptr[0], &indices[0], &weights[0], &rows[0, 0], 0,
+        out, 0,
     )
     run_loop(&p, &job)
-    size = indptr[count]
-    return indptr_array, indices_array[:size], weights_array[:size], rows_array, job.fit
+    return *trimmed(arrays), job.fit

@@ -18,14 +18,11 @@ from libc.float cimport DBL_MIN
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll, zeros
+from contracted cimport MAX_REGISTER_ROW_WIDTH, Contracted, reserve, trimmed
 from delta cimport Layout, clear, copy_row, join, join_cost
 from problem cimport row, view_rows
 
 include "specialise.pxi"
-
-cdef enum:
-    # A row of up to this many entries is summed in a local array, which can stay in registers.
-    MAX_REGISTER_ROW_WIDTH = 5
 
 # For each set of cheap edges, as four bits: the number of groups, and the group of each cell.
 cdef index_t[16] N_GROUPS
@@ -49,10 +46,7 @@ cdef struct Job:
     const index_t* groups  # NULL in `inner_costs`
     index_t* link  # the current group's number of edges to each other group; all 0 between groups
     double weight
-    index_t* indptr
-    index_t* indices
-    double* weights
-    double* rows
+    Contracted out
 
 
 cdef inline float cost_of(const double* a, const double* b, double scale, Layout at) noexcept nogil:
@@ -92,15 +86,15 @@ cdef inline int measure(View p, Job* job) except -1 nogil:
 
 
 cdef inline Py_ssize_t add_link(Job* job, Py_ssize_t size, index_t group) noexcept nogil:
-    job.indices[size] = group
+    job.out.indices[size] = group
     job.link[group] += 1
     return size + (job.link[group] == 1)
 
 
 cdef inline Py_ssize_t add_side(Job* job, Py_ssize_t size, index_t a, index_t b) noexcept nogil:
     """Link a whole square to the groups of the two cells beyond one side, which no other has."""
-    job.indices[size], job.weights[size] = a, job.weight * (1 + (a == b))
-    job.indices[size + 1], job.weights[size + 1] = b, job.weight
+    job.out.indices[size], job.out.weights[size] = a, job.weight * (1 + (a == b))
+    job.out.indices[size + 1], job.out.weights[size + 1] = b, job.weight
     return size + 1 + (a != b)
 
 
@@ -135,7 +129,8 @@ cdef inline Py_ssize_t add_group(const View* p, Job* job, index_t group, Py_ssiz
                 size = add_link(job, size, job.groups[i + (x + 1 < w)])
                 size = add_link(job, size, job.groups[i + w * (y + 1 < job.height)])
     for t in range(first, size):
-        job.weights[t], job.link[job.indices[t]] = job.weight * job.link[job.indices[t]], 0
+        job.out.weights[t] = job.weight * job.link[job.out.indices[t]]
+        job.link[job.out.indices[t]] = 0
     job.link[group] = 0
     return size
 
@@ -147,7 +142,7 @@ cdef inline int add_up(View p, Job* shared) except -1 nogil:
     cdef Py_ssize_t y, x, corner, below, right, size = 0
     cdef index_t group, first, last
     cdef int64_t work = 0
-    job.indptr[0] = 0
+    job.out.indptr[0] = 0
     for y in range(0, job.height, 2):
         below = job.width * (y + 1 < job.height)
         for x in range(0, job.width, 2):
@@ -157,14 +152,14 @@ cdef inline int add_up(View p, Job* shared) except -1 nogil:
                        job.groups[corner + below + right])
             for group in range(first, last + 1):
                 if p.at.width > MAX_REGISTER_ROW_WIDTH:
-                    total = job.rows + group * p.at.width
+                    total = job.out.rows + group * p.at.width
                 if first == last and 0 < y < job.height - 2 and 0 < x < job.width - 2:
                     size = add_square(&p, &job, corner, total, size)
                 else:
                     size = add_group(&p, &job, group, y, x, total, size)
                 if p.at.width <= MAX_REGISTER_ROW_WIDTH:
-                    copy_row(job.rows + group * p.at.width, total, p.at)
-                job.indptr[group + 1] = <index_t>size
+                    copy_row(job.out.rows + group * p.at.width, total, p.at)
+                job.out.indptr[group + 1] = <index_t>size
         poll(&work, 2 * job.width * (4 + p.at.d))
     return 0
 
@@ -231,17 +226,9 @@ def contract_squares(problem, const index_t[::1] groups, Py_ssize_t count):
     """Return indptr, indices, weights and rows, as `contract` would, for `group_squares`."""
     cdef View p = view_rows(problem)
     cdef Job job = job_for(problem)
-    room = problem.csr.size + 1
-    indptr_array, rows_array = empty((count + 1,), np.int32), empty((count, p.at.width))
-    indices_array, weights_array = empty((room,), np.int32), empty((room,))
-    cdef index_t[::1] indptr = indptr_array, indices = indices_array
-    cdef double[::1] weights = weights_array
-    cdef double[:, ::1] rows = rows_array
+    arrays = reserve(&job.out, count, problem.csr.size, p.at.width)
     cdef list held = []
     job.groups = &groups[0]
     job.link, job.weight = <index_t*>zeros(held, count, sizeof(index_t)), problem.weights[0]
-    job.indptr, job.indices, job.weights = &indptr[0], &indices[0], &weights[0]
-    job.rows = &rows[0, 0]
     run_loop(&p, &job)
-    size = indptr[count]
-    return indptr_array, indices_array[:size], weights_array[:size], rows_array
+    return trimmed(arrays)

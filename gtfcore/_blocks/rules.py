@@ -28,7 +28,8 @@ def supernodes(shard: Shard, job: Job, run: Run) -> Partition:
         return Partition(problem.singletons(), (problem, 0.0))
     context = Context.of_free_supernodes(problem, job.lam, job.effort)
     if job.node_limit:
-        grown = starts.in_tiles(context, context.tiles or Tiles.whole(problem), run).partition
+        tiles = context.tiles or Tiles.whole(problem)
+        grown = starts.in_tiles(context, tiles, run, keeps_levels=False).partition
         if grown.clusters.n <= job.node_limit:
             return grown
     return multilevel.solved(context, run)

@@ -118,9 +118,9 @@ class Problem:
     @property
     def mean_weight(self) -> float:
         weights = self.csr.weights
-        if len(weights) == 1:
-            return float(weights[0]) if self.csr.size else 1.0
-        return float(np.add.reduce(weights)) / len(weights) if self.csr.size else 1.0
+        if not self.csr.size:
+            return 1.0
+        return float(weights[0] if len(weights) == 1 else np.add.reduce(weights) / len(weights))
 
     @property
     def typical_weight(self) -> float:

@@ -25,7 +25,7 @@ def on_levels(tree: Tree, labels: Labels, fewest: int, lam: float, band: int, ru
     return tree.descend(labels, fewest, improve)
 
 
-def on_nodes(problem: Problem, labels: Labels, lam: float, band: int) -> Labels:
+def expanded(problem: Problem, labels: Labels, lam: float, band: int) -> Labels:
     """Return the labels with their boundaries moved node by node."""
     labels = labels.copy()
     alpha_expansion(problem, labels, None, lam, band)

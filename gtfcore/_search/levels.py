@@ -17,7 +17,7 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import coarsen, lattice, moves, pairing
 
-# These constants were tuned on the problems of benchmarks/peers.py.
+# These constants were tuned on problems like those of benchmarks/peers.py, and on generated ones.
 
 # Squares or a round have stalled if they keep more than the first share of the nodes, and ICM if it
 # keeps more than the second.
@@ -174,16 +174,15 @@ def coarsen_to(
     sizes: tuple[float, float],
     run: Run,
     temperature: float = 0,
-) -> tuple[Labels, float]:
+) -> Labels:
     """Merge nodes while lam is multiplied by `rise`, step by step, until few enough are left.
 
     `sizes` is (fewest, most). Merging stops once at most `most` groups are left, or just before a
     step that would leave fewer than `fewest`. Each step runs ICM, after one Gibbs sweep if a
     `temperature` is given, in units of that step's lam × the mean edge weight.
-
-    Return the groups, and the last lam at which any nodes merged.
+    Return the groups.
     """
-    merged, reached = problem.singletons(), lam
+    merged = problem.singletons()
     while problem.csr.size and 0 < lam < 1e200:
         groups, lam = problem.singletons(), lam * rise
         sweeps = [temperature * lam * problem.mean_weight] if temperature else []
@@ -192,7 +191,7 @@ def coarsen_to(
         if size < sizes[0]:
             break
         if size < problem.n:
-            problem, merged, reached = problem.contract(groups), project(groups, merged), lam
+            problem, merged = problem.contract(groups), project(groups, merged)
         if size <= sizes[1]:
             break
-    return merged, reached
+    return merged

@@ -95,11 +95,11 @@ def solutions(problem: Problem, refiner: Refiner, run: Run) -> list[Labels]:
     if not plan.agglomerative_starts or not (plan.rounds or _hide_clusters(problem, labels)):
         return [refiner.on_nodes(problem, labels, run)]
 
-    def polished(start: Labels | None, run: Run) -> Labels:
+    def solved_from(start: Labels | None, run: Run) -> Labels:
         start = from_seeds(problem, lam, cap, run, guide) if start is None else start
         return move_regions(problem, refiner.on_nodes(problem, start, run), lam, cap).labels
 
-    return run.map(polished, [None, labels])
+    return run.map(solved_from, [None, labels])
 
 
 def _hide_clusters(problem: Problem, labels: Labels) -> bool:

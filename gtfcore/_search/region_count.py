@@ -18,7 +18,7 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import regions
 from .chains import Line, in_segments, roughly_in_segments
-from .cuts import on_levels, on_nodes
+from .cuts import expanded, on_levels
 from .effort import Effort
 from .hierarchy import Tree
 from .levels import coarsen_to
@@ -146,7 +146,7 @@ class _FixedCount:
         k = self.n_regions
         if self.lam:
             moved = on_levels(tree, cut, fewest, self.lam, 2, run)
-            pieces = self.problem.regions(on_nodes(self.problem, moved, self.lam, 2))
+            pieces = self.problem.regions(expanded(self.problem, moved, self.lam, 2))
             if count(pieces) >= k:
                 return self.down_to_count(pieces, run)
 
@@ -181,7 +181,7 @@ class _FixedCount:
         lam = problem.objective(problem.constant(), 0) / problem.total_weight
         lam *= run.rng.uniform(0.02, 0.2) / PIECE_LAM_GROWTH
         limits = self.n_regions, wanted
-        return coarsen_to(problem, lam, PIECE_LAM_GROWTH, limits, run, PIECE_TEMPERATURE)[0]
+        return coarsen_to(problem, lam, PIECE_LAM_GROWTH, limits, run, PIECE_TEMPERATURE)
 
     def _cut_up(self, labels: Labels, run: Run) -> Labels:
         """Return the regions of `labels`, split if they are too few."""

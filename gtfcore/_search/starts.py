@@ -25,7 +25,7 @@ from .reseed import reseed
 from .stitching import Supernodes, grow_supernodes
 from .tiles import Tile, Tiles
 
-# These constants were tuned on the problems of benchmarks/peers.py.
+# These constants were tuned on problems like those of benchmarks/peers.py, and on generated ones.
 
 # Coarsening in a tile stops at this many supernodes, which leaves the larger merges to a search
 # that sees the whole graph.
@@ -40,16 +40,20 @@ MAX_SETTLED_GAIN = 0.05
 UNCAPPED_KMEANS_CENTERS = (16, 8, 24, 4, 40, 12)
 
 
-def in_tiles(context: Context, tiles: Tiles, run: Run, init: Labels | None = None) -> Supernodes:
+def in_tiles(
+    context: Context, tiles: Tiles, run: Run, init: Labels | None = None, keeps_levels: bool = True
+) -> Supernodes:
     """Grow supernodes in each tile. None crosses a boundary of `init`."""
     fewest = max(TILE_SUPERNODES, MIN_SUPERNODES_PER_CLUSTER * (context.cap or 0) // len(tiles))
+    return grow_supernodes(tiles, partial(_tile_levels, context, fewest, init), run, keeps_levels)
 
-    def grow(tile: Tile, run: Run) -> list[Level]:
-        within = None if init is None else project(init, tile.nodes)
-        n_original = context.n_original and tile.problem.n
-        return levels_of(tile.problem, context.lam, run, fewest, within, n_original)
 
-    return grow_supernodes(tiles, grow, run)
+def _tile_levels(
+    context: Context, fewest: int, init: Labels | None, tile: Tile, run: Run
+) -> list[Level]:
+    within = None if init is None else project(init, tile.nodes)
+    n_original = context.n_original and tile.problem.n
+    return levels_of(tile.problem, context.lam, run, fewest, within, n_original)
 
 
 def whole(context: Context, run: Run, init: Labels | None = None) -> Labels:
@@ -88,11 +92,8 @@ def nearly_settled(context: Context, init: Labels, run: Run) -> Partition | None
     The graph is coarsened within the regions of `init`, which finds any that should be split.
     """
     problem, lam = context.problem, context.lam
-
-    def grow(tile: Tile, run: Run) -> list[Level]:
-        return levels_of(tile.problem, lam, run, 1, project(init, tile.nodes), tile.problem.n)
-
     if context.tiles:
+        grow = partial(_tile_levels, context, 1, init)
         pieces = grow_supernodes(context.tiles, grow, run, keeps_levels=False).partition
     else:
         pieces = Partition(problem.singletons(), (problem, 0.0))

@@ -171,7 +171,7 @@ def _uncapped(tree: Tree, ladder: Ladder, criterion: Criterion, run: Run) -> _Fi
         start = tree.dendrogram.cut(lam / LAM_STEP)  # refinement can merge, but seldom splits
         return _Fit.of(criterion, *_refined(tree, start, count(start), lam, None, run), lam, None)
 
-    is_chain = walk(problem) is not None
+    is_chain = problem.csr.size < 2 * problem.n and walk(problem) is not None
     effort = EFFORTS["balanced"]._replace(patience=QUICK_FIT.patience)
     fits = run.quiet().map(fit_at, [middle, middle / LAM_STEP, middle * LAM_STEP])
     return min(fits, key=lambda fit: fit.length)

@@ -16,7 +16,7 @@ from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import moves
 from .._search.chains import solve_chains
-from .._search.cuts import on_levels, on_nodes
+from .._search.cuts import expanded, on_levels
 from .._search.effort import QUICK_FIT, Effort
 from .._search.hierarchy import Tree
 from .._search.kmeans import kmeans
@@ -123,7 +123,7 @@ def _at_scale(task: Task, chosen: Selection, wish: Wish, run: Run) -> tuple[Labe
         )
         labels, found = seen, found if seen is labels else None
     if not found:
-        labels = on_nodes(problem, labels, smoothing, BAND)
+        labels = expanded(problem, labels, smoothing, BAND)
         if cap:
             labels = renumber(labels)
             cap = count(labels)
@@ -148,7 +148,7 @@ def _without_slivers(
     if sizes.allow(problem.regions(found.labels)):
         return found
     labels = renumber(enforce_min_size(problem, found.labels, lam, cap, sizes, run))
-    trial = move_regions(problem, on_nodes(problem, labels, lam, BAND), lam, cap)
+    trial = move_regions(problem, expanded(problem, labels, lam, BAND), lam, cap)
     return min(found, trial, key=lambda partition: partition.objective(lam))
 
 
