@@ -52,7 +52,7 @@ def changes(
         1 to report those too, and so a jump in the very last reading.
     min_change : float, default=0
         The least size of a change that is worth reporting, in the signal's units. Smaller changes
-        are dropped, the smallest first, and the segments on their two sides are measured as one.
+        are dropped, the smallest first, and flat segments on their two sides are measured as one.
     loss : {"auto", "squared", "poisson", "normal", "robust"}, default="auto"
         How misfit is measured, as in `segment`. "auto" chooses for each series.
     order : {"auto", 0, 1}, default="auto"

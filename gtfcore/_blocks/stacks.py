@@ -19,7 +19,7 @@ from .._input.clock import Clock
 from .._input.cores import usable_cores
 from .._input.labelled import Labelled
 from .._input.libraries import indexes_of, is_xarray
-from .._input.series import Batch, Names, Stack
+from .._input.series import Batch, Names, Stack, with_dated_dims
 from .._results.changes import Found, SeriesFault
 from .chunks import read_array
 from .stages import Stage, each
@@ -37,7 +37,7 @@ def read_lazy_stack(series: Any, axis: Any) -> Stack:
         raise TypeError(f"series must hold real numbers, not {array.dtype}; convert it to float")
     if not is_xarray(series):
         return Stack.of(Labelled(array), axis)
-    indexes = indexes_of(series)
+    indexes = indexes_of(with_dated_dims(series))
     labels = {at: indexes[dim] for at, dim in enumerate(series.dims) if dim in indexes}
     return Stack.of(Labelled(array, "xarray", labels, dims=series.dims), axis)
 

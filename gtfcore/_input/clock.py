@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,10 @@ import numpy as np
 from .._core.types import Floats, Integers
 from .dates import days_of, holds_dates, run_one_way
 from .pitfalls import text_date_ranks
+
+LOCAL_DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{4}|\d\d)\b")
+# What its three numbers count for, if the day, the month or the year comes first.
+LOCAL_DATE_PLACES = (1, 100, 10_000), (100, 1, 10_000), (10_000, 100, 1)
 
 
 class Clock(NamedTuple):
@@ -23,13 +28,13 @@ class Clock(NamedTuple):
         """Dates are put in order. Numbers are times if they run one way, and else only names."""
         if labels is None or not len(labels):
             return cls(labels, None, None)
-        _check_not_stacked(labels, name)
         if holds_dates(labels):
             if np.isnan(days := days_of(labels)).any():
                 raise ValueError(f"{name} has a row with no date; drop it")
             return cls(labels, days, None)._sorted_by(days)
         if (ranks := text_date_ranks(labels, name)) is not None:
             return cls(labels, None, None)._sorted_by(ranks)
+        _check_text_order(labels, name)
         times = np.asarray(labels, float) if labels.dtype.kind in "iuf" else None
         are_times = times is not None and np.isfinite(times).all() and run_one_way(times)
         return cls(labels, times if are_times else None, None)
@@ -45,7 +50,20 @@ class Clock(NamedTuple):
         return places if self.labels is None else self.labels[places]
 
 
-def _check_not_stacked(labels: Any, name: str) -> None:
+def _check_text_order(labels: Any, name: str) -> None:
+    """Refuse dates such as 01/02/2025, unless they are in order in some way of reading them."""
+    if not (isinstance(labels[0], str) and LOCAL_DATE.match(labels[0])):
+        return
+    found = filter(None, (LOCAL_DATE.match(str(label)) for label in labels))
+    parts = np.array([match.groups() for match in found], int)
+    if not any((np.diff(parts @ places) >= 0).all() for places in LOCAL_DATE_PLACES):
+        raise ValueError(
+            f"{name} has dates as text, such as {labels[0]!r}, that are out of order; parse them, "
+            "as with pd.to_datetime"
+        )
+
+
+def check_not_stacked(labels: Any, name: str) -> None:
     """Refuse a pandas MultiIndex in which dates recur, as it holds several series end to end."""
     for at, level in enumerate(getattr(labels, "levels", ())):
         if holds_dates(level) and not labels.get_level_values(at).is_unique:

@@ -27,6 +27,13 @@ def holds_dates(x: Any) -> bool:
     return _is_date(first) and all(_date_kind(item) == _date_kind(first) for item in known)
 
 
+def are_moments(x: np.ndarray) -> bool:
+    """Whether an array holds dates, and not durations, which may as well be what was measured."""
+    if x.dtype != object:
+        return x.dtype.kind == "M"
+    return holds_dates(x) and not isinstance(next(y for y in x if not is_null(y)), timedelta)
+
+
 def starts_of(periods: Any) -> np.ndarray:
     """Return the moments at which the periods of a pandas Index start."""
     periods = periods.array

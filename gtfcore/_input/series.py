@@ -12,10 +12,19 @@ import numpy as np
 from .._core.types import Floats, Ids, Integers
 from .basics import MAX_GRAPH_NODES
 from .cells import as_floats, as_masked, as_objects
-from .clock import Clock
-from .dates import holds_dates
+from .clock import Clock, check_not_stacked
+from .dates import are_moments, days_of, holds_dates
 from .labelled import Labelled
-from .libraries import columns_of, is_from, is_pandas, loaded
+from .libraries import (
+    columns_of,
+    dtype_of,
+    is_arrow,
+    is_from,
+    is_numeric_frame,
+    is_pandas,
+    is_xarray,
+    loaded,
+)
 from .options import read_count
 
 # The values in a batch, which is one thread's work at a time. Fewer balance the threads better, but
@@ -66,6 +75,8 @@ class Stack(NamedTuple):
         if x.shape[at] > MAX_GRAPH_NODES:
             raise ValueError(f"a series may have at most {MAX_GRAPH_NODES:,} values; split {name}")
         labels = {axis: _as_labels(given) for axis, given in x.labels.items()}
+        check_not_stacked(x.labels.get(at), name)
+        clock = Clock.of(labels.get(at), name)
         shape = tuple(x.shape[other] for other in others)
         if x.dims:
             names = Names({x.dims[other]: labels.get(other) for other in others}, shape)
@@ -73,7 +84,7 @@ class Stack(NamedTuple):
             names = Names({"series": labels.get(others[0])}, (math.prod(shape),))
         else:
             names = Names({"series": None if x.name is None else _as_labels([x.name])}, (1,))
-        return cls(x.values.transpose([*others, at]), Clock.of(labels.get(at), name), names)
+        return cls(x.values.transpose([*others, at]), clock, names)
 
     @property
     def size(self) -> int:
@@ -150,6 +161,10 @@ class Collection(NamedTuple):
 def read_series(series: Any, axis: Any) -> Stack | Collection:
     if is_from("pandas.api.typing", series, "SeriesGroupBy", "DataFrameGroupBy"):
         series = dict(iter(series))
+    if is_arrow(series) and "list" in str(dtype_of(series)):
+        series = [row or [] for row in series.to_pylist()]
+    if is_from("polars", series, "Series") and series.dtype.is_nested():
+        series = [row or [] for row in series.to_list()]
     if isinstance(series, list | tuple) and any(map(_is_series, series)):
         return Collection.of(list(series), axis)
     if isinstance(series, Mapping):
@@ -164,7 +179,7 @@ def read_stack(series: Any, axis: Any, name: str = "series") -> Stack:
             f"{name} must be a list, an array or a column of numbers, not {series!r:.40}"
             + "; if the dict is one series, pass pd.Series of it" * (name != "series")
         )
-    x = _without_dates(series, name)
+    x = _with_dates(series, name)
     if x.is_categorical:
         raise TypeError(f"{name} holds classes, which have no size; use segment, or convert them")
     stack = Stack.of(x.without_empty_rows() if x.kind != "xarray" else x, axis, name)
@@ -182,21 +197,39 @@ def _is_series(x: Any) -> bool:
     return is_sized and not isinstance(x, str | bytes) and getattr(x, "ndim", 1) > 0
 
 
-def _without_dates(series: Any, name: str) -> Labelled:
-    """Unwrap the series. If a table has one column of dates, that is its time axis."""
+def _with_dates(series: Any, name: str) -> Labelled:
+    """Unwrap the series. If its index has no dates, but one column or coordinate has, use those."""
+    if is_xarray(series):
+        return Labelled.of(with_dated_dims(series), name)
+    if is_numeric_frame(series) or (is_pandas(series) and any(map(holds_dates, series.axes))):
+        return Labelled.of(series, name)
+    columns = columns_of(series) or []
+    dated = [at for at, (_, column) in enumerate(columns) if are_moments(as_masked(column, name))]
+    if len(dated) != 1 or len(columns) == 1:
+        return Labelled.of(series, name)
+    title, dates = columns.pop(dated[0])
     if is_pandas(series):
-        kinds = series.dtypes if series.ndim > 1 and not holds_dates(series.index) else ()
-        suspects = [at for at, kind in enumerate(kinds) if kind.kind not in "biuf"]
-        dated = [at for at in suspects if holds_dates(series.iloc[:, at])]
-        if len(dated) == 1 and not holds_dates(series.columns):
-            series = series.set_index(series.columns[dated[0]])
-        return Labelled.of(series, name)
-    columns = [(title, as_masked(x, name)) for title, x in columns_of(series) or ()]
-    dates = [column for _, column in columns if holds_dates(column)]
-    if len(dates) != 1 or len(columns) == 1:
-        return Labelled.of(series, name)
-    x = Labelled.of(series.select([title for title, x in columns if x is not dates[0]]), name)
-    return replace(x, labels=x.labels | {0: dates[0]})
+        x = Labelled.of(series.set_index(title), name)
+    else:  # NumPy's own dates have no time zone
+        x, moments = Labelled.of(series.select(list(dict(columns))), name), as_masked(dates, name)
+        has_zone = any(getattr(moment, "tzinfo", None) for moment in moments)
+        x = replace(x, labels=x.labels | {0: moments if has_zone else np.asarray(dates)})
+    if len(columns) > 1 and (np.diff(np.sort(days_of(x.index))) == 0).any():
+        raise ValueError(
+            f"{name} is ambiguous: the dates in column {title!r} recur. If it holds several series "
+            f"end to end, pass groupby(their_name)[[{title!r}, their_values]]; if it has several "
+            "readings at one time, make the dates its index"
+        )
+    return x
+
+
+def with_dated_dims(array: Any) -> Any:
+    """Label each dimension of a DataArray by its one coordinate of dates, if it has just one."""
+    for dim in array.dims:
+        own = [x for x in array.coords.values() if x.dims == (dim,) and are_moments(x.values)]
+        if len(own) == 1 and own[0].name != dim:
+            array = array.assign_coords({dim: own[0].values})
+    return array
 
 
 def _time_axis(x: Labelled, axis: Any, name: str) -> int:
@@ -224,6 +257,6 @@ def _time_axis(x: Labelled, axis: Any, name: str) -> int:
 def _as_labels(labels: Any) -> Any:
     """Return a list of names as an array, in which whole numbers stay whole and text stays text."""
     if not isinstance(labels, list):
-        return labels
+        return labels.to_flat_index() if is_from("pandas", labels, "MultiIndex") else labels
     are_whole = all(type(x) is int or isinstance(x, np.integer) for x in labels)
     return np.array(labels) if labels and are_whole else np.fromiter(labels, object, len(labels))

@@ -36,6 +36,11 @@ RIVAL_MARGIN = 0.5
 # The share of the normal loss's gain that counts in `segment`. More draws boundaries at smaller
 # changes of variance.
 VARIANCE_CREDIT = 0.4
+# In a series, a change in spread must also show in the share of the jumps that exceed this
+# quantile, by this many times log n nats for each boundary that it adds. Less gives more false
+# changes in skewed noise. Both were set on generated series.
+SPREAD_JUMP_QUANTILE = 0.75
+SPREAD_EVIDENCE = 1.5
 # How far, from 0 to 1, a likely staircase's temperature moves towards the settled fit's inflation.
 # More finds fewer regions in smooth noise, but also misses more true ones.
 STAIRCASE_POWER = 0.6

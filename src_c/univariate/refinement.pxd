@@ -97,6 +97,18 @@ cdef inline int find_segments(Series* s, const Outcome* out, Py_ssize_t least) e
     return 0
 
 
+cdef inline int absorb_specks(Series* s, const Outcome* out) except -1 nogil:
+    """Join the specks to other segments. To grow one instead would put a boundary where none is."""
+    cdef const Family* f = &out.choice.fit.family
+    cdef Py_ssize_t least = <Py_ssize_t>ceil(s.speck)
+    if not out.cap:
+        return join_best(s, f, out.lam, least, INFINITY)
+    contract(s, f)
+    assign_levels(s, f, out.cap, out.lam, least)
+    join_runs(s)
+    return 0
+
+
 cdef inline double outlier_price(const Series* s, const Choice* choice) noexcept nogil:
     """The price of an outlier, or 0 unless spikes add more misfit than all else has."""
     cdef double added = 0
@@ -156,10 +168,11 @@ cdef inline int refine(Series* s, Outcome* out, Py_ssize_t least) except -1 nogi
         cut_at(s, out.lam)
         contract(s, f)
         start_levels(s, f, out, scale * choice.fit.cut.low)
-    least = least or <Py_ssize_t>ceil(s.speck)
     find_segments(s, out, 1)
     if shortest(s) < least:
         find_segments(s, out, least)
+    elif not least and shortest(s) < s.speck:
+        absorb_specks(s, out)
     return 0
 
 

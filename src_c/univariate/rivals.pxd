@@ -5,12 +5,13 @@
 from libc.math cimport INFINITY, log, sqrt
 
 from base cimport index_t, poll
-from criterion cimport Criterion, Fits, length_of, variance_of
+from criterion cimport Criterion, Fits, length_of, surprise, variance_of
 from delta cimport copy_row, join
 from heights cimport MAX_STEPS, Step
 from univariate.judge cimport (Judge, Scored, criterion_for, fits_of, inflation_by_misfit,
                                inflation_by_regions, risk_of, temperature)
 from univariate.merging cimport grow_tree
+from univariate.noise cimport quantile, square_jumps
 from univariate.segments cimport contract, cut_at, cut_in_batches, explained, line_at, summarize
 from univariate.state cimport MAX_ROW_WIDTH, NORMAL, SLOPED, Family, Series, family_of
 
@@ -82,26 +83,34 @@ cdef inline double count_sloped(Series* s, const Family* f) noexcept nogil:
     return count
 
 
+cdef inline Py_ssize_t starts_of(Series* s, const Step* cut) noexcept nogil:
+    """Write to `s.indices` a cut of the tree over the leaves in hand, and return its size."""
+    cdef Py_ssize_t j, count = 1
+    for j in range(s.merging.count):
+        s.indices[s.merging.lost[j]] = s.merging.heights[j] > cut.low
+    for j in range(1, s.k):
+        if s.indices[j]:
+            s.indices[count], count = s.starts[j], count + 1
+    s.indices[0], s.indices[count] = 0, <index_t>s.n
+    return count
+
+
 cdef inline bint has_clear_jumps(Series* s, const Family* f, const Step* cut) except -1 nogil:
-    """The proof, for a cut of the sloping tree that was just grown over the segments in hand."""
+    """The proof, for a cut of the sloping tree, by the jumps between its lines."""
     if cut.regions < 2 or cut.high < s.c.PROVEN_GAP * cut.low:
         return False
-    cdef index_t* is_cut = s.indices
     cdef double[MAX_ROW_WIDTH] row, before
     cdef double x, jump, variance, previous = 0
-    cdef Py_ssize_t j, start = 0, clear = 0
-    for j in range(s.merging.count):
-        is_cut[s.merging.lost[j]] = s.merging.heights[j] > cut.low
-    for j in range(1, s.k + 1):
-        if j < s.k and not is_cut[j]:
-            continue
-        variance = 2 * summarize(s, f, start, s.starts[j], row) / max(1, s.starts[j] - start - 2)
-        if start and min(row[0], before[0]) > 2 * s.speck:  # a line needs twice the readings
+    cdef Py_ssize_t j, start, end, clear = 0
+    for j in range(starts_of(s, cut)):
+        start, end = s.indices[j], s.indices[j + 1]
+        variance = 2 * summarize(s, f, start, end, row) / max(1, end - start - 2)
+        if j and min(row[0], before[0]) > 2 * s.speck:  # a line needs twice the readings
             x = (s.x[start - 1] + s.x[start]) / 2
             jump = line_at(row, x) - line_at(before, x)
             clear += jump * jump > s.c.CLEAR_STEP_DEVIATIONS ** 2 * (variance + previous) / 2
         copy_row(before, row, f.at)
-        start, previous = s.starts[j], variance
+        previous = variance
     poll(&s.work, 4 * s.n)
     return clear >= s.c.MIN_CLEAR_SHARE * cut.boundary
 
@@ -159,9 +168,36 @@ cdef inline bint best_sloping(Series* s, const Rivals* r, Scored* best) except -
     return True
 
 
+cdef inline double binary_entropy(double count, double total) noexcept nogil:
+    return total * (surprise(count / total) + surprise(1 - count / total)) if total else 0
+
+
+cdef inline bint shows_spread(Series* s, const Rivals* r, const Step* cut) except -1 nogil:
+    """Whether the share of large jumps differs enough between the segments to say where they are.
+
+    In skewed noise a few readings sway a variance, but that share varies only as any other does.
+    """
+    cdef double count, total = 0, gain = 0
+    cdef double limit = quantile(s, square_jumps(s, s.raw), s.c.SPREAD_JUMP_QUANTILE)
+    cdef Py_ssize_t i, j
+    square_jumps(s, s.raw)
+    for j in range(starts_of(s, cut)):
+        count = 0
+        for i in range(s.indices[j], s.indices[j + 1] - 1):
+            count += s.numbers[i] > limit
+        gain -= binary_entropy(count, s.indices[j + 1] - 1 - s.indices[j])
+        total += count
+    poll(&s.work, 8 * s.n)
+    gain += binary_entropy(total, s.n - cut.regions)
+    return gain > s.c.SPREAD_EVIDENCE * max(1, cut.regions - r.flat.cut.regions) * log(s.n)
+
+
 cdef inline int best_likelihood(Series* s, const Rivals* r, const Family* f, double constant,
                                 Scored* best) except -1 nogil:
-    """Write the best cut under the normal loss, or under the Poisson loss with this `constant`."""
+    """Write the best cut under the normal loss, or under the Poisson loss with this `constant`.
+
+    If none beats the flat cut, write that.
+    """
     cdef const Judge* judge = r.judge
     cdef const Step* settled = judge.ladder + judge.last
     cut_at(s, settled.low)
@@ -174,8 +210,8 @@ cdef inline int best_likelihood(Series* s, const Rivals* r, const Family* f, dou
     cdef const Step* last = ladder + grow_tree(s, f, ladder) - 1
     cdef Fits fits
     cdef Py_ssize_t at
-    best.excess = INFINITY
-    for at in range(last - ladder + 1):
+    best[0] = r.flat[0]
+    for at in range(last - ladder, -1, -1):
         if not is_in_question(s, r, f, ladder + at) or (
                 f.cost == NORMAL and ladder[at].regions == settled.regions):
             continue
@@ -189,7 +225,7 @@ cdef inline int best_likelihood(Series* s, const Rivals* r, const Family* f, dou
             excess += r.margin * (r.flat.cut.regions > 1)
         else:
             excess += constant - judge.settled_length
-        if excess < best.excess:
+        if excess < best.excess and (f.cost != NORMAL or shows_spread(s, r, ladder + at)):
             best[0] = Scored(excess, f[0], ladder[at], variance_of(&criterion, &fits), inflation, 1,
                              last.low, 0)
     return 0

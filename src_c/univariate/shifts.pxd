@@ -1,5 +1,6 @@
 # Measuring the change at each boundary of a series, and dropping those that are too small.
 
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from base cimport index_t
@@ -8,7 +9,7 @@ from univariate.judge cimport inflation_of
 from univariate.merging cimport keep_merged, merge_down
 from univariate.refinement cimport Outcome
 from univariate.segments cimport contract, explained, line_at, summarize
-from univariate.state cimport SLOPED, SQUARED, Family, Series, family_of
+from univariate.state cimport MAX_ROW_WIDTH, NORMAL, SLOPED, SQUARED, Family, Series, family_of
 
 cdef enum:
     # In a segment's variance, that of the whole series counts as this many degrees of freedom. With
@@ -25,7 +26,7 @@ cdef struct Shift:  # a row of the table, all in doubles
 
 
 cdef inline bint has_slope(const double* row, Layout at) noexcept nogil:
-    return not at.plain and explained(row) > at.slope_penalty
+    return at.width == MAX_ROW_WIDTH and explained(row) > at.slope_penalty
 
 
 cdef inline double moment_of(const Series* s, Py_ssize_t j) noexcept nogil:
@@ -40,7 +41,13 @@ cdef inline double level_at(const Series* s, const double* row, Py_ssize_t j,
 
 cdef inline double size_of(const Series* s, const double* left, const double* right, Py_ssize_t j,
                            Layout at) noexcept nogil:
-    return fabs(level_at(s, right, j, at) - level_at(s, left, j, at))
+    """The size of a step, which is 0 only between equal segments.
+
+    It is infinite where either slopes, as one line through a bend would spoil the next change.
+    """
+    if has_slope(left, at) or has_slope(right, at):
+        return INFINITY
+    return max(fabs(right[1] - left[1]), DBL_MIN if at.width == 3 and left[2] != right[2] else 0)
 
 
 cdef inline double leverage(const Series* s, const double* row, Py_ssize_t j,
@@ -85,8 +92,8 @@ cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_
                                       Shift* shifts) except -1 nogil:
     """Write the changes between the segments in hand, in the signal's units, and return how many.
 
-    The smallest change is dropped while it is below `min_change`, and its two segments are then
-    measured as one.
+    The smallest step is dropped while it is below `min_change`, and its two segments are then
+    measured as one. So are equal neighbours, as they are in a `Fit`.
     """
     cdef Family f = family_of(s, SLOPED if out.choice.fit.family.cost == SLOPED else SQUARED, s.raw)
     f.at.slope_penalty = out.choice.fit.family.at.slope_penalty / s.whitening / s.whitening
@@ -94,16 +101,18 @@ cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_
         return 0
     if out.price:
         drop_outliers(s)
-    if min_change:
-        contract(s, &f)
-        merge_down(s, s.rows, s.k, f.at, size_of, min_change, 1)
-        keep_merged(s)
+    cdef Family compared = f
+    if out.choice.fit.family.cost == NORMAL:
+        compared = family_of(s, NORMAL, s.raw)
+    contract(s, &compared)
+    merge_down(s, s.rows, s.k, compared.at, size_of, max(min_change, DBL_MIN), 1)
+    keep_merged(s)
 
     cdef double* squares = s.numbers
     cdef double* freedom = s.more_numbers
     cdef double* row
     cdef double error, before, after, all_squares = 0, all_freedom = 0
-    cdef Py_ssize_t j
+    cdef Py_ssize_t j, count = 0
     for j in range(s.k):
         row = s.rows + j * f.at.width
         squares[j] = 2 * summarize(s, &f, s.starts[j], s.starts[j + 1], row)
@@ -121,7 +130,8 @@ cdef inline Py_ssize_t measure_shifts(Series* s, const Outcome* out, double min_
         before, after = level_at(s, row - f.at.width, j, f.at), level_at(s, row, j, f.at)
         error = sqrt(squares[j - 1] * leverage(s, row - f.at.width, j, f.at)
                      + squares[j] * leverage(s, row, j, f.at))
-        shifts[j - 1] = Shift(0, s.places[s.starts[j]], before, after,
+        shifts[count] = Shift(0, s.places[s.starts[j]], before, after,
                               (after - before) / error if error else
                               copysign(INFINITY, after - before) if after != before else 0)
-    return s.k - 1
+        count += fabs(after - before) >= min_change
+    return count

@@ -169,12 +169,14 @@ cdef inline const double* uneven_values(Series* s) noexcept nogil:
     """
     cdef Py_ssize_t i, reach = <Py_ssize_t>s.c.NOISE_PATCH_NODES
     cdef double per_jump = 2 * sqrt(s.c.LARGE_JUMP_SQUARE / s.c.SMALL_JUMP_SQUARE)
+    cdef double local
     for i in range(s.n):
         s.uneven[i] = s.y[i]
-        if s.spikes[i] and fabs(whitened(s, i) - s.y[i]) < per_jump * max(
-                small_jump(s, i - reach, i - 1) if i > reach // 2 else 0,
-                small_jump(s, i + 1, i + reach) if i + reach // 2 < s.n else 0):
-            s.uneven[i] = whitened(s, i)
+        if s.spikes[i]:
+            local = max(small_jump(s, i - reach, i - 1) if i > reach // 2 else 0,
+                        small_jump(s, i + 1, i + reach) if i + reach // 2 < s.n else 0)
+            if fabs(whitened(s, i) - s.y[i]) < per_jump * local:
+                s.uneven[i] = whitened(s, i)
     return s.uneven
 
 

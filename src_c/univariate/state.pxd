@@ -36,6 +36,7 @@ cdef struct Constants:  # gtfcore/_select/series.py says where each is defined
     double SMALL_JUMP_SQUARE, MEDIAN_JUMP_SQUARE, LARGE_JUMP_SQUARE, OUTLIER_PRICE
     double MIN_NOISE_VARIANCE_SHARE, NOISE_PATCH_NODES, MAX_SPECK_NODES, MIN_LEVEL_NODES
     double MAX_LLOYD_STEPS, MIN_LLOYD_GAIN, CHAIN_PIECE_NODES, PATIENCE
+    double SPREAD_JUMP_QUANTILE, SPREAD_EVIDENCE
 
 
 cdef struct Wish:  # what the caller asks

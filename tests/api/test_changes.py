@@ -168,6 +168,32 @@ def test_with_min_size_1_a_jump_in_the_last_reading_is_reported(past, last):
     assert len(past) not in gtf.changes(np.r_[past, last])["breakpoint"]
 
 
+def test_min_change_does_not_fit_one_line_through_a_bend():
+    ramp = np.r_[np.zeros(50), np.arange(50)] + rng(0).normal(0, 0.1, 100)
+    assert not len(gtf.changes(np.r_[ramp, steps([50], 50, 0.1)], min_change=5)["z"])
+    found = gtf.changes(np.r_[ramp, steps([40], 50, 0.1)], min_change=5)
+    assert found["change"].tolist() == approx([-9.5], abs=0.2)
+
+
+@pytest.mark.parametrize("y", [[5] * 50 + [9] * 2, [9] * 2 + [5] * 50, [0] * 100 + [1] * 2])
+def test_a_speck_is_not_grown_into_a_segment(y):
+    assert not len(gtf.changes(y)["z"])
+
+
+def test_equal_neighbours_are_no_change():
+    y, options = [0, 0, 0, 1, 1, 2, 0], {"loss": "squared", "min_size": 2}
+    alone = gtf.segment(gtf.Graph.like(y), y, **options).breakpoints
+    assert gtf.changes(y, **options)["breakpoint"].tolist() == alone.tolist()
+
+
+@pytest.mark.parametrize("length", [150, 2000])
+def test_skewed_noise_seldom_has_a_change(length):
+    r, shape = rng(0), (length, 200)
+    sparse = r.exponential(5, shape) * (r.random(shape) < 0.1)
+    for noise in sparse, r.negative_binomial(0.2, 0.05, shape), r.lognormal(0, 1, shape):
+        assert len(set(gtf.changes(noise)["series"])) <= 12
+
+
 def test_min_size_1_adds_few_false_changes():
     assert len(set(gtf.changes(rng(0).normal(size=(100, 3000)), min_size=1)["series"])) < 30
 

@@ -39,6 +39,12 @@ DATED = {
     "dict of Series": lambda: dict(SHUFFLED.items()),
     "dict of tables": lambda: {title: x.reset_index() for title, x in SHUFFLED.items()},
     "groupby": lambda: LONG.groupby("metric")["value"],
+    "groupby of tables": lambda: LONG.reset_index().groupby("metric")[["index", "value"]],
+    "dates as a coordinate": lambda: xr.DataArray(
+        SHUFFLED.to_numpy(),
+        {"day": ("row", SHUFFLED.index), "series": list(STARTS)},
+        ["row", "series"],
+    ),
     "polars": lambda: in_polars(SHUFFLED),
     "arrow": lambda: pytest.importorskip("pyarrow").table(SHUFFLED.reset_index()),
     "DataArray": lambda: xr.DataArray(SHUFFLED, dims=["time", "series"]),
@@ -73,6 +79,20 @@ def test_masked_cells_and_declared_fills_are_gaps():
         assert gtf.changes(form)["z"].tolist() == expected
     with pytest.warns(UserWarning, match="series 'cpu' has the value -9999"):
         gtf.changes(pd.DataFrame(filled, columns=TABLE.columns))
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y", "%d.%m.%y", "%Y/%m/%d %H:%M"])
+def test_text_dates_in_order_stay_text(form):
+    found = gtf.changes(TABLE.set_axis(DAYS.strftime(form)))
+    assert found["at"].tolist() == DAYS[[30, 55]].strftime(form).tolist()
+
+
+def test_polars_takes_the_table_back_and_may_give_a_column_of_lists():
+    pl = pytest.importorskip("polars")
+    assert pl.DataFrame(gtf.changes(in_polars(TABLE)))["at"].dtype == pl.Datetime
+    lists = pl.Series([TABLE["cpu"].tolist(), None, TABLE["queue"][:80].tolist()])
+    for column in lists, lists.to_arrow():
+        assert gtf.changes(column)["series"].tolist() == [0, 2]
 
 
 def test_series_in_rows():
@@ -134,7 +154,11 @@ def spoiled(value):
         (TABLE.T, {}, ValueError, "axis='columns'"),
         (xr.DataArray(TABLE.T, dims=["x", "t"]), {}, ValueError, "axis='t'"),
         (LONG.set_index("metric", append=True), {}, ValueError, "unstack"),
-        (LONG.reset_index(), {}, TypeError, "series 'metric' must hold real"),
+        (LONG.reset_index(), {}, ValueError, "groupby"),
+        (LONG.assign(metric=LONG["metric"].str.len()).reset_index(), {}, ValueError, "groupby"),
+        (LONG, {}, TypeError, "series 'metric' must hold real"),
+        (TABLE.set_axis(DAYS.strftime("%m/%d/%Y"))[::-1], {}, ValueError, "parse them"),
+        (pd.DataFrame({"took": DAYS - DAYS[0], "x": 1.0}), {}, TypeError, "series 'took' must"),
     ],
 )
 def test_an_error_names_the_series_or_the_fix(series, options, error, text):
