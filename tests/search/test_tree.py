@@ -156,7 +156,7 @@ def test_refining_a_cut_lowers_its_objective_and_leaves_the_cut_alone():
     tree = tree_for("image")
     labels = tree.dendrogram.cut_into(20)
     coarse = cuts.on_levels(tree, labels, 20, 0.7, 2, run_on())
-    fine = cuts.on_nodes(tree.problem, coarse, 0.7, 2)
+    fine = cuts.expanded(tree.problem, coarse, 0.7, 2)
     first, second, third = (tree.problem.objective(x, 0.7) for x in (labels, coarse, fine))
     assert first > second > third and count(fine) <= 20
     assert np.array_equal(labels, tree.dendrogram.cut_into(20))
