@@ -83,16 +83,17 @@ cdef inline Py_ssize_t fill_ladder(Py_ssize_t n, Py_ssize_t m, const double* hei
     """
     cdef Step[HEIGHT_BANDS] bands  # each has its least and greatest height, and its merges' sums
     cdef Step* band
-    cdef Py_ssize_t t, above, count = 0
-    for t in range(HEIGHT_BANDS):
-        bands[t] = Step(INFINITY, 0, 0, 0, 0)
+    cdef Py_ssize_t t, above, count = 0, n_bands = 0
     for t in range(m):
         above = (bits_of(max(heights[t] / least, 1.0)) - bits_of(1.0)) >> 51
-        band = &bands[min(above, HEIGHT_BANDS - 1)]
+        above = min(above, HEIGHT_BANDS - 1)
+        while n_bands <= above:
+            bands[n_bands], n_bands = Step(INFINITY, 0, 0, 0, 0), n_bands + 1
+        band = &bands[above]
         band[0] = Step(min(band.low, heights[t]), max(band.high, heights[t]),
                        band.misfit + rises[t], band.boundary + boundaries[t], band.regions + 1)
     steps[0] = Step(0, INFINITY, 0, 0, n)
-    for t in range(HEIGHT_BANDS):
+    for t in range(n_bands):
         if bands[t].regions:
             steps[count].high, steps[count].boundary = bands[t].low, bands[t].boundary
             steps[count + 1] = Step(bands[t].high, INFINITY, steps[count].misfit + bands[t].misfit,
