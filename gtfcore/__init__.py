@@ -22,6 +22,7 @@ except ModuleNotFoundError as error:
 
 from . import baselines, datasets, metrics
 from ._api.anneal import anneal
+from ._api.assign import assign
 from ._api.changes import changes
 from ._api.classify import classify
 from ._api.cut_size import cut_size
@@ -50,6 +51,7 @@ __all__ = [
     "Reduced",
     "SpectralFit",
     "anneal",
+    "assign",
     "baselines",
     "changes",
     "classify",

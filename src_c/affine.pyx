@@ -216,7 +216,7 @@ cdef object publish(const Point* _, Formulas* table):
     cdef double (*its_misfit)(const Point*, const double*, Layout) noexcept nogil
     cdef void (*its_mix)(const Point*, double*, double, Layout) noexcept nogil
     its_change, its_misfit, its_mix = change, misfit, mix
-    table[0] = Formulas(<Change>its_change, NULL, <Misfit>its_misfit, <Mix>its_mix)
+    table[0] = Formulas(<Change>its_change, NULL, <Misfit>its_misfit, <Mix>its_mix, False)
     return PyCapsule_New(table, NULL, NULL)
 
 

@@ -242,7 +242,7 @@ cdef object publish(const Entry* _, Formulas* table):
     cdef double (*its_misfit)(const Entry*, const double*, Layout) noexcept nogil
     cdef void (*its_mix)(const Entry*, double*, double, Layout) noexcept nogil
     its_change, its_misfit, its_mix = change, misfit, mix
-    table[0] = Formulas(<Change>its_change, NULL, <Misfit>its_misfit, <Mix>its_mix)
+    table[0] = Formulas(<Change>its_change, NULL, <Misfit>its_misfit, <Mix>its_mix, False)
     return PyCapsule_New(table, NULL, NULL)
 
 

@@ -38,6 +38,7 @@ cdef struct Formulas:
     Change guess  # a cheaper approximation, never too low for leaving; or NULL
     Misfit misfit
     Mix mix
+    bint has_classes  # whether a row holds a cost for each of some fixed classes; see unary.pyx
 
 
 cdef inline double distance2(const double* a, const double* b, Py_ssize_t d) noexcept nogil:
@@ -86,6 +87,17 @@ cdef inline double join_cost(const double* a, const double* b, Layout at) noexce
     for c in range(at.d):
         total += reduced_mass(a[c], b[c]) * distance2(a + at.q + c, b + at.q + c, 1)
     return 0.5 * total
+
+
+cdef inline bint has_classes(Layout at) noexcept nogil:
+    return not likely(at.plain) and at.kind != NULL and at.kind.has_classes
+
+
+cdef inline Py_ssize_t cheapest_class(const double* costs, Layout at) noexcept nogil:
+    cdef Py_ssize_t c, best = 0
+    for c in range(1, at.d):
+        best = c if costs[1 + c] < costs[1 + best] else best
+    return best
 
 
 cdef inline bint can_guess(Layout at) noexcept nogil:

@@ -10,16 +10,13 @@ from libc.string cimport memset
 
 from base cimport index_t, poll, scratch
 from buckets cimport sort_by
-from delta cimport misfit
+from delta cimport has_classes, misfit
 from flow cimport NONE, SINK, Arc, Network, Vertex, add_edge, add_vertex, minimum_cut
 from partition cimport State, cluster, fill_state, move, move_cost, reserve_state
 from problem cimport degree, on_boundary, row, total_weight, weight
 
 include "specialise.pxi"
 
-# A node enters the band only if its misfit would rise by less than this share of lam · (its total
-# edge weight). 1 would exclude no useful move; less gives smaller flow networks.
-cdef double MAX_BAND_MISFIT_RISE = 0.5
 # A band may hold this many edges per edge on the target's boundary and per ring of depth. On a mesh
 # this is ample. Without a limit, a hub or an expander-like graph would make every band the whole
 # graph.
@@ -33,8 +30,10 @@ cdef struct Band:
     index_t* vertex  # the vertex of each node, or NONE
     index_t* offered  # the last target that each node was offered to
     double* misfits  # of each node to its own cluster, at that time
+    double* limits  # the rise below which each node that has been offered enters a band
     index_t* changed  # the last target whose turn changed each cluster
     double lam
+    double reach  # see `alpha_expansion`
     int64_t allowance  # how many more edges it may hold
 
 
@@ -55,6 +54,8 @@ cdef inline double own_misfit(Band* band, State* s, Py_ssize_t node) noexcept no
     Where that is slow to work out, it is cached until the cluster changes.
     """
     cdef index_t own = s.labels[node]
+    if has_classes(s.p.at):
+        return row(&s.p, node)[1 + own]
     if s.p.at.plain and s.p.at.d <= 4:
         return misfit(row(&s.p, node), cluster(s, own), s.p.at)
     if band.offered[node] <= band.changed[own]:
@@ -68,10 +69,13 @@ cdef inline void offer(Band* band, State* s, Py_ssize_t node) noexcept nogil:
         return
     if degree(&s.p, node) > band.allowance:
         return
-    cdef double own = own_misfit(band, s, node)
+    cdef double rise = -own_misfit(band, s, node)
+    if band.offered[node] == NONE:
+        band.limits[node] = band.reach * band.lam * total_weight(&s.p, node)
     band.offered[node] = band.target
-    cdef double rise = misfit(row(&s.p, node), cluster(s, band.target), s.p.at) - own
-    if rise < MAX_BAND_MISFIT_RISE * band.lam * total_weight(&s.p, node):
+    rise += (row(&s.p, node)[1 + band.target] if has_classes(s.p.at)
+             else misfit(row(&s.p, node), cluster(s, band.target), s.p.at))
+    if rise < band.limits[node]:
         band.allowance -= degree(&s.p, node)
         band.nodes[band.net.n] = <index_t>node
         band.vertex[node] = add_vertex(band.net, rise, degree(&s.p, node))
@@ -141,7 +145,7 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
     memset(band.offered, NONE, p.n * sizeof(index_t))
     memset(band.changed, NONE, s.k * sizeof(index_t))
     for band.target in range(s.k):
-        if not s.sizes[band.target]:
+        if not (s.sizes[band.target] or has_classes(p.at)):
             continue
         band.net.n = band.net.n_arcs = 0
         first, last = job.starts[band.target], job.starts[band.target + 1]
@@ -164,10 +168,12 @@ cdef inline int loop(View p, Job* job) except -1 nogil:
     return 0
 
 
-def alpha_expansion(problem, labels, cap, double lam, Py_ssize_t depth):
+def alpha_expansion(problem, labels, cap, double lam, Py_ssize_t depth, double reach=0.5):
     """Let each cluster in turn take the best set of nodes within `depth` edges of it.
 
-    A depth of 0 offers every node to every cluster. Return the change in F.
+    A depth of 0 offers every node to every cluster. A node enters the band only if its misfit would
+    rise by less than `reach` · lam · (its total edge weight). A reach of 1 excludes no useful move,
+    and a lower one gives smaller flow networks. Return the change in F.
     """
     cdef Job job
     cdef Network net
@@ -176,10 +182,12 @@ def alpha_expansion(problem, labels, cap, double lam, Py_ssize_t depth):
     net.vertices = <Vertex*>scratch(held, n, sizeof(Vertex))
     net.arcs = <Arc*>scratch(held, entries, sizeof(Arc))
     job.band.net, job.band.lam, job.depth, job.change = &net, lam, depth, 0
+    job.band.reach = reach
     job.band.nodes = <index_t*>scratch(held, n, sizeof(index_t))
     job.band.vertex = <index_t*>scratch(held, n, sizeof(index_t))
     job.band.offered = <index_t*>scratch(held, n, sizeof(index_t))
     job.band.misfits = <double*>scratch(held, n, sizeof(double))
+    job.band.limits = <double*>scratch(held, n, sizeof(double))
     job.band.changed = <index_t*>scratch(held, job.state.cap, sizeof(index_t))
     job.cut_tails = <index_t*>scratch(held, entries, sizeof(index_t))
     job.cut_targets = <index_t*>scratch(held, entries, sizeof(index_t))

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, log
 from libc.stdint cimport int64_t, uint64_t
 
 from base cimport index_t, likely, opaque, poll, scratch
-from delta cimport can_guess, leave_gain
+from delta cimport can_guess, has_classes, leave_gain
 from partition cimport (
     State, cluster, cost_to_join, empty_label, fill_state, gain_to_leave, move, move_cost,
     open_state, reserve_state, tally,
@@ -127,7 +127,7 @@ cdef inline Choice choose(State* s, Py_ssize_t node, double lam, double temperat
         if label >= 0:
             choice.target, choice.delta = label, -stay
             return choice
-        if s.k > MAX_SCANNED_LABELS:
+        if s.k > MAX_SCANNED_LABELS and not has_classes(s.p.at):
             return choice
         choice.work += s.k * s.p.at.d
         for label in range(s.k):
@@ -228,7 +228,7 @@ def icm(problem, labels, cap, double lam, temperatures=(), uint64_t seed=0):
     for t, temperature in enumerate([*temperatures, 0]):
         schedule[t] = temperature
     job.lam, job.schedule, job.n_gibbs, job.seed = lam, schedule, len(temperatures), seed
-    job.capped = cap is not None
+    job.capped = cap is not None and not has_classes(job.state.p.at)
     job.now = <index_t*>scratch(held, n + 1, sizeof(index_t))
     job.later = <index_t*>scratch(held, n + 1, sizeof(index_t))
     job.waiting = <unsigned char*>scratch(held, n, 1)

@@ -11,7 +11,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from base cimport bits_of, from_bits, index_t, opaque, poll, scratch
-from delta cimport copy_row, join, join_cost, rough_join_cost
+from delta cimport Layout, copy_row, has_classes, join, join_cost, rough_join_cost
 from problem cimport degree, fetch_ahead, row, view, weight, with_weights
 from rank cimport squared_rank
 
@@ -51,14 +51,17 @@ cdef inline double rank_of(uint64_t mate) noexcept nogil:
     return from_bits(mate & UPPER_32_BITS)
 
 
-cdef inline bint is_tie(double rise, const double* a, const double* b) noexcept nogil:
-    """Whether a merge is free because the values are equal, and not because one is missing."""
-    return (rise == 0) & (a[0] > 0) & (b[0] > 0)
+cdef inline bint is_tie(double rise, const double* a, const double* b, Layout at) noexcept nogil:
+    """Whether a merge is free because the values are equal, and not because one is missing.
+
+    Costs merge for free whenever they favour one class, however they differ.
+    """
+    return (rise == 0) & (a[0] > 0) & (b[0] > 0) & (not has_classes(at))
 
 
-cdef inline double padded(const Job* job, double rise, const double* a,
-                          const double* b) noexcept nogil:
-    return (rise + job.floor * (not is_tie(rise, a, b))) * job.scale
+cdef inline double padded(const Job* job, double rise, const double* a, const double* b,
+                          Layout at) noexcept nogil:
+    return (rise + job.floor * (not is_tie(rise, a, b, at))) * job.scale
 
 
 cdef int compare(const void* a, const void* b) noexcept nogil:
@@ -77,7 +80,7 @@ cdef inline uint64_t find_mate(const View* p, const Job* job, Py_ssize_t i) noex
             continue
         rise = rough_join_cost(row(p, i), row(p, j), p.at)
         rise = rise if p.at.plain else max(rise, 0.0)
-        rise = padded(job, rise, row(p, i), row(p, j))
+        rise = padded(job, rise, row(p, i), row(p, j), p.at)
         # Where all edges weigh the same, the least rise has the least rank.
         rise = squared_rank(rise, weight(p, e)) if p.weighted else rise
         best = min(best, bits_of(rise) & UPPER_32_BITS | e)
@@ -130,12 +133,12 @@ cdef inline int merge(View p, Job* shared) except -1 nogil:
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 boundary += weight(&p, e) * (job.leaders[opaque(p.indices[e])] == leader)
         rise = max(join_cost(row(&p, i), group, p.at), 0.0)
-        rank = squared_rank(padded(&job, rise, row(&p, i), group), boundary)
+        rank = squared_rank(padded(&job, rise, row(&p, i), group, p.at), boundary)
         if rise > job.lam * boundary or rank > job.slack * limit or (
                 rise > job.noise and rank > job.slack * rank_of(mate_of(&p, &job, j))):
             continue
         if (leader >= 0 and job.sizes[leader] >= job.max_size
-                and not is_tie(rise, row(&p, i), group)):
+                and not is_tie(rise, row(&p, i), group, p.at)):
             continue
         if leader < 0:
             leader = job.leaders[j] = <index_t>j

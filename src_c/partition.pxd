@@ -1,7 +1,10 @@
 # Labels with the running totals that make a move cost O(degree + d).
+#
+# With fixed classes, each cluster is first given the number of its cheapest class as its label. From
+# then on a node's cost in a cluster is one entry of its row, and the clusters' rows are not kept.
 
 from base cimport bits_of, index_t, scratch
-from delta cimport clear, join, join_cost, leave, leave_gain
+from delta cimport cheapest_class, clear, has_classes, join, join_cost, leave, leave_gain
 from problem cimport View, row, view, weight
 
 
@@ -27,6 +30,8 @@ cdef inline list reserve_state(State* s, object problem, index_t[::1] labels, ob
     cdef list held = []
     s.p, s.labels, s.n_spare = view(problem), &labels[0], 0
     s.cap, s.k = (s.p.n, 0) if cap is None else (cap, cap)
+    if has_classes(s.p.at):  # tiles may each have opened a cluster of one class
+        s.cap, s.k = max(s.p.at.d, top_label(s) + 1), s.p.at.d
     s.clusters = <double*>scratch(held, s.cap * s.p.at.width, sizeof(double))
     s.link = <double*>scratch(held, s.cap, sizeof(double))
     s.sizes = <index_t*>scratch(held, s.cap, sizeof(index_t))
@@ -36,22 +41,40 @@ cdef inline list reserve_state(State* s, object problem, index_t[::1] labels, ob
     return held
 
 
+cdef inline index_t top_label(const State* s) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef index_t top = 0
+    for i in range(s.p.n):
+        top = max(top, s.labels[i])
+    return top
+
+
 cdef inline void set_up(State* s, Py_ssize_t label) noexcept nogil:
     clear(cluster(s, label), s.p.at)
     s.link[label], s.sizes[label], s.is_spare[label] = 0, 0, False
 
 
+cdef inline void name_by_class(State* s) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(s.k):
+        s.spare[i], s.sizes[i] = <index_t>cheapest_class(cluster(s, i), s.p.at), 0
+    for i in range(s.p.n):
+        s.labels[i] = s.spare[s.labels[i]]
+        s.sizes[s.labels[i]] += 1
+    s.k = s.p.at.d
+
+
 cdef inline void fill_state(State* s) noexcept nogil:
     cdef Py_ssize_t i
-    cdef index_t top = 0
-    for i in range(s.p.n):
-        top = max(top, s.labels[i])
-    s.k = max(s.k, top + 1)
+    s.k = max(s.k, top_label(s) + 1)
     for i in range(s.k):
         set_up(s, i)
     for i in range(s.p.n):
         s.sizes[s.labels[i]] += 1
         join(cluster(s, s.labels[i]), row(&s.p, i), s.p.at)
+    if has_classes(s.p.at):
+        name_by_class(s)
+        return
     for i in range(s.k - 1, -1, -1):
         if not s.sizes[i]:
             add_spare(s, i)
@@ -69,10 +92,14 @@ cdef inline double* cluster(const State* s, Py_ssize_t label) noexcept nogil:
 
 
 cdef inline double cost_to_join(const State* s, Py_ssize_t node, Py_ssize_t label) noexcept nogil:
+    if has_classes(s.p.at):
+        return row(&s.p, node)[1 + label]
     return join_cost(row(&s.p, node), cluster(s, label), s.p.at)
 
 
 cdef inline double gain_to_leave(const State* s, Py_ssize_t node) noexcept nogil:
+    if has_classes(s.p.at):
+        return row(&s.p, node)[1 + s.labels[node]]
     if s.sizes[s.labels[node]] == 1:
         return 0
     return leave_gain(row(&s.p, node), cluster(s, s.labels[node]), s.p.at)
@@ -110,14 +137,16 @@ cdef inline double move_cost(const State* s, Py_ssize_t node, Py_ssize_t target,
 cdef inline void move(State* s, Py_ssize_t node, Py_ssize_t target) noexcept nogil:
     cdef index_t source = s.labels[node]
     s.sizes[source] -= 1
+    s.sizes[target] += 1
+    s.labels[node] = <index_t>target
+    if has_classes(s.p.at):
+        return
     if s.sizes[source]:
         leave(cluster(s, source), row(&s.p, node), s.p.at)
     else:
         clear(cluster(s, source), s.p.at)
         add_spare(s, source)
-    s.sizes[target] += 1
     join(cluster(s, target), row(&s.p, node), s.p.at)
-    s.labels[node] = <index_t>target
 
 
 cdef inline void add_spare(State* s, Py_ssize_t label) noexcept nogil:
@@ -132,7 +161,7 @@ cdef inline Py_ssize_t empty_label(State* s) noexcept nogil:
     while s.n_spare and s.sizes[s.spare[s.n_spare - 1]]:
         s.n_spare -= 1
         s.is_spare[s.spare[s.n_spare]] = False
-    if not s.n_spare and s.k < s.cap:
+    if not s.n_spare and s.k < s.cap and not has_classes(s.p.at):
         set_up(s, s.k)
         add_spare(s, s.k)
         s.k += 1

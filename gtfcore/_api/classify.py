@@ -7,12 +7,17 @@ from typing import Any, Literal
 import numpy as np
 
 from .._classify.absorption import SOLVERS
+from .._classify.assignment import Assignment
+from .._classify.seeds import SEEDED_EDGE_PULL, seeded_costs
 from .._classify.transduction import Transduction
 from .._core.problem import Problem
-from .._core.types import Labels
+from .._core.run import Run
+from .._core.types import Floats
 from .._input.basics import MAX_WEIGHT, warn
+from .._input.data import Data
 from .._input.graph import as_graph
-from .._input.labels import check_class_count, check_class_names, read_labels
+from .._input.labels import Coded, check_class_count, check_class_names, read_labels
+from .._input.losses import read_guide
 from .._input.options import (
     Seed,
     read_choice,
@@ -23,8 +28,11 @@ from .._input.options import (
     running,
 )
 from .._input.prior import read_prior
-from .._results.classification import Classification, in_form
+from .._results.classification import Classification, Picture, known_where_reached
+from .._search.effort import EFFORTS
 from .._search.tiles import localize
+from .._select.lams import typical_degree
+from .._select.preparation import by_contrast
 
 
 def classify(
@@ -32,6 +40,7 @@ def classify(
     labels: Any,
     lam: float | Literal["auto"] = "auto",
     *,
+    signal: Any = None,
     eps: float = 0.01,
     prior: Any = None,
     relax: bool = True,
@@ -45,14 +54,18 @@ def classify(
 ) -> Classification:
     """Assign a class to every node, given the classes of a few.
 
-    This solves the modified absorption problem. Let Y hold the known classes as one-hot rows, M be
-    the diagonal matrix that is 1 at the labelled nodes, R be the prior, and L be the graph's
-    Laplacian. The class probabilities X minimise::
+    With a `signal`, such as the image on which the known labels are strokes, this learns what each
+    class looks like, weighs that against the distance to its labelled nodes, and puts the
+    boundaries where the signal jumps, as `assign` does. It needs no parameter.
+
+    With none, it solves the modified absorption problem. Let Y hold the known classes as one-hot
+    rows, M be the diagonal matrix that is 1 at the labelled nodes, R be the prior, and L be the
+    graph's Laplacian. The class probabilities X minimise::
 
         ½ ‖M(Y − X)‖² + eps ‖R − X‖² + (lam / 2) tr(XᵀLX)
 
     Memory is linear in the number of edges, and in the number of nodes times the number of classes.
-    Nodes in a connected component with no label are left unknown, with a warning.
+    Nodes in a connected component with no label and no signal are left unknown, with a warning.
 
     Parameters
     ----------
@@ -65,7 +78,11 @@ def classify(
     lam : float or "auto", default="auto"
         The weight of the smoothness term. "auto" starts from a rule of thumb, and takes another
         value only if that is clearly better in cross-validation on the known labels. With one label
-        per class, it keeps to the rule of thumb.
+        per class, it keeps to the rule of thumb. With a `signal`, it is the price of a cut edge in
+        nats, and "auto" is 10 over the weight of a typical node's edges.
+    signal : array_like, DataFrame, Series, DataArray, dict or str, optional
+        Data on the nodes, in any units and with any number of columns. It cannot be combined with
+        `eps`, `relax`, `solver`, `balance`, `tol` or `max_iter`, which belong to the other method.
     eps : float, default=0.01
         How strongly each node's class probabilities are pulled towards the prior.
     prior : array_like, DataFrame, Series or dict, optional
@@ -106,6 +123,7 @@ def classify(
 
     See Also
     --------
+    assign : Classes from costs of your own.
     gtfcore.estimators.TrendFilterClassifier : The same method as a scikit-learn estimator.
     segment : Find regions in a map whose classes are already known, but noisy.
 
@@ -114,12 +132,17 @@ def classify(
     Huang, Ang, Huang, Zhang and Wang, "Inhomogeneous graph trend filtering via a ℓ2,0-norm
     cardinality penalty".
 
+    Boykov and Jolly, "Interactive graph cuts for optimal boundary & region segmentation of objects
+    in N-D images".
+
     Examples
     --------
     >>> import gtfcore as gtf
     >>> result = gtf.classify(gtf.Graph.grid(4), ["cat", None, None, "dog"])
     >>> result.labels.tolist()
     ['cat', 'cat', 'dog', 'dog']
+    >>> gtf.classify(gtf.Graph.grid(6), [1, -1, -1, -1, -1, 2], signal=[0, 0, 0, 0, 9, 9]).labels
+    array([1, 1, 1, 1, 2, 2])
     """
     given, relax, noisy = read_lam(lam), read_flag(relax, "relax"), read_flag(noisy, "noisy")
     method = read_choice(solver, "solver", SOLVERS)
@@ -132,6 +155,10 @@ def classify(
         read_number(given, "lam", most=MAX_WEIGHT)
     eps, tol = read_number(eps, "eps", most=MAX_WEIGHT), read_number(tol, "tol", positive=True)
     max_iter = read_count(max_iter, "max_iter")
+    unused = {"eps": eps, "relax": relax, "solver": solver, "balance": balance, "tol": tol}
+    for name, value in (unused | {"max_iter": max_iter}).items():
+        if signal is not None and value != classify.__kwdefaults__[name]:  # type: ignore[index]
+            raise ValueError(f"{name} has no meaning with a signal; leave one of the two out")
     checked = as_graph(graph)
     coded = read_labels(labels, checked, graph, "labels")
     if not len(coded.classes):
@@ -141,6 +168,10 @@ def classify(
     priors = None if prior is None else read_prior(prior, checked, graph, coded)
 
     work = checked.n_edges + checked.n_nodes * len(coded.classes)
+    if signal is not None:
+        guide = read_guide(signal, checked, graph, coded.form, n_threads)
+        with running(random_state, n_threads, work) as run:
+            return _from_seeds(coded, guide, given, priors, noisy, run)
     with running(random_state, n_threads, work) as run:
         edges, order, rank = localize(Problem(checked._csr, np.ones((checked.n_nodes, 1))), run)
         codes, priors = coded.codes[order], None if priors is None else priors[order]
@@ -156,7 +187,7 @@ def classify(
         )
         if given is None:
             given = task.choose_lam(codes, noisy, run)
-        x, gap, converged = task.solve(codes, given, run)
+        (x, gap, converged), objective = task.solve(codes, given, run)
     if not converged:
         warn(
             f"classify did not converge: the duality gap is still {gap:.3g}; raise max_iter or tol",
@@ -165,18 +196,25 @@ def classify(
     choice = task.decide(x, codes)
     if not noisy:
         choice = np.where(codes >= 0, codes, choice)
-    _forget_unreached(edges, codes, choice)
-    named = in_form(choice[rank], x[rank], coded, checked)
-    return Classification(*named, coded.classes, given, gap if relax else None, converged)
+    choice = known_where_reached(checked, choice[rank], coded.codes >= 0, "label")
+    picture = Picture(checked, coded.form, choice, coded.codes, True, None)
+    return Classification._of_labels(
+        picture, coded.classes, x[rank], given, objective, gap if relax else None, converged
+    )
 
 
-def _forget_unreached(edges: Problem, codes: Labels, choice: Labels) -> None:
-    """Set `choice` to -1 in the components that have no known label, and warn of them."""
-    components = edges.components()
-    unreached = (np.bincount(components, codes >= 0) == 0)[components]
-    if unreached.any():
-        choice[unreached] = -1
-        warn(
-            f"{unreached.sum()} of {edges.n} nodes lie in components with no label, and are left "
-            "unknown"
-        )
+def _from_seeds(
+    coded: Coded, guide: Data, lam: float | None, priors: Floats | None, noisy: bool, run: Run
+) -> Classification:
+    white, is_seed = by_contrast(guide.problem, run), coded.codes >= 0
+    costs = seeded_costs(white, coded.codes, len(coded.classes), noisy, run)
+    if priors is not None:
+        with np.errstate(divide="ignore"):
+            costs -= np.log(np.where(is_seed[:, None] & (not noisy), 1, priors))
+    if lam is None:
+        lam = SEEDED_EDGE_PULL / typical_degree(guide.problem)
+    codes, chances, objective, _ = Assignment.of(white.csr, costs, lam, EFFORTS["fast"], run)
+    is_source = is_seed | guide.problem.mass.any(axis=1)
+    codes = known_where_reached(guide.graph, codes, is_source, "label and no signal")
+    picture = Picture(guide.graph, coded.form, codes, coded.codes, True, guide)
+    return Classification._of_labels(picture, coded.classes, chances, lam, objective)

@@ -14,6 +14,7 @@ import scipy
 from .._core.problem import Problem, count
 from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
+from .._kernels.objective import uneven_weight
 from .._search.effort import EFFORTS
 from .._search.minimize import minimize
 from .absorption import Absorption, Solution, Solver, by_linear_solve
@@ -71,11 +72,12 @@ class Transduction:
     def _laplacian(self) -> scipy.sparse.csr_array:
         return self.graph.laplacian()
 
-    def solve(self, codes: Labels, lam: float, run: Run) -> Solution:
-        """Return each node's class probabilities, balanced if `balance` is set."""
+    def solve(self, codes: Labels, lam: float, run: Run) -> tuple[Solution, float]:
+        """Return the class probabilities, balanced if `balance` is set, and the objective."""
         solution = self._minimize(codes, lam, run)
         if not self.balance:
-            return solution
+            return solution, self._objective(solution.x, codes, lam)
+        minimiser = self._with_prior(solution.x[:, : self.n_classes], solution.x)
         evidence = self._evidence(solution.x, label_shares(codes, self.n_classes))
         rebalanced, fall = rebalanced_by_cut(self.graph, evidence, codes)
         if (
@@ -84,7 +86,18 @@ class Transduction:
             > MIN_REBALANCE_SCORE
         ):
             evidence = rebalanced
-        return solution._replace(x=self._with_prior(evidence, solution.x))
+        solution = solution._replace(x=self._with_prior(evidence, solution.x))
+        return solution, self._objective(minimiser, codes, lam)
+
+    def _objective(self, x: Floats, codes: Labels, lam: float) -> float:
+        known = codes >= 0
+        fit = np.square(x[known] - (codes[known, None] == np.arange(self.n_classes))).sum() / 2
+        prior = 1 / self.n_classes if self.prior is None else self.prior
+        if self.solver is None:
+            roughness = uneven_weight(Problem(self.graph.csr, np.ascontiguousarray(x), 0))
+        else:
+            roughness = np.einsum("ij,ij->", x, self._laplacian @ x) / 2
+        return float(fit + self.eps * np.square(x - prior).sum() + lam * roughness)
 
     def decide(self, x: Floats, codes: Labels) -> Labels:
         """Return each node's likeliest class.

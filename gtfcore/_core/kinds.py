@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._kernels import affine, bregman
+from .._kernels import affine, bregman, unary
 from .types import Floats, Labels, Mask
 
 # The most coordinates per node for which the affine kernels are compiled.
@@ -28,6 +28,8 @@ class Kind:
     # Whether the loss is a negative log-likelihood. If so, it sets the scale of the noise by
     # itself, and is measured in nats.
     is_likelihood: ClassVar[bool] = False
+    # Whether each cluster is one of some fixed classes, and not fitted to its nodes.
+    has_classes: ClassVar[bool] = False
 
     @property
     def formulas(self) -> object:
@@ -128,6 +130,17 @@ class AffineCost(Kind):
         rest are the slopes of the columns that share that mass.
         """
         return rows[:, -self.extra :].reshape(len(rows), q, -1, self.p)
+
+
+@dataclass(frozen=True)
+class UnaryCost(Kind):
+    """A row holds a cost for each class in place of its values; see src_c/unary.pyx."""
+
+    has_classes = True
+
+    @property
+    def formulas(self) -> object:
+        return unary.UNARY
 
 
 SQUARED = Kind()

@@ -32,7 +32,7 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     Format 3 added a model's `contrast`, a graph's `layout`, `groups` and `mesh`, a form's
     `axis_order` and `grid_mapping`, and a posterior's `breakpoints` and `outliers`.
 
-    `Hierarchy` begins with format 4.
+    Format 4 added a classification's `objective` and `picture`. `Hierarchy` begins with it.
     """
     fields = _aligned(state)
     if fields.pop("format") > FORMAT:

@@ -12,6 +12,7 @@ from .._core.model import Loss
 from .basics import MAX_WEIGHT
 from .cells import is_null, is_row
 from .data import Data, read_node_weight
+from .form import Form
 from .graph import Graph, as_graph
 from .labelled import Labelled
 from .labels import check_class_count, check_class_names, read_labels
@@ -94,6 +95,16 @@ def read_data(
             )
         if (totals * data.sizes > MAX_WEIGHT).any():
             raise ValueError(f"a row of counts must add up to at most {MAX_WEIGHT:g}; rescale them")
+    return data
+
+
+def read_guide(signal: Any, graph: Graph, source: Any, beside: Form, n_threads: int | None) -> Data:
+    """Read the signal that guides the boundaries between classes, beside their costs or seeds."""
+    values, form = read_numbers(signal, graph, source, "signal", beside)
+    if graph._grid and form.shape == graph._grid.shape:
+        check_no_channels(form.shape, form.dims, graph._grid.spacing)
+    data = Data.of(graph, form, values, None, n_threads)
+    warn_of_fill(suspected_fill(values, *data.bounds))
     return data
 
 

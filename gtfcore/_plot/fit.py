@@ -67,9 +67,9 @@ def plot_fit(fit: Drawn, axes: Any, view: View) -> Any:
         title = "data" + caption(data, columns)
     panels = Panels.read(axes, result_at=1)
     if isinstance(place, Chain):
-        _draw_chain(panels, shown, fit, place)
+        draw_chain(panels, shown, fit, place)
     else:
-        _draw_map(panels, shown, fit, place)
+        draw_map(panels, shown, fit, place)
     if panels.other is not None:
         panels.other.set_title(title, **VERBATIM_TEXT)
     panels.result.set_title(fit.title)
@@ -80,7 +80,7 @@ def _commonest(shares: Floats) -> Floats:
     return np.where(np.isnan(shares[:, 0]), np.nan, shares.argmax(axis=1))[:, None]
 
 
-def _boundary(fit: Drawn, coverage: float) -> Boundary:
+def boundary_of(fit: Drawn, coverage: float) -> Boundary:
     fade = min(1, MAX_BOUNDARY_COVERAGE / (coverage or 1))
     colour = BOUNDARY_COLOUR if fit.groups is None else "0.1"
     opacity = np.full(len(fit.boundary), max(0.1, fade))
@@ -98,7 +98,7 @@ def _group_colours(ax: Any, groups: Integers) -> Floats:
     return colours[groups]
 
 
-def _draw_map(panels: Panels, shown: Shown, fit: Drawn, place: Map) -> None:
+def draw_map(panels: Panels, shown: Shown, fit: Drawn, place: Map) -> None:
     from matplotlib.colors import ListedColormap
 
     low, high = _range(shown, fit.extras.outliers)
@@ -113,7 +113,7 @@ def _draw_map(panels: Panels, shown: Shown, fit: Drawn, place: Map) -> None:
         place.draw(panels.other, observed._replace(scale=scale))
     if fit.groups is not None:
         paint, bar_axes = Paint(_group_colours(panels.result, fit.groups)), bar_axes[:-1]
-    place.draw(panels.result, paint, _boundary(fit, place.coverage(fit.boundary)))
+    place.draw(panels.result, paint, boundary_of(fit, place.coverage(fit.boundary)))
     if scale is not None and bar_axes:
         bar = bar_axes[0].figure.colorbar(scale, ax=bar_axes, shrink=0.8)
         if 0 < len(shown.classes) <= MAX_LEGEND_ENTRIES:
@@ -131,7 +131,7 @@ def _range(shown: Shown, outliers: Mask) -> tuple[float, float]:
     return min(low, fitted.min()), max(high, fitted.max())
 
 
-def _draw_chain(panels: Panels, shown: Shown, fit: Drawn, chain: Chain) -> None:
+def draw_chain(panels: Panels, shown: Shown, fit: Drawn, chain: Chain) -> None:
     order, x, ax = chain.order, chain.x, panels.result
     outliers, names = fit.extras.outliers[order], column_names(fit.data, shown.columns)
     observed, fitted = shown.observed[order], shown.fitted[order]
@@ -168,6 +168,6 @@ def _draw_chain(panels: Panels, shown: Shown, fit: Drawn, chain: Chain) -> None:
         if 0 < len(shown.classes) <= MAX_LEGEND_ENTRIES:
             panel.set_yticks(range(len(shown.classes)), shown.classes, **VERBATIM_TEXT)
     cuts = np.flatnonzero(np.diff(fit.labels[order]))
-    line = _boundary(fit, len(cuts) / 600)
+    line = boundary_of(fit, len(cuts) / 600)
     style = {"color": line.rgba()[:1], "linewidth": 0.7 * line.width, "zorder": 1}
     ax.vlines(chain.between(cuts, cuts + 1), 0, 1, transform=ax.get_xaxis_transform(), **style)

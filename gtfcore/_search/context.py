@@ -34,7 +34,9 @@ class Context:
         """Cut the problem into tiles if it is large, and decide which type of graph it has."""
         tiles = Tiles.of(problem)
         graph_type: GraphType
-        if tiles:
+        if problem.kind.has_classes:
+            graph_type = "class tiles" if tiles else "classes"
+        elif tiles:
             graph_type = "capped tiles" if cap else "tiles"
         elif problem.n > TILE_NODES or (
             problem.n > (MAX_TINY_NODES if cap else MAX_TINY_NETWORK_NODES) and is_network(problem)
@@ -59,6 +61,8 @@ class Context:
             return Context.of_free_supernodes(supernodes, self.lam, self.effort)
         tiles = Tiles.of(supernodes)
         graph_type: GraphType = "capped tiles" if tiles else "capped supernodes"
+        if supernodes.kind.has_classes:
+            graph_type = "class tiles" if tiles else "class supernodes"
         return Context(supernodes, self.lam, self.cap, self.effort, tiles, graph_type)
 
     def with_plan(self, plan: Plan) -> Context:

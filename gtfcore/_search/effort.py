@@ -19,9 +19,15 @@ GraphType: TypeAlias = Literal[
     "capped tiles",  # the same, with a cap
     "supernodes",  # the contracted graph of the supernodes that were grown in tiles
     "capped supernodes",  # the same, with a cap
+    "classes",  # a graph with fixed classes that is not cut into tiles
+    "class tiles",  # one that is
+    "class supernodes",  # and its supernodes
     "block",  # one of Dask's blocks, which is read afresh for each round and so keeps no levels
     "seam",  # the band of nodes along a seam between tiles, or between Dask's blocks
 ]
+
+
+ALL = -1
 
 
 class Plan(NamedTuple):
@@ -40,7 +46,7 @@ class Plan(NamedTuple):
     # 1 if a round or a recombination is a V-cycle, or 0 if it refines only the graph itself.
     v_cycle: int
     # How many edges beyond a cluster α-expansion reaches, on the graph itself and on the coarse
-    # levels. 0 leaves α-expansion out.
+    # levels. 0 leaves α-expansion out, and ALL offers every node to every cluster.
     band: int
     coarse_band: int
     # The number of Gibbs sweeps on each level.
@@ -64,6 +70,8 @@ class Effort(NamedTuple):
     # The number of heat-bath runs for the posterior, and of sweeps in each on a large graph.
     runs: int
     draws: int
+    # Whether two fixed classes are found exactly, by a minimum cut of the whole graph.
+    cuts_exactly: bool = False
     # The steps per node that the exact solver for chains may take before it approximates instead.
     patience: float = math.inf
 
@@ -81,6 +89,9 @@ EFFORTS = {
         "capped tiles":      Plan(1,      0,      1,     0,      1,   2,     2,     0,        0),
         "supernodes":        Plan(1,      0,      0,     0,      0,   2,     3,     0,        0),
         "capped supernodes": Plan(1,      1,      0,     1,      0,   2,     2,     0,        0),
+        "classes":           Plan(1,      0,      0,     0,      1, ALL,   ALL,     0,        0),
+        "class tiles":       Plan(1,      0,      0,     0,      1,   6,   ALL,     0,        0),
+        "class supernodes":  Plan(1,      0,      0,     1,      1, ALL,   ALL,     0,        0),
         "block":             Plan(1,      0,      0,     1,      0,   0,     0,     0,        0),
         "seam":              Plan(1,      0,      0,     1,      1,   0,     2,     0,        0),
     }, band=2, region_starts=3, outlier_restarts=1, ascents=12, runs=2, draws=8),
@@ -95,6 +106,9 @@ EFFORTS = {
         "capped tiles":      Plan(1,      1,      4,     1,      1,   4,     2,     0,        0),
         "supernodes":        Plan(1,      0,      0,     0,      0,   2,     3,     0,        0),
         "capped supernodes": Plan(1,      1,      4,     2,      1,   4,     2,     0,        0),
+        "classes":           Plan(1,      0,      0,     1,      1, ALL,   ALL,     0,        0),
+        "class tiles":       Plan(1,      0,      0,     1,      1,   6,   ALL,     0,        0),
+        "class supernodes":  Plan(1,      0,      0,     1,      1, ALL,   ALL,     0,        0),
         "block":             Plan(1,      0,      0,     1,      1,   2,     2,     0,        0),
         "seam":              Plan(1,      0,      0,     1,      1,   3,     2,     0,        0),
     }, band=4, region_starts=16, outlier_restarts=4, ascents=32, runs=4, draws=12),
@@ -109,9 +123,13 @@ EFFORTS = {
         "capped tiles":      Plan(6,      6,     30,     7,      1,   6,     3,    10,        0),
         "supernodes":        Plan(1,      0,      0,     1,      1,   4,     3,     0,        0),
         "capped supernodes": Plan(6,      6,     30,     8,      1,   6,     3,    10,        1),
+        "classes":           Plan(1,      0,      0,     8,      1, ALL,   ALL,     5,        0),
+        "class tiles":       Plan(1,      0,      0,     6,      1, ALL,   ALL,     5,        0),
+        "class supernodes":  Plan(1,      0,      0,     4,      1, ALL,   ALL,     5,        0),
         "block":             Plan(1,      0,      0,     6,      1,   6,     3,    10,        1),
         "seam":              Plan(1,      0,      0,     1,      1,   6,     3,    10,        1),
-    }, band=6, region_starts=100, outlier_restarts=30, ascents=300, runs=12, draws=96),
+    }, band=6, region_starts=100, outlier_restarts=30, ascents=300, runs=12, draws=96,
+       cuts_exactly=True),
 }
 # fmt: on
 

@@ -32,7 +32,7 @@ from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import coarsen, expansion, moves
 from . import kmeans_start
-from .effort import Plan
+from .effort import ALL, Plan
 from .levels import Level, agglomerate, to_top
 
 # These constants were tuned on the problems of benchmarks/peers.py.
@@ -191,7 +191,8 @@ def refine_level(
     run.check()
     if band:
         everywhere = cap is not None and problem.n * cap <= MAX_FULL_EXPANSION_PAIRS
-        expansion.alpha_expansion(problem, labels, cap, lam, 0 if everywhere else band)
+        depth = 0 if everywhere or band == ALL else band
+        expansion.alpha_expansion(problem, labels, cap, lam, depth)
     moves.icm(problem, labels, cap, lam)
 
 

@@ -126,7 +126,7 @@ def _given(problem: Problem, lam: float, cap: int | None, run: Run, labels: Labe
 def _agglomerative(problem: Problem, lam: float, cap: int | None, run: Run, turn: int) -> Labels:
     factor = run.rng.uniform(0.3, 1) if turn else EARLY_LAM_FACTOR
     labels = agglomerate(problem, factor * lam, run, MIN_SUPERNODES_PER_CLUSTER * (cap or 0))
-    if cap is None:
+    if cap is None or problem.kind.has_classes:
         return labels
     supernodes = problem.regions(labels)
     return project(

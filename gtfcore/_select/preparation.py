@@ -15,6 +15,7 @@ from .._core.model import Model, with_contrast
 from .._core.problem import Problem
 from .._core.run import Run
 from .._core.types import Floats
+from .._search.networks import is_network
 from .._stats.differences import Differences
 from .._stats.noise import noise_variances, normal_loss_noise, rounding_variances, smoothness
 from .._stats.whitening import redundancy, whitening
@@ -62,16 +63,15 @@ def _is_damped(problem: Problem, matrix: Floats) -> bool:
     return tuning.WHITENING_SHARE * spread > 1 / 2
 
 
-def _gaussian(task: Task, matrix: Floats, by_contrast: bool, run: Run) -> Family:
+def _gaussian(task: Task, matrix: Floats, is_smooth: bool, run: Run) -> Family:
     """Return the squared or normal family of a signal that was whitened by this matrix.
 
     Edge weights follow the contrast only where the signal is smooth. Where noise makes most of the
     jumps, they would only make boundaries ragged.
     """
     white, contrast, (despiked, spikes) = task.plain.transformed(matrix), None, task.despiked
-    if by_contrast:
-        jumps = Differences.of(despiked).jumps @ matrix
-        contrast = 2 * float(np.einsum("ij,ij->", jumps, jumps)) / len(jumps), tuning.CONTRAST_FLOOR
+    if is_smooth:
+        contrast = _contrast(despiked, matrix)
         white = with_contrast(white, contrast, run)
     if len(at := np.flatnonzero(spikes)):
         white.values[at] = despiked.values[at] @ matrix
@@ -83,6 +83,19 @@ def _gaussian(task: Task, matrix: Floats, by_contrast: bool, run: Run) -> Family
     model = Model(contrast=contrast)
     family = Family(model, white, noise or 1, floor or 1, False, matrix, rounding, shared)
     return _with_variances(family) if task.loss == "normal" else family
+
+
+def by_contrast(plain: Problem, run: Run) -> Problem:
+    """Return the whitened signal, on edges that are weighted by its contrast."""
+    matrix = whitening(plain, tuning.WHITENING_SHARE, not is_network(plain), tuning.MAX_COLUMNS)
+    return with_contrast(plain.transformed(matrix), _contrast(plain, matrix), run)
+
+
+def _contrast(plain: Problem, matrix: Floats) -> tuple[float, float]:
+    """Return the width and the floor that `with_contrast` takes, for the whitened signal."""
+    jumps = Differences.of(plain).jumps @ matrix
+    squares = float(np.einsum("ij,ij->", jumps, jumps))
+    return 2 * squares / len(jumps) if squares else 1, tuning.CONTRAST_FLOOR
 
 
 def other_families(
