@@ -1,7 +1,7 @@
 # Labels with the running totals that make a move cost O(degree + d).
 #
-# With fixed classes, each cluster is first given the number of its cheapest class as its label. From
-# then on a node's cost in a cluster is one entry of its row, and the clusters' rows are not kept.
+# With fixed classes, each cluster is first given the number of its cheapest class as its label.
+# A node's cost in a cluster is then one entry of its row, and the clusters' rows are not kept.
 
 from base cimport bits_of, index_t, scratch
 from delta cimport cheapest_class, clear, has_classes, join, join_cost, leave, leave_gain

@@ -18,11 +18,10 @@ from problem cimport View, row, total_weight, view, view_rows, weight
 # more. Any factor above 1 keeps the class from ever being the node's best.
 cdef double CLIPPING_FACTOR = 1.01
 
-# What `pack_costs` finds a node to have.
+# What stands for the cheapest class of a node that has none.
 cpdef enum:
-    COSTS
-    NO_DATA
-    NO_CLASS
+    NO_DATA = -1
+    NO_CLASS = -2
 
 
 cdef inline double lesser(double a, double b) noexcept nogil:
@@ -57,15 +56,16 @@ cdef Formulas of_costs = Formulas(change, NULL, misfit, mix, True)
 UNARY = PyCapsule_New(&of_costs, NULL, NULL)
 
 
-cdef inline int read_costs(const double* costs, Py_ssize_t k, double* own) noexcept nogil:
-    """Write a node's costs less their least, and return what it has.
+cdef inline index_t read_costs(const double* costs, Py_ssize_t k, double* own) noexcept nogil:
+    """Write a node's costs less their least, and return its cheapest class.
 
     A NaN leaves only the infinite costs. A cost of −∞ forbids the classes that do not have it.
     """
     cdef double least = INFINITY
     cdef bint is_missing = False
-    cdef Py_ssize_t c
+    cdef Py_ssize_t c, best = NO_CLASS
     for c in range(k):
+        best = c if costs[c] < least else best
         least, is_missing = lesser(costs[c], least), is_missing | (costs[c] != costs[c])
     if least == -INFINITY:
         for c in range(k):
@@ -77,12 +77,12 @@ cdef inline int read_costs(const double* costs, Py_ssize_t k, double* own) noexc
     else:
         for c in range(k):
             own[c] = costs[c] - least
-    return NO_CLASS if least == INFINITY else COSTS
+    return <index_t>best
 
 
 def pack_costs(problem, const double[:, ::1] costs, double lam, Py_ssize_t start, Py_ssize_t stop,
-               unsigned char[::1] states):
-    """Write these nodes' rows of the problem, in units of lam, and what each has to `states`.
+               index_t[::1] cheapest):
+    """Write these nodes' rows of the problem, in units of lam, and each one's cheapest class.
 
     A node would rather stand alone than pay more than its edges are worth, so higher costs are
     clipped, infinite ones too. That changes no minimum, and keeps the sums precise.
@@ -95,7 +95,7 @@ def pack_costs(problem, const double[:, ::1] costs, double lam, Py_ssize_t start
     with nogil:
         for i in range(start, stop):
             own, limit = <double*>row(&p, i), CLIPPING_FACTOR * (total_weight(&p, i) + spare)
-            own[0], states[i] = 1, read_costs(&costs[i, 0], p.at.d, own + 1)
+            own[0], cheapest[i] = 1, read_costs(&costs[i, 0], p.at.d, own + 1)
             for c in range(1, p.at.width):
                 own[c] = lesser(own[c] * unit, limit)
             poll(&work, p.at.d)
@@ -132,8 +132,8 @@ def along_paths(problem, const index_t[::1] order, const double[::1] weights):
 
 
 def conditionals(graph, const double[:, ::1] costs, const index_t[::1] classes, double lam,
-                 Py_ssize_t start, Py_ssize_t stop, double[:, ::1] chances):
-    """Write these nodes' probabilities, given their neighbours' classes."""
+                 Py_ssize_t start, Py_ssize_t stop, double[:, ::1] chances, double[::1] paid):
+    """Write these nodes' probabilities, given their neighbours' classes, and what each pays."""
     cdef View p = view(graph)
     cdef Py_ssize_t i, c, e, k = costs.shape[1]
     cdef double* own
@@ -142,7 +142,7 @@ def conditionals(graph, const double[:, ::1] costs, const index_t[::1] classes, 
     with nogil:
         for i in range(start, stop):
             own, least, total = &chances[i, 0], INFINITY, 0
-            read_costs(&costs[i, 0], k, own)
+            paid[i] = costs[i, classes[i]] if read_costs(&costs[i, 0], k, own) >= 0 else 0
             for e in range(p.indptr[i], p.indptr[i + 1]):
                 own[classes[p.indices[e]]] -= lam * weight(&p, e)
             for c in range(k):

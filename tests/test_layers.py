@@ -9,8 +9,8 @@ import gtfcore as gtf
 
 ROOT = Path(gtf.__file__).parent
 LAYERS = [
-    *("_api", "_blocks", "_results", "_plot", "_input", "_posterior", "_select"),
-    *("_stats", "_classify", "_methods", "_search", "_core", "_kernels"),
+    *("_api", "_blocks", "_results", "_plot", "_input", "_posterior", "_classify"),
+    *("_select", "_stats", "_methods", "_search", "_core", "_kernels"),
 ]
 
 

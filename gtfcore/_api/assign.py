@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-import numpy as np
-
 from .._classify.assignment import Assignment, NoClass
 from .._input.costs import read_costs
 from .._input.graph import as_graph
@@ -96,13 +94,12 @@ def assign(
     with running(random_state, n_threads, checked._csr.size + table.size, progress) as run:
         csr = checked._csr if guide is None else by_contrast(guide.problem, run).csr
         try:
-            codes, chances, objective, has_data = Assignment.of(csr, table, lam, plan, run)
+            codes, chances, objective, cheapest = Assignment.of(csr, table, lam, plan, run)
         except NoClass as fault:
             raise ValueError(
                 f"every class is forbidden at node {checked.nodes[fault.args[0]]!r}; give it a "
                 "finite cost for one, or NaN if it has no data"
             ) from None
-    codes = known_where_reached(checked, codes, has_data, "data")
-    cheapest = np.where(has_data, table.argmin(axis=1), -1).astype(np.int32)
+    codes = known_where_reached(checked, codes, cheapest >= 0, "data")
     picture = Picture(checked, form.with_columns("class"), codes, cheapest, False, guide)
     return Classification._of_costs(picture, classes, chances, form, lam, objective)

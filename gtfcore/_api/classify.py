@@ -7,8 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._classify.absorption import SOLVERS
-from .._classify.assignment import Assignment
-from .._classify.seeds import SEEDED_EDGE_PULL, seeded_costs
+from .._classify.seeds import from_seeds
 from .._classify.transduction import Transduction
 from .._core.problem import Problem
 from .._core.run import Run
@@ -29,10 +28,7 @@ from .._input.options import (
 )
 from .._input.prior import read_prior
 from .._results.classification import Classification, Picture, known_where_reached
-from .._search.effort import EFFORTS
 from .._search.tiles import localize
-from .._select.lams import typical_degree
-from .._select.preparation import by_contrast
 
 
 def classify(
@@ -171,7 +167,7 @@ def classify(
     if signal is not None:
         guide = read_guide(signal, checked, graph, coded.form, n_threads)
         with running(random_state, n_threads, work) as run:
-            return _from_seeds(coded, guide, given, priors, noisy, run)
+            return _with_signal(coded, guide, given, priors, noisy, run)
     with running(random_state, n_threads, work) as run:
         edges, order, rank = localize(Problem(checked._csr, np.ones((checked.n_nodes, 1))), run)
         codes, priors = coded.codes[order], None if priors is None else priors[order]
@@ -203,18 +199,13 @@ def classify(
     )
 
 
-def _from_seeds(
+def _with_signal(
     coded: Coded, guide: Data, lam: float | None, priors: Floats | None, noisy: bool, run: Run
 ) -> Classification:
-    white, is_seed = by_contrast(guide.problem, run), coded.codes >= 0
-    costs = seeded_costs(white, coded.codes, len(coded.classes), noisy, run)
-    if priors is not None:
-        with np.errstate(divide="ignore"):
-            costs -= np.log(np.where(is_seed[:, None] & (not noisy), 1, priors))
-    if lam is None:
-        lam = SEEDED_EDGE_PULL / typical_degree(guide.problem)
-    codes, chances, objective, _ = Assignment.of(white.csr, costs, lam, EFFORTS["fast"], run)
-    is_source = is_seed | guide.problem.mass.any(axis=1)
+    k = len(coded.classes)
+    found, lam = from_seeds(guide.problem, coded.codes, k, lam, priors, noisy, run)
+    codes, chances, objective, _ = found
+    is_source = (coded.codes >= 0) | guide.problem.mass.any(axis=1)
     codes = known_where_reached(guide.graph, codes, is_source, "label and no signal")
     picture = Picture(guide.graph, coded.form, codes, coded.codes, True, guide)
     return Classification._of_labels(picture, coded.classes, chances, lam, objective)

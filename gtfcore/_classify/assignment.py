@@ -10,7 +10,7 @@ from .._core.adjacency import Adjacency
 from .._core.kinds import UnaryCost
 from .._core.problem import Problem
 from .._core.run import Run
-from .._core.types import Floats, Labels, Mask
+from .._core.types import Floats, Labels
 from .._kernels import unary
 from .._kernels.objective import cut_weight
 from .._search.classes import best_classes
@@ -29,29 +29,29 @@ class Assignment(NamedTuple):
     codes: Labels  # each node's class
     probabilities: Floats
     objective: float
-    has_data: Mask
+    cheapest: Labels  # the class of each node's least cost, or -1 if it has no data
 
     @classmethod
     def of(cls, csr: Adjacency, costs: Floats, lam: float, effort: Effort, run: Run) -> Assignment:
         """Minimise Σ costs[i, class of i] + lam · (the weight of the cut edges)."""
-        codes, has_data = _search(csr, costs, max(lam, MIN_ASSIGN_LAM), effort, run)
-        graph, chances = Problem(csr, costs), np.empty(costs.shape)
-        run.in_spans(
-            lambda at: unary.conditionals(graph, costs, codes, lam, at.start, at.stop, chances),
-            graph.n,
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            paid = np.take_along_axis(costs, codes[:, None], axis=1)[has_data].sum()
-        return cls(codes, chances, float(paid + lam * cut_weight(graph, codes)), has_data)
+        codes, cheapest = _search(csr, costs, max(lam, MIN_ASSIGN_LAM), effort, run)
+        graph, chances, paid = Problem(csr, costs), np.empty(costs.shape), np.empty(len(costs))
+
+        def measure(at: slice) -> None:
+            unary.conditionals(graph, costs, codes, lam, at.start, at.stop, chances, paid)
+
+        run.in_spans(measure, graph.n)
+        with np.errstate(over="ignore"):
+            return cls(codes, chances, float(paid.sum() + lam * cut_weight(graph, codes)), cheapest)
 
 
 def _search(
     csr: Adjacency, costs: Floats, lam: float, effort: Effort, run: Run
-) -> tuple[Labels, Mask]:
+) -> tuple[Labels, Labels]:
     """The search's copy of the costs lasts only as long as this call."""
     n, k = costs.shape
-    problem, states = Problem(csr, np.empty((n, 1 + k)), kind=UnaryCost()), np.empty(n, np.uint8)
-    run.in_spans(lambda at: unary.pack_costs(problem, costs, lam, at.start, at.stop, states), n)
-    if states.max() == unary.NO_CLASS:
-        raise NoClass(int(states.argmax()))
-    return best_classes(problem, effort, run), states == unary.COSTS
+    problem, cheapest = Problem(csr, np.empty((n, 1 + k)), kind=UnaryCost()), np.empty(n, np.int32)
+    run.in_spans(lambda at: unary.pack_costs(problem, costs, lam, at.start, at.stop, cheapest), n)
+    if cheapest.min() == unary.NO_CLASS:
+        raise NoClass(int(cheapest.argmin()))
+    return best_classes(problem, effort, run), cheapest

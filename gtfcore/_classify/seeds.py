@@ -14,12 +14,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from .._core.model import with_contrast
 from .._core.problem import Problem, count, renumber
 from .._core.run import Run
 from .._core.types import Floats, Labels
 from .._kernels.blur import blur
 from .._kernels.contrast import squared_jumps
+from .._search.effort import EFFORTS
 from .._search.kmeans import kmeans
+from .._select.lams import typical_degree
+from .._select.preparation import by_contrast
+from .._stats.differences import Differences
+from .._stats.noise import MAX_NOISE_JUMP_DEVIATIONS
+from .assignment import Assignment
 
 # The weight of nearness beside appearance. More keeps each class closer to its seeds.
 NEARNESS = 5.0
@@ -44,34 +51,63 @@ class Component(NamedTuple):
     scatter: Floats  # the sum of the outer products of their deviations
 
 
-def seeded_costs(white: Problem, codes: Labels, k: int, noisy: bool, run: Run) -> Floats:
-    """Return the cost of each of k classes at each node.
+def from_seeds(
+    signal: Problem,
+    codes: Labels,
+    k: int,
+    lam: float | None,
+    priors: Floats | None,
+    noisy: bool,
+    run: Run,
+) -> tuple[Assignment, float]:
+    """Return each node's class, and the lam that was given or chosen.
 
-    `white` is the whitened signal, on edges that are weighted by its contrast. A seed keeps its
-    class unless it may be `noisy`, in which case one that looks like another class is ignored.
+    A seed keeps its class unless it may be `noisy`.
     """
+    white = by_contrast(signal, run)
+    costs = _costs(white, codes, k, noisy, run)
+    if priors is not None:
+        with np.errstate(divide="ignore"):
+            costs -= np.log(priors)
+    if not noisy:
+        seeds = np.flatnonzero(codes >= 0)
+        costs[seeds] = np.where(codes[seeds, None] == np.arange(k), 0, np.inf)
+    lam = SEEDED_EDGE_PULL / typical_degree(signal) if lam is None else lam
+    return Assignment.of(white.csr, costs, lam, EFFORTS["fast"], run), lam
+
+
+def _costs(white: Problem, codes: Labels, k: int, noisy: bool, run: Run) -> Floats:
+    """If seeds may be `noisy`, those that look like another class are ignored."""
     smooth = _smoothed(white, run)
     costs = _appearance(smooth, codes, k, run)
     if noisy:
         codes = _plausible(codes, costs)
         costs = _appearance(smooth, codes, k, run)
     lengths = _lengths(smooth)
+    furthest = lengths.data.sum()  # so a class that reaches a node is always the nearer
 
     def add_nearness(code: int, run: Run) -> None:
         sources = np.flatnonzero(codes == code)
         distances = scipy.sparse.csgraph.dijkstra(lengths, indices=sources, min_only=True)
-        # No path is longer than this, so a class that reaches a node is always the nearer.
-        costs[:, code] += NEARNESS * np.log1p(np.minimum(distances, lengths.data.sum()))
+        costs[:, code] += NEARNESS * np.log1p(np.minimum(distances, furthest))
 
     run.map(add_nearness, range(k))
-    if not noisy:
-        seeds = np.flatnonzero(codes >= 0)
-        costs[seeds] = np.where(codes[seeds, None] == np.arange(k), 0, np.inf)
     return costs
 
 
+def _clear_step(problem: Problem) -> float:
+    """Return the square of a jump that stands clear of the noise; a tiny one if there is none."""
+    squares = np.square(Differences.of(problem).jumps).sum(axis=1)
+    if not squares.any():
+        return 1.0
+    noise = np.median(squares) / scipy.special.chdtri(1, 1 / 2)
+    return float(max(MAX_NOISE_JUMP_DEVIATIONS**2 * noise, 1e-9 * squares.mean()))
+
+
 def _smoothed(problem: Problem, run: Run) -> Problem:
+    """Average the values along the edges, but never across a clear step, however small it is."""
     pull = 1 / problem.typical_weight
+    problem = with_contrast(problem, (_clear_step(problem) / 2, 0), run)
 
     def blurred(problem: Problem) -> Problem:
         rows = np.empty_like(problem.rows)
@@ -84,10 +120,13 @@ def _smoothed(problem: Problem, run: Run) -> Problem:
 
 
 def _lengths(problem: Problem) -> scipy.sparse.csr_array:
-    """Return each edge's squared jump over the mean one, plus 1 / √n for mere distance."""
+    """Return each edge's squared jump, plus 1 / √n for mere distance.
+
+    The unit is the mean squared jump, or a clear step if a few large ones make up that mean.
+    """
     squares = np.empty(problem.csr.size)
     squared_jumps(problem, 0, problem.n, 1, squares)
-    squares *= len(squares) / (squares.sum() or 1)
+    squares /= min(squares.sum() / (len(squares) or 1), _clear_step(problem)) or 1
     squares += problem.n**-0.5
     return scipy.sparse.csr_array((squares, problem.indices, problem.indptr), (problem.n,) * 2)
 

@@ -19,6 +19,9 @@ from .tiles import MAX_CACHED_TILES, Seam, Tile, Tiles, stack_indptr
 
 # A tile's first level has at most this share of its nodes. A finer one would cost much memory.
 MAX_KEPT_LEVEL_SHARE = 1 / 5
+# With fixed classes a finer one pays, as every class is offered to each of its nodes. Only its
+# groups are then kept.
+MAX_KEPT_CLASS_LEVEL_SHARE = 2 / 5
 
 Improver = Callable[[Problem, Labels, Run], Labels]
 
@@ -53,12 +56,14 @@ def grow_supernodes(
     tiles: Tiles, grow: Callable[[Tile, Run], list[Level]], run: Run, keeps_levels: bool = True
 ) -> Supernodes:
     """Coarsen each tile as if it were the whole graph, and join the tiles' last levels."""
-    levels, has_room = {}, len(tiles) <= MAX_CACHED_TILES
+    levels, has_room, share = {}, len(tiles) <= MAX_CACHED_TILES, MAX_KEPT_LEVEL_SHARE
+    if tiles.problem.kind.has_classes:
+        has_room, share = False, MAX_KEPT_CLASS_LEVEL_SHARE
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
         grown = grow(tile, run)
         if keeps_levels:
-            kept = thinned(grown, MAX_KEPT_LEVEL_SHARE * tile.problem.n)
+            kept = thinned(grown, share * tile.problem.n)
             levels[index] = [KeptLevel.of(level, has_room) for level in kept]
         return top_of(tile.problem, grown)
 

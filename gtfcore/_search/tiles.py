@@ -102,7 +102,10 @@ class Tiles(ABC):
         """Return tiles of about this size, unless they cut more than a share `seam` of edges."""
         if isinstance(problem.csr, Lattice):
             return _Boxes.cut_up(problem, problem.csr, size, seam, seed)
-        return _Runs.cut_up(problem, size, seam, seed)
+        if runs := _Runs.cut_up(problem, size, seam, seed):
+            # Moved tiles serve one round. A table of costs is too large to be held a third time.
+            runs.is_reused = seed is None and not problem.kind.has_classes
+        return runs
 
     @staticmethod
     def whole(problem: Problem) -> Tiles:
@@ -142,6 +145,7 @@ class _Runs(Tiles):
         self.rank = None if order is None else tiling.invert(order)
         self.sizes = np.diff(bounds).tolist()
         self.kept: dict[int, Tile] = {}
+        self.is_reused = True
 
     @classmethod
     def cut_up(cls, problem: Problem, size: int, seam: float, seed: int | None) -> _Runs | None:
@@ -177,7 +181,7 @@ class _Runs(Tiles):
         inside, (tails, heads, across) = tiling.split(indptr, indices, weights, start)
         seam = Seam(tails, heads if self.order is None else project(self.order, heads), across)
         tile = Tile(nodes, self.problem.on(Adjacency(*inside), rows), seam)
-        should_cache = self.scattered or len(self) <= MAX_CACHED_TILES
+        should_cache = self.is_reused and (self.scattered or len(self) <= MAX_CACHED_TILES)
         return self.kept.setdefault(index, tile) if should_cache else tile
 
     def uneven_weight(self, enough: float) -> float:
