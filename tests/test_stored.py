@@ -148,6 +148,13 @@ def test_a_posterior_from_format_2_says_why_it_has_no_intervals():
         stored["posterior"].intervals()
 
 
+def test_a_classification_from_format_3_says_why_it_has_no_plot():
+    stored = pickle.loads((SAMPLES / "format-3.pickle").read_bytes())["classification"]
+    assert pickle.loads(pickle.dumps(stored)).objective is None
+    with pytest.raises(ValueError, match="call classify again"):
+        stored.plot()
+
+
 def test_a_table_survives():
     pd = pytest.importorskip("pandas")
     table = pd.DataFrame({"x": [1.0, 5.0]}, ["q", "p"])
