@@ -113,7 +113,9 @@ def draw_map(panels: Panels, shown: Shown, fit: Drawn, place: Map) -> None:
         place.draw(panels.other, observed._replace(scale=scale))
     if fit.groups is not None:
         paint, bar_axes = Paint(_group_colours(panels.result, fit.groups)), bar_axes[:-1]
-    place.draw(panels.result, paint, boundary_of(fit, place.coverage(fit.boundary)))
+    boundary = boundary_of(fit, place.coverage(fit.boundary))
+    # Some class has the boundaries' usual colour.
+    place.draw(panels.result, paint, boundary._replace(colour="0.1") if shown.classes else boundary)
     if scale is not None and bar_axes:
         bar = bar_axes[0].figure.colorbar(scale, ax=bar_axes, shrink=0.8)
         if 0 < len(shown.classes) <= MAX_LEGEND_ENTRIES:
