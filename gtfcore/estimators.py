@@ -9,6 +9,7 @@ import scipy
 
 from ._api.classify import classify
 from ._api.denoise import denoise
+from ._api.limits import Limits
 from ._api.path import default_fits
 from ._api.request import Request, read_formulation
 from ._core.types import Floats, Integers
@@ -180,7 +181,8 @@ class TrendFilterClustering(ClusterMixin, _Estimator):  # type: ignore[misc]
         }
         if self.lam == "auto" and (self.connectivity is None or _is_neighbour_graph(graph, X)):
             data, formulation = read_formulation(graph, X, None, "squared", 0, None)
-            request = Request.read(data, self.max_clusters, self.effort, self.min_size)
+            limits = Limits.read(data, min_size=self.min_size)
+            request = Request.read(data, self.max_clusters, self.effort, limits)
             with running(self.random_state, self.n_threads, data.work) as run:
                 fits = default_fits(request, formulation, run, CANDIDATE_REGION_RATIO)
             fit = min(fits, key=lambda fit: _mixture_bic(fit, X))

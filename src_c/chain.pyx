@@ -59,7 +59,8 @@ def sweep(line, const double[::1] prices, Py_ssize_t first=0, const double[::1] 
     cdef list held = []
     cdef Line own = Line(
         p.n, p.at, p.rows, <index_t*>data(line.order), <unsigned char*>data(line.opens), &prices[0],
-        <index_t*>data(line.latest), <double*>data(line.window), <double*>data(line.window_fit),
+        <index_t*>data(line.earliest), <index_t*>data(line.latest),
+        <double*>data(line.window), <double*>data(line.window_fit),
         <double*>data(line.best), <double*>data(line.behind), <index_t*>data(line.starts),
         <double*>data(line.segments), <Candidate*>data(line.candidates),
         <double*>scratch(held, SPARE_ROWS * p.at.width, sizeof(double)),

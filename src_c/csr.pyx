@@ -172,3 +172,23 @@ def from_edges(Py_ssize_t n, const index_t[::1] tails, const index_t[::1] heads,
         indptr[n] = <index_t>size
     kept = weights_array[:size] if step else weights[:1]
     return indptr_array, indices_array[:size].copy(), np.array(kept)
+
+
+def within(const index_t[::1] indptr, const index_t[::1] indices, weights,
+           const index_t[::1] labels):
+    """Return the CSR arrays of the edges whose ends have the same label."""
+    cdef const double[::1] given = weights
+    cdef bint weighted = given.shape[0] > 1
+    cdef Py_ssize_t i, e, size = 0, n = indptr.shape[0] - 1
+    arrays = np.zeros(n + 1, np.int32), np.empty(indptr[n], np.int32), np.array(weights)
+    cdef index_t[::1] starts = arrays[0], heads = arrays[1]
+    cdef double[::1] kept = arrays[2]
+    with nogil:
+        for i in range(n):
+            for e in range(indptr[i], indptr[i + 1]):
+                heads[size] = indices[e]
+                if weighted:
+                    kept[size] = given[e]
+                size += labels[indices[e]] == labels[i]
+            starts[i + 1] = <index_t>size
+    return arrays[0], arrays[1][:size], arrays[2][:max(1, size)]

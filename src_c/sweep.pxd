@@ -27,6 +27,9 @@
 # latest start that leaves a large enough segment. All its candidates are then allowed, and the
 # rules still hold. The remaining nodes up to t are a *window*, and each candidate is charged for
 # joining it.
+#
+# With a maximum size, a candidate expires once its segment is too large. The rules hold here too,
+# except that an earlier start no longer beats a later one for ever.
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
@@ -85,6 +88,7 @@ cdef struct Line:  # as in gtfcore/_search/chains.py; each array has an entry fo
     const index_t* order
     const unsigned char* opens
     const double* prices  # of a cut after each position
+    const index_t* earliest  # NULL if there is no maximum size
     const index_t* latest  # NULL if there is no minimum size, in which case the next two are unused
     const double* window
     const double* window_fit
@@ -106,6 +110,7 @@ cdef struct Layer:  # the prefixes to which a sweep adds exactly one segment
 cdef struct Search:
     Layout at
     bint scalar  # whether rows are plain, with one value
+    Py_ssize_t earliest  # the first start that has not expired, or -1 if none ever does
     Candidate* candidates  # the batches' members, followed by those that are awake
     Py_ssize_t count
     Py_ssize_t first_awake
@@ -239,7 +244,7 @@ cdef inline void prune(Search* s, double cutoff) noexcept nogil:
 
 cdef inline void add_start(Search* s, Py_ssize_t start, double value) noexcept nogil:
     cdef Interval lost = Interval(INFINITY, -INFINITY)
-    if s.scalar and s.count and s.lead.value < value:
+    if s.scalar and s.earliest < 0 and s.count and s.lead.value < value:
         lost = within(s.segments + s.lead.start * s.at.width, value - s.lead.value)
     if s.count - s.first_awake > 2 * AWAKE_CANDIDATES:
         put_to_sleep(s, max(0, value - s.lead.value))
@@ -262,7 +267,7 @@ cdef inline void take_in(Search* s, const double* node) noexcept nogil:
 
 
 cdef inline Best best_awake(Search* s, const double* window) noexcept nogil:
-    if window == NULL:
+    if window == NULL and s.earliest < 0:
         return s.lead
     cdef Best best = Best(INFINITY, 0)
     cdef Candidate* one
@@ -270,7 +275,9 @@ cdef inline Best best_awake(Search* s, const double* window) noexcept nogil:
     cdef double value
     for c in range(s.first_awake, s.count):
         one = &s.candidates[c]
-        value = one.value + join_cost(s.segments + one.start * s.at.width, window, s.at)
+        value = one.value = INFINITY if one.start < s.earliest else one.value
+        if window != NULL:
+            value += join_cost(s.segments + one.start * s.at.width, window, s.at)
         if value < best.value:
             best = Best(value, one.start)
     return best
@@ -351,8 +358,8 @@ cdef inline Py_ssize_t sweep_line(const Line* line, const Layer* layer,
     cdef Layout at = line.at
     cdef Batch[MAX_BATCHES] batches
     cdef Search s = Search(
-        at, at.plain and at.d == 1, line.candidates, 0, 0, line.segments, &batches[0], line.spare,
-        line.spare + MAX_BATCHES * at.width, line.spare + 3 * MAX_BATCHES * at.width, 0,
+        at, at.plain and at.d == 1, -1, line.candidates, 0, 0, line.segments, &batches[0],
+        line.spare, line.spare + MAX_BATCHES * at.width, line.spare + 3 * MAX_BATCHES * at.width, 0,
         Best(INFINITY, 0), 0)
     cdef Py_ssize_t t = layer.first if layer else 0
     cdef Py_ssize_t taken = t, last = t + layer.count if layer else line.n
@@ -361,6 +368,7 @@ cdef inline Py_ssize_t sweep_line(const Line* line, const Layer* layer,
     cdef int64_t work = 0, counted = 0
     while (t < line.n and (s.count or taken < last)
            and s.woken <= patience * (t + PATIENCE_HEAD_START)):
+        s.earliest = line.earliest[t] if line.earliest else -1
         while taken <= (line.latest[t] if line.latest else t):
             entry = 0 if line.opens[taken] else line.best[taken - 1] + line.prices[taken - 1]
             cutoff = entry

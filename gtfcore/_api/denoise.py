@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from .._core.model import Loss
-from .._core.problem import Problem, count, project
+from .._core.partition import Partition
+from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._input.basics import warn
@@ -16,12 +17,13 @@ from .._search.hierarchy import Tree
 from .._search.minimize import polished, solve
 from .._search.region_count import into_regions
 from .._search.sizes import Sizes
-from .._search.tiles import localize
+from .._search.tiles import Tiles, localize
 from .._select.choose import choose, with_gaps_at_mean
 from .._select.formulation import Formulation
 from .._select.lams import region_price, typical_degree, typical_lam
 from .._stats.gaps import around_data
 from .._stats.noise import hidden_columns, noise_variance
+from .limits import Limits
 from .request import Request, read_formulation, read_init
 
 # With `n_regions`, "auto" takes this multiple of the typical lam. It can be low, because the number
@@ -44,6 +46,8 @@ def denoise(
     effort: Literal["fast", "balanced", "thorough"] = "balanced",
     node_weight: Any = None,
     min_size: float | None = None,
+    max_size: float | None = None,
+    size: Any = None,
     init: Any = None,
     random_state: Seed = 0,
     n_threads: int | None = None,
@@ -109,12 +113,20 @@ def denoise(
         The weights m: one non-negative number per node, in any form that `signal` may take. By
         default all are 1.
     min_size : float, optional
-        The least total node weight of a region, which with unit weights is its number of nodes. A
-        connected component that is smaller than this becomes one region.
+        The least total `size` of a region. A connected component that is smaller than this becomes
+        one region.
+    max_size : float, optional
+        The greatest total `size` of a region. One that is too large is split into few, compact
+        pieces. It cannot be combined with `max_clusters`. Bounds that are not met raise a
+        ValueError, which says whether they are impossible.
+    size : array_like, Series, dict or str, optional
+        What those bounds add up, such as people or area: one non-negative number per node, in any
+        form that `signal` may take. By default it is the node weight, and 0 where there are no
+        data, so that with unit weights the bounds count readings.
     init : Fit, or one label per node, optional
         A partition to start from, such as the fit of a slightly different signal. One that is near
         a solution saves time, and one that is not is set aside. An array is read in node order.
-        Unless `min_size` or `n_regions` is given, the result is no worse than this partition.
+        With no bound and no `n_regions`, the result is no worse than this partition.
         `lam="auto"` ignores it if it has more clusters than were chosen.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
         The seed of the random choices. The same seed gives the same result with any number of
@@ -168,25 +180,31 @@ def denoise(
     data, formulation = read_formulation(
         graph, signal, node_weight, loss, order, positions, n_threads
     )
-    request = Request.read(data, max_clusters, effort, min_size, n_regions)
+    limits = Limits.read(
+        data, graph, n_regions=n_regions, min_size=min_size, max_size=max_size, size=size
+    )
+    request = Request.read(data, max_clusters, effort, limits)
     data.warn_if_stranded()
     problem, cap = formulation.problem, request.cap
     start = read_init(init, data, graph, cap)
     with running(random_state, n_threads, data.work, progress) as run:
-        if request.n_regions:
-            return _in_regions(request, formulation, request.n_regions, given, start, run)
+        if limits.n_regions:
+            return _in_regions(request, formulation, limits.n_regions, given, start, run)
+        tiles = Tiles.of(problem) if limits.ceiling else None  # splitting shares the search's
         if given is None:
-            return _with_chosen_lam(request, formulation, start, run)
-        found = solve(problem, given, cap, request.effort, run, start)
-        return request.finish(formulation, found, given, cap, run)
+            found, given, cap = _with_chosen_lam(request, formulation, start, run, tiles)
+        else:
+            found = solve(problem, given, cap, request.effort, run, start, tiles)
+        fit = request.finish(formulation, found, given, cap, run)
+        return request.bounded(fit, run, found.objective(given), tiles) if limits.sizes else fit
 
 
 def _with_chosen_lam(
-    request: Request, formulation: Formulation, init: Labels | None, run: Run
-) -> Fit:
-    """Choose lam and the cap from quick fits, then solve at the effort that was asked for."""
-    problem = formulation.problem
-    choice = choose(problem, request.cap, request.sizes, run.part(0, LAM_CHOICE_PROGRESS_SHARE))
+    request: Request, formulation: Formulation, init: Labels | None, run: Run, tiles: Tiles | None
+) -> tuple[Partition, float, int | None]:
+    """Choose lam and the cap from quick fits. Return the solution for them, and those two."""
+    problem, floor = formulation.problem, request.limits.floor
+    choice = choose(problem, request.cap, floor, run.part(0, LAM_CHOICE_PROGRESS_SHARE))
     if choice.lam and problem.d > 1 and formulation.model.is_plain:
         _warn_if_hidden(request.data, choice.sample, choice.labels)
     lam, cap, run = choice.lam, choice.cap, run.part(LAM_CHOICE_PROGRESS_SHARE, 1)
@@ -195,16 +213,16 @@ def _with_chosen_lam(
     if cap and init is None and choice.sample is problem:
         found = polished(problem, lam, cap, request.effort, run, choice.labels)
     else:
-        found = solve(problem, lam, cap, request.effort, run, init)
+        found = solve(problem, lam, cap, request.effort, run, init, tiles)
     # Where neighbours predict a node poorly, nodes with no data do better near the overall mean.
     may_fall_back = lam and request.data.missing is not None and formulation.model.is_plain
     if (
         may_fall_back
-        and not request.sizes
+        and not floor
         and (safer := with_gaps_at_mean(problem, found.labels)) is not None
     ):
-        return request.finish(formulation, safer, lam, cap or count(safer), run)
-    return request.finish(formulation, found, lam, cap, run)
+        return Partition.of(problem, renumber(safer)), lam, cap or count(safer)
+    return found, lam, cap
 
 
 def _in_regions(
@@ -217,14 +235,14 @@ def _in_regions(
 ) -> Fit:
     """Return a fit with exactly k regions, starting from a cut of the signal's tree."""
     problem, order, rank = localize(formulation.problem, run)
-    sizes = (request.sizes or Sizes.free(problem)).reordered(order)
+    sizes = (request.limits.sizes or Sizes.free(problem)).reordered(order)
     observed = around_data(problem)[0]
     noise = noise_variance(observed)
     if lam is None:
         lam = FIXED_COUNT_LAM_FACTOR * typical_lam(noise, observed.d, typical_degree(observed))
     tree = Tree.of(problem, noise, region_price(problem), run)
     starts, effort = [] if init is None else [init[order]], request.effort
-    with request.explaining_infeasibility():
+    with request.limits.explaining_infeasibility():
         labels = into_regions(tree, lam, k, sizes, effort, run, starts, seeks_least=True)
     return request.finish(formulation, project(labels, rank), lam, None, run)
 

@@ -27,6 +27,7 @@ from .._select.proof import exact_height
 from .._select.scoring import criterion_for, fits_of
 from .._stats.gaps import around_data
 from .._stats.noise import MIN_NOISE_VARIANCE_SHARE, noise_variance
+from .limits import Limits
 from .request import Request, read_formulation
 
 # From one default lam to the next, the tree's number of regions falls by this factor. A lower one
@@ -128,7 +129,7 @@ def path(
     data, formulation = read_formulation(
         graph, signal, node_weight, loss, order, positions, n_threads
     )
-    request = Request.read(data, max_clusters, effort, min_size)
+    request = Request.read(data, max_clusters, effort, Limits.read(data, min_size=min_size))
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
         if given is None:

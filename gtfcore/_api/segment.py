@@ -8,6 +8,7 @@ from .._core.model import Loss
 from .._input.options import Progress, Seed, running
 from .._results.fit import Fit
 from .hierarchy import read_model
+from .limits import Limits
 from .tree import Hierarchy, Setup, read_wish
 
 # The share of the progress bar that is given to building the tree. No result depends on it.
@@ -22,6 +23,8 @@ def segment(
     n_clusters: int | None = None,
     scale: float = 1.0,
     min_size: float | None = None,
+    max_size: float | None = None,
+    size: Any = None,
     loss: Loss | Literal["auto"] = "auto",
     order: Literal["auto", 0, 1] = "auto",
     positions: Any = None,
@@ -61,9 +64,17 @@ def segment(
         ones; a factor of about 4 makes a clear difference. With `n_regions` or `n_clusters`, it
         sets how smooth the boundaries are.
     min_size : float, optional
-        The least total node weight of a region, which with unit weights is its number of nodes. A
-        connected component that is smaller than this becomes one region. By default, regions of
-        only a few nodes are treated as noise; give 1 to allow them all.
+        The least total `size` of a region. A connected component that is smaller than this becomes
+        one region. By default, regions of only a few nodes are treated as noise; give 1 to allow
+        them all.
+    max_size : float, optional
+        The greatest total `size` of a region. One that is too large is split into few, compact
+        pieces. It cannot be combined with `n_clusters`. Bounds that are not met raise a ValueError,
+        which says whether they are impossible.
+    size : array_like, Series, dict or str, optional
+        What those bounds add up, such as people or area: one non-negative number per node, in any
+        form that `signal` may take. By default it is the node weight, and 0 where there are no
+        data, so that with unit weights the bounds count readings.
     loss : {"auto", "squared", "poisson", "categorical", "normal", "robust"}, default="auto"
         How misfit is measured: by squared error, as counts, as classes, with a variance for each
         cluster, or with outliers set aside. "auto" chooses by looking for class names, counts,
@@ -122,11 +133,14 @@ def segment(
     array([3., 7.])
     """
     data, model = read_model(graph, signal, loss, order, positions, node_weight, n_threads)
-    wish, request = read_wish(data, effort, scale, n_regions, n_clusters, min_size)
+    limits = Limits.read(
+        data, graph, n_regions=n_regions, min_size=min_size, max_size=max_size, size=size
+    )
+    wish, request = read_wish(data, effort, scale, n_clusters, limits)
     data.warn_if_stranded()
     with running(random_state, n_threads, data.work, progress) as run:
         tree = Hierarchy(data, Setup(*model, effort, run.seed(), n_threads))
-        if not tree._series_for(wish):
+        if not tree._series_for(wish, limits):
             tree._analysis(tree._task, run.part(0, BUILDING_PROGRESS_SHARE))
         cutting = run.part(BUILDING_PROGRESS_SHARE, 1)
         return tree._fit(wish, request, is_refined=True, reporter=cutting)

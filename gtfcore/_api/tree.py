@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._core.model import Loss
-from .._core.problem import project
+from .._core.problem import count, overlay, project
 from .._core.run import Run
 from .._core.stored import public, stamp, unstamp
 from .._core.types import Floats, Integers
@@ -19,11 +19,12 @@ from .._plot.stage import View
 from .._results.fit import Fit, frozen
 from .._results.stored import load_data, load_model, store_data, store_model
 from .._search.dendrogram import Dendrogram, Merges
-from .._search.region_count import Infeasible
+from .._search.sizes import Infeasible
 from .._select.analysis import Analysis, Outline
 from .._select.refinement import Segmentation, Wish
 from .._select.series import Series
 from .._select.task import Task
+from .limits import Limits
 from .request import Request
 
 if TYPE_CHECKING:
@@ -49,18 +50,19 @@ class Setup(NamedTuple):
 
 
 def read_wish(
-    data: Data, effort: str, scale: Any, n_regions: Any, n_clusters: Any, min_size: Any
+    data: Data, effort: str, scale: Any, n_clusters: Any, limits: Limits
 ) -> tuple[Wish, Request]:
     """Check what is asked of a cut."""
-    if n_regions is not None and n_clusters is not None:
+    if limits.n_regions is not None and n_clusters is not None:
         raise ValueError(
             "give n_regions or n_clusters, not both; to group regions, segment a fit's reduced()"
         )
     factor = read_number(scale, "scale", positive=True, most=MAX_SCALE)
-    request = Request.read(data, None, effort, min_size, n_regions)
+    request = Request.read(data, None, effort, limits)
     k = None if n_clusters is None else read_count(n_clusters, "n_clusters", most=data.problem.n)
-    least = None if min_size is None else float(min_size)
-    return Wish(factor, request.n_regions, k, least, request.sizes, request.effort), request
+    limits.refuse_sharing("n_clusters", k)
+    sizes = limits.sizes if limits.n_regions else limits.floor
+    return Wish(factor, limits.n_regions, k, sizes, request.effort), request
 
 
 @public
@@ -128,6 +130,8 @@ class Hierarchy:
         n_regions: int | None = None,
         n_clusters: int | None = None,
         min_size: float | None = None,
+        max_size: float | None = None,
+        size: Any = None,
         refine: bool = True,
     ) -> Fit:
         """Cut the tree at a scale, or into a given number of regions or clusters.
@@ -143,12 +147,18 @@ class Hierarchy:
             Return exactly this many clusters, that is, distinct values, which regions that do not
             touch may share. It cannot be combined with `n_regions`.
         min_size : float, optional
-            The least total node weight of a region, as in `segment`.
+            The least total `size` of a region, as in `segment`.
+        max_size : float, optional
+            The greatest total `size` of a region, as in `segment`.
+        size : array_like, Series or dict, optional
+            What those bounds add up, with one number per node. By default it is the node weight,
+            and 0 where there are no data.
         refine : bool, default=True
             Whether to move the boundaries to where they fit best, remove specks, rims and
             boundaries on gradients, and let regions share values. The result is then that of
             `segment`. If False, the regions are the tree's own, so that any two cuts are nested.
-            `n_clusters` and `min_size` then only join those regions.
+            `n_clusters` and `min_size` then only join those regions, and `max_size` only splits
+            them.
 
         Returns
         -------
@@ -169,18 +179,19 @@ class Hierarchy:
         array([8])
         """
         is_refined = read_flag(refine, "refine")
-        wish, request = read_wish(
-            self._data, self._setup.effort, scale, n_regions, n_clusters, min_size
+        limits = Limits.read(
+            self._data, n_regions=n_regions, min_size=min_size, max_size=max_size, size=size
         )
+        wish, request = read_wish(self._data, self._setup.effort, scale, n_clusters, limits)
         return self._fit(wish, request, is_refined)
 
     def _fit(
         self, wish: Wish, request: Request, is_refined: bool, reporter: Run | None = None
     ) -> Fit:
-        k = wish.n_clusters
-        with request.explaining_infeasibility():
+        k, limits, run = wish.n_clusters, request.limits, self._run(CUTTING, reporter)
+        with limits.explaining_infeasibility():
             try:
-                found = self._cut(wish, is_refined, self._run(CUTTING, reporter))
+                found = self._cut(wish, limits, is_refined, run)
             except Infeasible:
                 if k is None:
                     raise
@@ -198,21 +209,28 @@ class Hierarchy:
         )
         if k is not None and fit.n_clusters < k:
             raise _too_few_clusters(wish)
-        return fit
+        bounded = request.bounded(fit, run)
+        if not (is_refined or bounded is fit or _is_nested(bounded, fit)):
+            raise ValueError(
+                "the tree's own regions cannot each be split to meet both min_size and max_size; "
+                "use refine=True"
+            )
+        return bounded
 
-    def _series_for(self, wish: Wish) -> Series | None:
+    def _series_for(self, wish: Wish, limits: Limits) -> Series | None:
         """Return the series, if this refined cut takes the compiled route, which needs no tree."""
-        return None if wish.n_regions or wish.n_clusters else self._series
+        is_counted = wish.n_regions or wish.n_clusters
+        return None if is_counted or (wish.sizes and limits.has_own_size) else self._series
 
     @cached_property
     def _series(self) -> Series | None:
         return Series.of(self._task)
 
-    def _cut(self, wish: Wish, is_refined: bool, run: Run) -> Segmentation:
+    def _cut(self, wish: Wish, limits: Limits, is_refined: bool, run: Run) -> Segmentation:
         if not is_refined:
             return self._outline.cut(self._task, wish, run)
-        if series := self._series_for(wish):
-            return series.segmented(wish.scale, wish.min_size)
+        if series := self._series_for(wish, limits):
+            return series.segmented(wish.scale, limits.min_size)
         task = self._analysis(self._task).task_for(self._task, wish)
         return self._analysis(task).refined(task, wish, run)
 
@@ -345,6 +363,10 @@ class Hierarchy:
         )
         dendrogram = Dendrogram(n, Merges(ends, unknown, unknown), heights)
         self._outline = Outline(dendrogram, groups, whole)
+
+
+def _is_nested(fine: Fit, coarse: Fit) -> bool:
+    return count(overlay(fine._labels(), coarse._labels())) == fine.n_clusters
 
 
 def _too_few_clusters(wish: Wish) -> ValueError:

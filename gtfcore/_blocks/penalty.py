@@ -70,5 +70,7 @@ def _choose(job: Job, found: list[list[Patch]]) -> float:
     sample = together([patch.problem for patch in patches])
     # A region at the edge of a patch may continue beyond it, and so counts as large enough.
     is_interface = np.concatenate([patch.is_interface for patch in patches])
-    sizes = Sizes.of(sample, np.where(is_interface, job.min_size, 1.0), job.min_size)
+    sizes = Sizes.of(
+        sample, np.where(is_interface, job.min_size, sample.mass.any(axis=1)), job.min_size
+    )
     return choose_lam(sample, sizes, job.run(0))

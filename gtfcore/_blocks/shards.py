@@ -120,7 +120,7 @@ class Block(Payload):
     def merged(self, found: Partition) -> Shard:
         """Contract each cluster to a node."""
         interface = self.interface._replace(tails=project(found.labels, self.interface.tails))
-        sizes = np.bincount(found.labels).astype(float)
+        sizes = np.bincount(found.labels, self.problem.mass.any(axis=1)).astype(float)
         clusters = replace(found.clusters, csr=found.clusters.csr.trimmed())
         return Shard(clusters, interface, sizes, None, found.fit)
 
@@ -129,7 +129,7 @@ class Block(Payload):
 class Shard(Block):
     """One or more blocks after contraction, without the regions that have been finalised."""
 
-    sizes: Floats  # how many nodes of the input each node stands for
+    sizes: Floats  # how many nodes of the input that have data each node stands for
     global_clusters: GlobalClusters | None  # of each node; interface nodes' rows are estimates
     fit: float = 0.0  # the part of F's fit term that the merging so far has fixed
     cut: float = 0.0  # the weight of the edges of the finalised regions

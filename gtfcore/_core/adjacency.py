@@ -49,10 +49,7 @@ class Adjacency:
 
     def within(self, labels: Labels) -> Adjacency:
         """Return the graph without the edges whose ends have different labels."""
-        is_kept = labels[self.tails()] == labels[self.indices]
-        indptr = np.append(0, is_kept.cumsum())[self.indptr].astype(np.int32)
-        weights = self.weights[is_kept] if len(self.weights) > 1 else self.weights
-        return Adjacency(indptr, self.indices[is_kept], weights)
+        return Adjacency(*csr.within(*self.arrays, labels))
 
     def tails(self) -> Labels:
         """Return the node that lists each entry."""

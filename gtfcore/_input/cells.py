@@ -156,7 +156,7 @@ def with_unknown(values: np.ndarray, unknown: Mask) -> np.ndarray:
     if not unknown.any():
         return values
     dtype, mark = UNKNOWN_MARKS.get(values.dtype.kind, ("object", None))
-    values = values.astype(dtype)
+    values = values.astype(values.dtype if values.dtype.kind == "i" else dtype)
     values[unknown] = mark
     return values
 

@@ -33,7 +33,8 @@ def read_costs(costs: Any, graph: Graph, source: Any) -> Costs:
             "costs has one number for each node, but needs one for each class; for the probability "
             "p of one of two, pass -np.log(np.stack([1 - p, p], axis=-1))"
         )
-    titles = form.titles or list(range(table.shape[1]))
+    if not (titles := form.titles):
+        return Costs(table, np.arange(table.shape[1], dtype=np.int32), form)
     if len(set(titles)) < len(titles):
         twice = next(title for title in titles if titles.count(title) > 1)
         raise ValueError(f"costs has two columns for the class {twice!r}; keep one, or rename it")

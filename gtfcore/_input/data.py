@@ -64,6 +64,10 @@ class Data:
         """Each node's weight, whether or not it has data."""
         return np.ones(self.problem.n) if self.node_weight is None else self.node_weight
 
+    def default_sizes(self) -> Floats:
+        """Return what bounds on a region's size add up: the weight of each node that has data."""
+        return self.sizes if self.missing is None else self.sizes * ~self.missing.all(axis=1)
+
     @property
     def titles(self) -> list[Any]:
         """The names of the columns, or an empty list if they have none."""
@@ -155,14 +159,16 @@ def range_fault(largest: float, spread: float) -> str | None:
 
 
 def read_node_weight(
-    x: Any, graph: Graph, source: Any, values: Floats, signal: Form
+    x: Any, graph: Graph, source: Any, missing: Mask | None, signal: Form, name: str = "node_weight"
 ) -> Floats | None:
+    """Return one weight for each node. It may be left out where the whole signal is `missing`."""
     if x is None:
         return None
-    table = read_numbers(x, graph, source, "node_weight", signal)[0]
+    table = read_numbers(x, graph, source, name, signal)[0]
     if table.shape[1] != 1:
-        raise ValueError(f"node_weight must have one number a node, not {table.shape[1]}")
+        raise ValueError(f"{name} must have one number a node, not {table.shape[1]}")
     weights = np.array(table[:, 0])
-    weights[np.isnan(weights) & np.isnan(values).all(axis=1)] = 0
-    check_weights(weights, "node_weight")
+    if missing is not None:
+        weights[np.isnan(weights) & missing.all(axis=1)] = 0
+    check_weights(weights, name)
     return weights

@@ -75,7 +75,8 @@ def read_data(
     if graph._grid and form.shape == graph._grid.shape:
         check_no_channels(form.shape, form.dims, graph._grid.spacing)
     check_time_order(form, graph)
-    weights = read_node_weight(node_weight, graph, source, values, form)
+    missing = None if node_weight is None else np.isnan(values)
+    weights = read_node_weight(node_weight, graph, source, missing, form)
     data = Data.of(graph, form, values, weights, n_threads)
     warn_of_fill(suspected_fill(values, *data.bounds))
     if loss in (None, "poisson") and weights is not None:
@@ -156,5 +157,6 @@ def _read_names(graph: Graph, source: Any, signal: Labelled, node_weight: Any) -
         )
     values = (codes[:, None] == np.arange(len(classes))).astype(float)
     values[codes < 0] = np.nan
-    weights = read_node_weight(node_weight, graph, source, values, form)
+    missing = None if node_weight is None else np.isnan(values)
+    weights = read_node_weight(node_weight, graph, source, missing, form)
     return replace(Data.of(graph, form, values, weights), classes=classes)

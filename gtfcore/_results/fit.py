@@ -27,7 +27,7 @@ from .stored import load_data, load_model, store_data, store_model
 from .table import region_table
 
 if TYPE_CHECKING:
-    from collections.abc import Hashable, Sequence
+    from collections.abc import Sequence
 
     from matplotlib.axes import Axes
 
@@ -48,7 +48,7 @@ class Fit:
 
     A cluster is a set of nodes that share a value, and a region is a connected part of a cluster.
     If `max_clusters` is None, every cluster is a single region. Neighbouring clusters differ in
-    value, unless `n_regions` forced them apart.
+    value, unless `n_regions` or `max_size` forced them apart.
 
     In the shapes below, d is the number of columns of the signal. That axis is left out if the
     signal was given as one number per node.
@@ -133,6 +133,11 @@ class Fit:
             vars(fit)["objective"] = objective
         return fit
 
+    def _with_regions(self, found: Labels | Partition, keep_equal: bool) -> Fit:
+        """Return the fit of the same model that has these regions, each as a cluster."""
+        model = self.whitening, self._model, self._outliers, self._free
+        return Fit._of(self._data, found, self.lam, None, keep_equal, *model)
+
     @property
     def _estimate(self) -> Estimate:
         shape = self.n_clusters, self._data.problem.d
@@ -206,17 +211,18 @@ class Fit:
     def label_map(self) -> Any:
         """Each node's cluster, in the shape and container type of the input.
 
-        It has no axis of columns or channels, and is -1 outside a grid's mask.
+        It is int32, has no axis of columns or channels, and is -1 outside a grid's mask.
         """
-        return self._data.form.with_columns("cluster").restore(self.labels, self._data.graph)
+        return self._data.form.with_columns("cluster").restore(self._labels(), self._data.graph)
 
     @cached_property
     def region_map(self) -> Any:
         """Each node's region, in the shape and container type of the input.
 
-        It has no axis of columns or channels, and is -1 outside a grid's mask.
+        It is int32, has no axis of columns or channels, and is -1 outside a grid's mask.
         """
-        return self._data.form.with_columns("region").restore(self.regions, self._data.graph)
+        form = self._data.form.with_columns("region")
+        return form.restore(self.regions.astype(np.int32), self._data.graph)
 
     @cached_property
     def breakpoints(self) -> Integers:
@@ -248,27 +254,32 @@ class Fit:
         """The number of regions, that is, of connected parts of clusters."""
         return self.n_clusters if self.max_clusters is None else int(self.regions.max()) + 1
 
-    def table(self) -> dict[Hashable, Any]:
+    def table(self) -> dict[str, Any]:
         """Summarise the regions in a table, with one row for each.
 
         Returns
         -------
         table : dict
-            A mapping from column name to array, which `pandas.DataFrame` accepts. It has these
-            columns:
+            A mapping from column name to array, which `pandas.DataFrame` accepts. The names are
+            all strings. It has these columns:
 
             - `region` and `cluster` are the numbers used in `regions` and `labels`.
             - `size` is the number of nodes.
             - On a chain, `start` and `end` are the index labels or numbers of the region's first
               and last node.
-            - Each column of the signal gives the region's estimate, under its own name or else as
-              `value`, or `value_0`, `value_1` and so on. For class names, these are the most common
-              class and the share of each class.
-            - Slopes and variances have those names with `_slope` and `_variance` added. Slopes
-              along several coordinates are numbered as in `slopes`.
+            - Each column of the signal gives the region's own mean, under its own name or else as
+              `value`, or `value_0`, `value_1` and so on. The same names with `_std` added give its
+              standard deviation. Both are weighted by `node_weight`, and leave out `outliers`. A
+              region with no data has its cluster's value, and a deviation of NaN.
+            - For class names, there are instead the region's most common class and its share of
+              each class.
+            - The slopes and variances of the region's cluster have those names with `_slope` and
+              `_variance` added. Slopes along several coordinates are numbered as in `slopes`.
+            - `perimeter` is the total weight, in the graph, of the edges that leave the region.
             - If the nodes have positions, `centroid_0`, `centroid_1` and so on hold the region's
-              mean position. For a DataArray they are named after its dimensions, and are in its
-              coordinates.
+              mean position. `min_0`, `max_0` and so on hold the bounding box of its positions,
+              which for cells are their centres. For a DataArray, these are named after its
+              dimensions, and are in its coordinates.
 
             If a column of the signal has one of the other names, an underscore is added to it.
 
@@ -326,7 +337,7 @@ class Fit:
 
         The Bayesian model has this fit's loss, order and edge weights, and its noise is estimated
         from the fit's residuals. It respects a limit on the number of clusters that was given, but
-        not `lam`, `n_regions` or `min_size`. Outliers are treated as missing values.
+        not `lam`, `n_regions` or bounds on size. Outliers are treated as missing values.
 
         On a chain, it sums over all segmentations. On other graphs, it runs a Gibbs sampler from
         several starting points, and warns if the runs disagree.

@@ -18,13 +18,11 @@ from .shapes import Shapes
 Column = tuple[Hashable, Any]
 
 
-def region_table(estimate: Estimate, regions: Labels) -> dict[Hashable, Any]:
+def region_table(estimate: Estimate, regions: Labels) -> dict[str, Any]:
     data, positions = estimate.data, estimate.model.positions
     sizes, clusters = np.bincount(regions), restrict(estimate.labels, regions)
-    values = estimate.centers[clusters]
-    if positions is not None and len(clusters) > len(estimate.centers):
-        values = _region_means(estimate.fitted(), regions, estimate.values())
-    table: dict[Hashable, Any] = {
+    coarse = estimate.fitted().problem.contract(regions)
+    table: dict[str, Any] = {
         "region": np.arange(len(sizes)),
         "cluster": clusters.astype(np.intp),
         "size": sizes,
@@ -32,33 +30,37 @@ def region_table(estimate: Estimate, regions: Labels) -> dict[Hashable, Any]:
     }
     if "start" in table and positions is not None and positions.shape[1] == 1:
         positions = None
-    axes = _coordinates(data, positions)
-    centroids = {f"centroid_{axis}": np.bincount(regions, x) / sizes for axis, x in axes}
-    for title, column in _estimates(data, values, estimate.shapes.at(clusters)):
-        while title in table or title in centroids:
-            title = f"{title}_"
+    perimeters = np.bincount(coarse.csr.tails(), coarse.csr.entry_weights(), coarse.n)
+    geometry = {"perimeter": perimeters.astype(float), **dict(_places(data, positions, regions))}
+    moments = _moments(estimate, regions, coarse.rows, estimate.centers[clusters])
+    for name, column in _estimates(data, *moments, estimate.shapes.at(clusters)):
+        title = str(name)
+        while title in table or title in geometry:
+            title += "_"
         table[title] = np.array(column)
-    return table | centroids
+    return table | geometry
 
 
-def _region_means(data: Data, regions: Labels, estimate: Floats) -> Floats:
-    """Return the estimate's mean in each region: weighted as the data are, or equally if none."""
-    mass = np.broadcast_to(data.problem.mass, estimate.shape)
-    weights = (w + (np.bincount(regions, w) == 0)[regions] for w in mass.T)
-    columns = zip(weights, estimate.T, strict=True)
-    return np.column_stack(
-        [np.bincount(regions, w * y) / np.bincount(regions, w) for w, y in columns]
-    )
+def _moments(
+    estimate: Estimate, regions: Labels, rows: Floats, centers: Floats
+) -> tuple[Floats, Floats]:
+    """Return each region's mean and deviation, given its row and the centre of its cluster."""
+    fitted = estimate.fitted()
+    has_data = rows[:, : fitted.problem.q] > 0
+    deviations = np.where(has_data, fitted.problem.variances(regions, rows) ** 0.5, np.nan)
+    if len(rows) == len(estimate.centers):
+        return centers, deviations
+    return np.where(has_data, rows[:, fitted.problem.q :] + fitted.offset, centers), deviations
 
 
-def _estimates(data: Data, values: Floats, shapes: Shapes) -> Iterator[Column]:
-    """Yield the named columns of values, slopes and variances."""
+def _estimates(data: Data, means: Floats, deviations: Floats, shapes: Shapes) -> Iterator[Column]:
+    """Yield the named columns of means, standard deviations, slopes and variances."""
     name = "value" if data.form.name is None else data.form.name
     d = data.problem.d
     titles = data.titles or ([name] if d == 1 else [f"{name}_{column}" for column in range(d)])
     if data.classes is not None:
-        yield name, data.commonest(values)
-    yield from zip(titles, values.T, strict=True)
+        yield name, data.commonest(means)
+    yield from zip(titles, means.T, strict=True)
     if shapes.slopes is not None:
         p = shapes.slopes.shape[2]
         suffixes = [""] if p == 1 else [f"_{axis}" for axis in range(p)]
@@ -66,9 +68,22 @@ def _estimates(data: Data, values: Floats, shapes: Shapes) -> Iterator[Column]:
             yield from zip((f"{title}_slope{suffix}" for suffix in suffixes), slopes, strict=True)
     if shapes.variances is not None:
         yield from zip((f"{title}_variance" for title in titles), shapes.variances.T, strict=True)
+    if data.classes is None:
+        yield from zip((f"{title}_std" for title in titles), deviations.T, strict=True)
 
 
-def _ends(data: Data, regions: Labels) -> Iterator[Column]:
+def _places(data: Data, positions: Floats | None, regions: Labels) -> Iterator[tuple[str, Floats]]:
+    """Yield each region's mean position along each axis, and then its bounding box."""
+    axes, sizes = list(_coordinates(data, positions)), np.bincount(regions)
+    for axis, x in axes:
+        yield f"centroid_{axis}", np.bincount(regions, x) / sizes
+    for side, extreme, start in ("min", np.minimum, np.inf), ("max", np.maximum, -np.inf):
+        for axis, x in axes:
+            extreme.at(bound := np.full(len(sizes), start), regions, x.astype(float, copy=False))
+            yield f"{side}_{axis}", bound
+
+
+def _ends(data: Data, regions: Labels) -> Iterator[tuple[str, Any]]:
     """On a chain, yield the index labels of each region's first and last node."""
     graph = data.graph
     if graph.n_edges >= graph.n_nodes or (graph._grid and graph._grid.is_image):

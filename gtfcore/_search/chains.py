@@ -17,7 +17,7 @@ from .._core.run import Run
 from .._core.types import Floats, Labels, Mask
 from .._kernels import chain, relabel, series
 from .merging import merge_down
-from .sizes import Sizes
+from .sizes import Infeasible, Sizes
 
 # Values of F that differ by less than this share are tied, to within rounding error.
 CHAIN_TIE_TOLERANCE = 1e-11
@@ -33,7 +33,9 @@ class Line:
         n = problem.n
         self.problem, self.order, self.weights, self.sizes = problem, order, weights, sizes
         self.opens = np.append(True, weights[:-1] == 0).view(np.uint8)  # where a path starts
-        self.latest = self.window = self.window_fit = None
+        self.earliest = self.latest = self.window = self.window_fit = None
+        if sizes and sizes.has_ceiling:
+            self.earliest = self._earliest_starts(sizes)
         if sizes and sizes.least:
             self.latest = self._latest_starts(sizes)
             self.window, self.window_fit = chain.windows(problem, order, self.latest)
@@ -45,6 +47,11 @@ class Line:
     def of(cls, problem: Problem, sizes: Sizes | None = None) -> Line | None:
         path = chain.walk(problem)
         return None if path is None else cls(problem, *path, sizes)
+
+    def _earliest_starts(self, sizes: Sizes) -> Labels:
+        """Return the earliest start of a small enough segment that ends at each position."""
+        totals = np.append(0, np.cumsum(sizes.weights[self.order]))
+        return np.searchsorted(totals, totals[1:] - sizes.most).astype(np.int32)
 
     def _latest_starts(self, sizes: Sizes) -> Labels:
         """Return the latest start of a large enough segment that ends at each position, or -1."""
@@ -59,16 +66,20 @@ class Line:
     def solve(self, lam: float, multiplier: float = 0, patience: float = np.inf) -> Labels:
         """Return the regions of least F, where each cut costs an extra `multiplier`.
 
+        If the bounds cannot be met, this raises Infeasible.
+
         On a smooth curve, thousands of candidate starts stay nearly tied, and pruning fails. If the
         solver needs more than `patience` steps per node, the result is approximate: the problem is
         solved on short contracted pieces, and then again with cuts allowed only near those found.
         """
         problem = self.problem
         if chain.sweep(self, lam * self.weights + multiplier, patience=patience) == problem.n:
+            if np.isinf(self.best[self.weights == 0]).any():  # at the end of some path
+                raise Infeasible(proven=True)
             return renumber(chain.trace(self.order, self.starts))
         starts = self.opens.astype(bool)
         starts[::CHAIN_PIECE_NODES] = True
-        if self.latest is not None:  # so that the pieces allow as many regions as the nodes do
+        if self.sizes and not self.sizes.is_free:  # so that the pieces can meet the bounds too
             starts |= self._starts_of(_finest(self))
         if starts.all():
             return self.solve(lam, multiplier)
@@ -136,10 +147,8 @@ class _Point(NamedTuple):
     objective: float
 
 
-def in_segments(
-    line: Line, lam: float, n_regions: int, supernodes: Labels, run: Run
-) -> Labels | None:
-    """Return the `n_regions` regions of least F, or None if that many cannot all be large enough.
+def in_segments(line: Line, lam: float, n_regions: int, supernodes: Labels, run: Run) -> Labels:
+    """Return the `n_regions` regions of least F that meet the bounds, or raise Infeasible.
 
     This is Lagrangian relaxation. Each cut costs an extra multiplier, and a solution that then has
     the wanted count is optimal among all with that count. Two solutions, `few` and `many`, bracket
@@ -159,18 +168,23 @@ def in_segments(
     def point(labels: Labels) -> _Point:
         return _Point(labels, count(labels), problem.objective(labels, lam))
 
-    few = point(problem.components())
-    if few.n_regions == n_regions:
+    few = point(_by_count(line, 1) if sizes.has_ceiling else problem.components())
+    if few.n_regions == n_regions and not sizes.has_ceiling:
         return few.labels
-    coarse = problem.contract(supernodes)
-    rough = Line.of(coarse, sizes.contract(supernodes))
-    assert rough
-    many = point(project(_finest(rough), supernodes))
-    stages = [(rough, supernodes), (line, problem.singletons())]
-    if many.n_regions < n_regions or coarse.n == problem.n:
-        many, stages = point(_finest(line)), stages[1:]
-    if many.n_regions < n_regions:
-        return None
+    stages = [(line, problem.singletons())]
+    if count(supernodes) < problem.n and not sizes.has_ceiling:
+        rough = Line.of(problem.contract(supernodes), sizes.contract(supernodes))
+        assert rough
+        if (many := point(project(_finest(rough), supernodes))).n_regions >= n_regions:
+            stages.insert(0, (rough, supernodes))
+    if len(stages) == 1:
+        many = point(_finest(line))
+    if not few.n_regions <= n_regions <= many.n_regions:
+        raise Infeasible(proven=True)
+    if sizes.has_ceiling and n_regions in (few.n_regions, many.n_regions):
+        # The count is one of the extremes, which a high enough price or reward for cuts reaches.
+        price = 2 * (problem.objective(problem.components(), 0) + lam * problem.total_weight) or 1
+        return line.solve(lam, price if n_regions == few.n_regions else -price)
 
     for stage, groups in stages:
         while True:
@@ -189,6 +203,8 @@ def in_segments(
         problem.contract(many.labels), lam, n_regions, sizes.contract(many.labels), run
     )
     known = point(project(merged, many.labels))
+    if not sizes.allow(known.labels):
+        known = point(_spliced(line, few.labels, many.labels, n_regions))
     gap = known.objective - found.objective + multiplier * (n_regions - found.n_regions)
     margin = CHAIN_TIE_TOLERANCE * (few.objective + many.objective)
     if gap <= margin:
@@ -197,9 +213,7 @@ def in_segments(
     return known.labels if layered is None else layered
 
 
-def roughly_in_segments(
-    line: Line, lam: float, n_regions: int, pieces: Labels, run: Run
-) -> Labels | None:
+def roughly_in_segments(line: Line, lam: float, n_regions: int, pieces: Labels, run: Run) -> Labels:
     """Like `in_segments`, but with cuts only between these pieces, and then only near those found.
 
     The exact solution takes quadratic time on a smooth curve.
@@ -207,15 +221,40 @@ def roughly_in_segments(
     starts = line._starts_of(pieces)
     for _ in range(2):
         pieces, coarse = line._contracted(starts)
-        if (found := in_segments(coarse, lam, n_regions, coarse.problem.singletons(), run)) is None:
+        try:
+            found = in_segments(coarse, lam, n_regions, coarse.problem.singletons(), run)
+        except Infeasible:
             return in_segments(line, lam, n_regions, line.problem.singletons(), run)
         labels = renumber(project(found, pieces))
         starts = scipy.ndimage.maximum_filter1d(line._starts_of(labels), CHAIN_PIECE_NODES**2)
     return labels
 
 
+def _by_count(line: Line, price: float) -> Labels:
+    """Return the fewest regions that meet the bounds; or the most, if a cut's price is negative."""
+    blank = Problem(line.problem.csr, np.ones((line.problem.n, 1)))
+    return Line(blank, line.order, line.weights, line.sizes).solve(0, price)
+
+
+def _spliced(line: Line, few: Labels, many: Labels, n_regions: int) -> Labels:
+    """Follow `many` and then `few`, changing over where that gives a count between theirs.
+
+    The change is made within a segment of `many` that one of `few` contains. The segment across it
+    then lies between those two in size, and so meets the bounds.
+    """
+    coarse, fine = (np.cumsum(line._starts_of(labels)) - 1 for labels in (few, many))
+    is_nested = np.bincount(fine, line._starts_of(few) & ~line._starts_of(many)) == 0
+    shift = n_regions - count(few)
+    at = np.argmax((fine - coarse == shift) & is_nested[fine])
+    labels = np.empty_like(few)
+    labels[line.order] = np.append(fine[:at], coarse[at:] + shift)
+    return renumber(labels)
+
+
 def _finest(line: Line) -> Labels:
-    """Return as many regions as possible, with each of at least the minimum size."""
+    """Return as many regions as the bounds allow."""
+    if line.earliest is not None:
+        return _by_count(line, -1)
     if line.latest is None:
         return line.problem.singletons()
     starts = np.maximum(line.latest, 0)

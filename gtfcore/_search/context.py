@@ -30,9 +30,16 @@ class Context:
     graph_type: GraphType
 
     @classmethod
-    def of(cls, problem: Problem, lam: float, cap: int | None, effort: Effort) -> Context:
+    def of(
+        cls,
+        problem: Problem,
+        lam: float,
+        cap: int | None,
+        effort: Effort,
+        tiles: Tiles | None = None,
+    ) -> Context:
         """Cut the problem into tiles if it is large, and decide which type of graph it has."""
-        tiles = Tiles.of(problem)
+        tiles = tiles or Tiles.of(problem)
         graph_type: GraphType
         if problem.kind.has_classes:
             graph_type = "class tiles" if tiles else "classes"

@@ -1,4 +1,4 @@
-"""Merging neighbours, cheapest first, down to a given number of regions."""
+"""Merging neighbours, cheapest first: down to a given number of regions, or up to a ceiling."""
 
 from __future__ import annotations
 
@@ -29,19 +29,33 @@ def merge_down(problem: Problem, lam: float, n_regions: int, sizes: Sizes, run: 
     while problem.n > n_regions:
         run.check()
         spare = int(np.count_nonzero(sizes.weights >= sizes.least)) - n_regions
-        mates, costs = regions.partners(problem, lam, *sizes, spare)
+        mates, costs = regions.partners(problem, lam, sizes, spare)
         if mates.max() < 0:  # a component is short of the minimum size by a rounding error
-            mates, costs = regions.partners(problem, lam, *sizes, spare := problem.n)
+            mates, costs = regions.partners(problem, lam, sizes, spare := problem.n)
         is_far = problem.n > FAR_FROM_TARGET_RATIO * n_regions
         share = MERGE_SHARE_FAR_FROM_TARGET if is_far else MERGE_SHARE_NEAR_TARGET
         most = max(1, int(share * (problem.n - n_regions)))
         looked_at = min(int(1.5 * most), int(np.count_nonzero(mates >= 0)))  # some picks are mutual
         nodes = smallest(costs[None], looked_at)[0].astype(np.int32)
         masses = problem.mass.sum(axis=1)
-        groups = renumber(regions.merge(nodes, mates, masses, *sizes, spare, most))
+        groups = renumber(regions.merge(nodes, mates, masses, sizes, spare, most))
         levels.append(groups)
         problem, sizes = problem.contract(groups), sizes.contract(groups)
     labels = problem.singletons()
     while levels:
         labels = project(labels, levels.pop())
     return labels
+
+
+def merge_fitting(problem: Problem, sizes: Sizes, run: Run) -> Labels:
+    """Merge neighbours, those with the longest boundary first, while any fit under the ceiling."""
+    labels, problem = problem.singletons(), Problem(problem.csr, np.ones((problem.n, 1)))
+    while True:
+        run.check()
+        mates, costs = regions.partners(problem, 1, sizes, problem.n)
+        nodes = np.argsort(costs, kind="stable")[: np.count_nonzero(costs <= 0)].astype(np.int32)
+        if not len(nodes):
+            return labels
+        groups = renumber(regions.merge(nodes, mates, sizes.weights, sizes, problem.n, problem.n))
+        problem, sizes = problem.contract(groups), sizes.contract(groups)
+        labels = project(groups, labels)

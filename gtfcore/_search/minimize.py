@@ -12,6 +12,7 @@ from .effort import Effort
 from .finish import finish
 from .kmeans import kmeans
 from .multilevel import refine, search
+from .tiles import Tiles
 
 # A cap above this is called loose, and the problem is first solved without it. With that many
 # clusters, the restarts of the capped search cost much and gain little.
@@ -25,10 +26,11 @@ def solve(
     effort: Effort,
     run: Run,
     init: Labels | None = None,
+    tiles: Tiles | None = None,
 ) -> Partition:
     """Return a partition no worse than `init`, one cluster or, with no cap, the signal itself.
 
-    With no cap, each cluster is one region.
+    With no cap, each cluster is one region. `tiles` are the problem's, if the caller has them.
     """
     if cap == 1:
         return Partition.of(problem, problem.constant())
@@ -42,7 +44,7 @@ def solve(
         return exact
     if cap is not None and cap > MAX_TIGHT_CAP:
         return _under_loose_cap(problem, lam, cap, effort, run, init)
-    return search(Context.of(problem, lam, cap, effort), run, init)
+    return search(Context.of(problem, lam, cap, effort, tiles), run, init)
 
 
 def polished(

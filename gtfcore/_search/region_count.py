@@ -1,30 +1,30 @@
-"""Minimising F over a given number of connected regions, each of at least a minimum size.
+"""Minimising F over connected regions whose number is given, or is limited by bounds on their size.
 
 Chains are solved exactly (chains.py). Other graphs start from a cut of the tree, and small ones
-also from pieces that are merged down to the count (merging.py). V-cycles then make only those moves
-that keep every region connected.
+also from pieces that are merged down to the count (merging.py). Each start is improved by moves
+that keep every region connected (districts.py), and the best is recombined with the others.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.problem import Problem, count, overlay, project, renumber, restrict
 from .._core.run import Run
-from .._core.types import Labels
-from .._kernels import regions
+from .._core.types import Integers, Labels
+from .._kernels import bisection, regions
+from .ceiling import under_ceiling
 from .chains import Line, in_segments, roughly_in_segments
 from .cuts import expanded, on_levels
+from .districts import Districts
 from .effort import Effort
+from .exhaustive import any_regions
 from .hierarchy import Tree
 from .levels import coarsen_to
-from .merging import merge_down
 from .minimize import minimize
-from .refine import coarser, refine_level
 from .sizes import Sizes
 
 # The search beyond the tree's cut works on a level with this many nodes for each region. More give
@@ -43,18 +43,10 @@ PIECE_TEMPERATURE = 0.3
 # A graph of up to this many CSR entries gets all of `Effort.region_starts`. On a larger one, their
 # number falls in inverse proportion to the entries.
 FULL_REGION_START_ENTRIES = 25_000
-# The rising weights of the quadratic penalty on regions that are too small. Their unit is an upper
-# bound on F, divided by the number of regions.
-UNDERSIZE_PENALTIES = 3.0 ** np.arange(-4, 14)
-# The number of depth-first trees that are tried when nothing else makes the regions large enough.
-MAX_CARVING_TRIES = 30
-
-
-class Infeasible(Exception):
-    """No regions were found that meet the request. `proven` says that there are none."""
-
-    def __init__(self, proven: bool) -> None:
-        self.proven = proven
+# A start that is annealed, as it is under bounds, counts as this many.
+ANNEALED_START_COST = 3
+# The number of further starts that are tried if none has met the bounds.
+MAX_RESCUE_STARTS = 30
 
 
 def into_regions(
@@ -80,175 +72,188 @@ def into_regions(
     if line := Line.of(problem, sizes):
         if effort.patience < math.inf and problem.n > MIN_SUPERNODES:
             pieces = tree.level(max(MIN_CHAIN_PIECES, SUPERNODES_PER_REGION * n_regions))[0]
-            labels = roughly_in_segments(line, lam, n_regions, pieces, run)
-        else:
-            labels = in_segments(line, lam, n_regions, supernodes, run)
-        if labels is None:
-            raise Infeasible(proven=True)
-        return labels
+            return roughly_in_segments(line, lam, n_regions, pieces, run)
+        return in_segments(line, lam, n_regions, supernodes, run)
 
-    whole, free = (_FixedCount(problem, lam, n_regions, x) for x in (sizes, Sizes.free(problem)))
-    n_starts = int(effort.region_starts * min(1, FULL_REGION_START_ENTRIES / problem.csr.size))
+    whole, n_starts = Districts(problem, lam, sizes), _n_starts(problem, sizes, effort)
     if seeks_least:
         n_pieces = min(level.problem.n, max(MIN_SUPERNODES, SUPERNODES_PER_REGION * n_regions))
-        top = _FixedCount(level.problem, lam, n_regions, Sizes.free(level.problem))
-        cut = project(top.down_to_count(level.dendrogram.cut_into(n_pieces), run), supernodes)
+        top = Districts(level.problem, lam, Sizes.free(level.problem))
+        cut = project(top.merged(level.dendrogram.cut_into(n_pieces), n_regions, run), supernodes)
         n_unfixed = tree.dendrogram.n_regions(lam)
         if n_unfixed < (problem.n / SUPERNODES_PER_REGION if n_starts else n_regions):
             inits = [*inits, minimize(problem, lam, None, effort, run.quiet())]
     else:
         n_pieces, cut = 2 * n_regions, tree.cut_into(n_regions)
-    descended = free.descend(tree, cut, n_pieces, run)
-    if not (n_starts or inits or sizes.least):
+    descended = _descend(tree, cut, n_pieces, lam, run)
+    if not (n_starts or inits) and sizes.allow(descended):
         return descended
-    inits = [*inits, descended]
+    coarse, supernodes, inits = _on_level(whole, supernodes, [*inits, descended], n_regions, run)
+    found = _starts(coarse, [n_regions] * max(1, n_starts), run.part(0, 0.4))
+    found += [_merged(coarse, _cut_up(coarse, x, n_regions, run), n_regions, run) for x in inits]
+    labels = project(_recombined(coarse, found, run), supernodes)
+    return _finished(whole, labels, [descended], [n_regions], effort, run)
+
+
+def with_any_count(tree: Tree, whole: Districts, init: Labels, effort: Effort, run: Run) -> Labels:
+    """Return regions that meet the bounds, in the number that gives the least F.
+
+    `init` has regions that were merged until they met the floor. Merging overshoots, so the best
+    count is higher. Starts with counts from there up are followed by more around the best.
+    """
+    problem, sizes = whole.problem, whole.sizes
+    fewest, most = (int(x.sum()) for x in sizes.count_limits(problem.components()))
+    low, high = (min(most, max(fewest, k * count(init))) for k in (1, 2))
+    low = min(low, (fewest + most) // 2) if not sizes.allow(init) else low
+    level = tree.level(max(MIN_SUPERNODES, SUPERNODES_PER_REGION * high))[0]
+    coarse, supernodes, (start,) = _on_level(whole, level, [init], high, run)
+    n_starts = max(2, _n_starts(problem, sizes, effort))
+    found = [start, coarse.cycle(start.copy(), run)] if fewest <= count(start) <= most else []
+    for part in run.parts(2):
+        counts = np.rint(np.linspace(low, high, 2 * n_starts + 1)[1::2]).astype(int)
+        found += _starts(coarse, counts, part)
+        best, step = count(min(found, key=coarse.cost)), max(1, (high - low) // n_starts)
+        low, high = max(fewest, best - step), min(most, best + step)
+    labels = project(_recombined(coarse, found, run), supernodes)
+    return _finished(whole, labels, [init], range(fewest, most + 1), effort, run)
+
+
+def _n_starts(problem: Problem, sizes: Sizes, effort: Effort) -> int:
+    share = min(1, FULL_REGION_START_ENTRIES / max(1, problem.csr.size))
+    return int(effort.region_starts * share / (1 if sizes.is_free else ANNEALED_START_COST))
+
+
+def _descend(tree: Tree, cut: Labels, fewest: int, lam: float, run: Run) -> Labels:
+    """Refine a cut down the tree's levels of at least `fewest` nodes, with no regard to sizes.
+
+    α-expansion may split a region or remove one. The pieces are merged back to the count, or if
+    they are too few, only those moves are made that keep each region connected.
+    """
+
+    def free(problem: Problem) -> Districts:
+        return Districts(problem, lam, Sizes.free(problem))
+
+    if lam:
+        moved = on_levels(tree, cut, fewest, lam, 2, run)
+        pieces = tree.problem.regions(expanded(tree.problem, moved, lam, 2))
+        if count(pieces) >= count(cut):
+            return free(tree.problem).merged(pieces, count(cut), run)
+    return tree.descend(cut, fewest, lambda problem, labels: free(problem).shift(labels))
+
+
+def _on_level(
+    whole: Districts, supernodes: Labels, inits: list[Labels], k: int, run: Run
+) -> tuple[Districts, Labels, list[Labels]]:
+    """Contract the supernodes, split so that the inits keep them whole and none is too large."""
+    problem, sizes = whole.problem, whole.sizes
     for init in inits:
         supernodes = problem.regions(overlay(supernodes, init))
-    coarse = whole.contract(supernodes)
-    coarse_inits = [restrict(init, supernodes) for init in inits]
-    found = coarse.search(max(1, n_starts), run.part(0, 0.7), coarse_inits)
-    labels = whole.grow_small(project(found, supernodes))
-    if not sizes.allow(labels):
-        labels = whole.cycle(whole.carve(run), run)
-    return whole.polish(labels, effort, run)
+    small = Sizes(sizes.weights, 0, 2 * float(sizes.weights.sum()) / (SUPERNODES_PER_REGION * k))
+    if count(supernodes) < problem.n and not small.allow(supernodes):
+        supernodes = under_ceiling(problem, supernodes, whole.lam, small, run.quiet(), None).labels
+    return whole.contract(supernodes), supernodes, [restrict(x, supernodes) for x in inits]
 
 
-def polish(
-    problem: Problem, labels: Labels, lam: float, sizes: Sizes, effort: Effort, run: Run
-) -> Labels:
-    """Improve the boundaries between regions, and keep their number."""
-    return _FixedCount(problem, lam, count(labels), sizes).polish(labels, effort, run)
+def _starts(whole: Districts, counts: Sequence[int] | Integers, run: Run) -> list[Labels]:
+    """Return an improved start for each count. Under a ceiling, half are made by bisection."""
 
-
-@dataclass(frozen=True)
-class _FixedCount:
-    """A problem together with its constraints on the number and the sizes of the regions."""
-
-    problem: Problem
-    lam: float
-    n_regions: int
-    sizes: Sizes
-
-    def contract(self, groups: Labels) -> _FixedCount:
-        problem, sizes = self.problem.contract(groups), self.sizes.contract(groups)
-        return replace(self, problem=problem, sizes=sizes)
-
-    def cost(self, labels: Labels) -> tuple[bool, float]:
-        """Return a sort key that puts labels with large enough regions first, and then low F."""
-        return not self.sizes.allow(labels), self.problem.objective(labels, self.lam)
-
-    def descend(self, tree: Tree, cut: Labels, fewest: int, run: Run) -> Labels:
-        """Refine a cut down the tree's levels of at least `fewest` nodes, with no regard to sizes.
-
-        α-expansion may split a region or remove one. The pieces are merged back to the count, or if
-        they are too few, only those moves are made that keep each region connected.
-        """
-        k = self.n_regions
-        if self.lam:
-            moved = on_levels(tree, cut, fewest, self.lam, 2, run)
-            pieces = self.problem.regions(expanded(self.problem, moved, self.lam, 2))
-            if count(pieces) >= k:
-                return self.down_to_count(pieces, run)
-
-        def shift(problem: Problem, labels: Labels) -> Labels:
-            regions.shift(problem, labels, k, self.lam, *Sizes.free(problem))
-            return labels
-
-        return tree.descend(cut, fewest, shift)
-
-    def search(self, n_starts: int, run: Run, inits: list[Labels]) -> Labels:
-        """Solve from several starts, and recombine the best solution with each of the others.
-
-        Two solutions are recombined by merging down the pieces that their overlay makes.
-        """
-        found = run.part(0, 0.6).map(self._start, range(n_starts))
-        found += [self._merge(self._cut_up(init, run), run) for init in inits]
-        best, *others = sorted(found, key=self.cost)
-        for other in others:
-            recombined = self._merge(self.problem.regions(overlay(best, other)), run)
-            best = min(best, recombined, key=self.cost)
-        return best
-
-    def _start(self, turn: int, run: Run) -> Labels:
+    def start(turn: int, run: Run) -> Labels:
+        k = int(counts[turn])
+        if whole.sizes.has_ceiling and turn % 2 == 0:
+            return _merged(whole, _bisected(whole, k, run), k, run)
         if turn == 0:
-            return self._merge(self.problem.singletons(), run)
-        wanted = run.rng.uniform(*START_PIECES_PER_REGION) * self.n_regions
-        return self._merge(self._pieces(wanted, run), run)
+            return _merged(whole, whole.problem.singletons(), k, run)
+        return _merged(whole, _cut_up(whole, _pieces(whole.problem, k, run), k, run), k, run)
 
-    def _pieces(self, wanted: float, run: Run) -> Labels:
-        """Return about `wanted` compact pieces. Greedy merging alone makes straggling ones."""
-        problem = self.problem
-        lam = problem.objective(problem.constant(), 0) / problem.total_weight
-        lam *= run.rng.uniform(0.02, 0.2) / PIECE_LAM_GROWTH
-        limits = self.n_regions, wanted
-        return coarsen_to(problem, lam, PIECE_LAM_GROWTH, limits, run, PIECE_TEMPERATURE)
+    return run.map(start, range(len(counts)))
 
-    def _cut_up(self, labels: Labels, run: Run) -> Labels:
-        """Return the regions of `labels`, split if they are too few."""
-        pieces = self.problem.regions(labels)
-        if count(pieces) >= self.n_regions:
-            return pieces
-        merged = merge_down(self.problem, self.lam, self.n_regions, self.sizes, run)
-        return self.problem.regions(overlay(pieces, merged))
 
-    def _merge(self, pieces: Labels, run: Run) -> Labels:
-        return self.cycle(self.grow_small(self.down_to_count(pieces, run)), run)
+def _pieces(problem: Problem, k: int, run: Run) -> Labels:
+    """Return a few compact pieces for each region. Greedy merging alone makes straggling ones."""
+    wanted = run.rng.uniform(*START_PIECES_PER_REGION) * k
+    lam = problem.objective(problem.constant(), 0) / (problem.total_weight or 1)
+    lam *= run.rng.uniform(0.02, 0.2) / PIECE_LAM_GROWTH
+    return coarsen_to(problem, lam, PIECE_LAM_GROWTH, (k, wanted), run, PIECE_TEMPERATURE)
 
-    def down_to_count(self, pieces: Labels, run: Run) -> Labels:
-        coarse = self.contract(pieces)
-        merged = merge_down(coarse.problem, self.lam, self.n_regions, coarse.sizes, run)
-        return project(merged, pieces)
 
-    def cycle(self, labels: Labels, run: Run) -> Labels:
-        """Run a V-cycle whose moves keep every region connected and non-empty."""
-        finer, stack = self, []
-        for level in coarser(self.problem, labels, self.lam, run):
-            if level.problem.n <= 2 * self.n_regions:
-                break
-            stack.append((finer, level.groups))
-            finer = replace(self, problem=level.problem, sizes=finer.sizes.contract(level.groups))
-            labels = restrict(labels, level.groups, level.problem.n)
-        while True:
-            regions.shift(finer.problem, labels, self.n_regions, self.lam, *finer.sizes)
-            if not stack:
-                return labels
-            finer, groups = stack.pop()
-            labels = project(labels, groups)
+def _bisected(whole: Districts, k: int, run: Run) -> Labels:
+    """Return at least k pieces of about equal size, which the components share out by theirs."""
+    components = whole.problem.components()
+    totals, (counts, most) = (
+        whole.sizes.contract(components).weights,
+        whole.sizes.count_limits(components),
+    )
+    owners = np.repeat(np.arange(len(counts)), np.maximum(0, np.minimum(most, k) - counts))
+    # Each further piece goes to the component whose pieces are then the largest.
+    held = counts[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+    chosen = np.argsort(-totals[owners] / held, kind="stable")[: max(0, k - counts.sum())]
+    np.add.at(counts, owners[chosen], 1)
+    pieces = bisection.divide(whole.problem, components, counts, whole.sizes.weights, run.seed())
+    return _cut_up(whole, pieces, k, run)
 
-    def grow_small(self, labels: Labels) -> Labels:
-        """Penalise the regions that are too small ever more heavily, until they have grown."""
-        if self.sizes.allow(labels):
-            return labels
-        problem, (weights, least) = self.problem, self.sizes
-        unit = problem.objective(problem.constant(), 0) + self.lam * problem.total_weight
-        # Aiming above the minimum size makes a region that has only just enough take nodes from its
-        # other neighbours, so that it can pass some on.
-        aim = min(1.2 * least, (least + weights.sum() / self.n_regions) / 2)
-        for penalty in UNDERSIZE_PENALTIES * (unit or 1) / self.n_regions:
-            regions.shift(problem, labels, self.n_regions, self.lam, weights, aim, penalty)
-            if self.sizes.allow(labels):
-                return labels
-        # No penalty can draw nodes through several regions in a row that have none to spare, so
-        # hand them along explicitly.
-        regions.top_up(problem, labels, self.n_regions, weights, least)
-        return labels
 
-    def carve(self, run: Run) -> Labels:
-        """Cut depth-first trees into large enough pieces, ignoring the signal, and merge those."""
-        for turn in range(MAX_CARVING_TRIES):
-            pieces = regions.carve(self.problem, *self.sizes, turn and run.seed())
-            if count(pieces) >= self.n_regions:
-                return self._merge(pieces, run)
-        raise Infeasible(proven=False)
+def _cut_up(whole: Districts, labels: Labels, k: int, run: Run) -> Labels:
+    """Return the regions of `labels`, split if they are too large, or fewer than k."""
+    problem, sizes = whole.problem, whole.sizes
+    pieces = problem.regions(labels)
+    if sizes.has_ceiling:
+        pieces = bisection.divide(problem, pieces, sizes.count_limits(pieces)[0], sizes.weights)
+    if count(pieces) >= k:
+        return pieces
+    return problem.regions(overlay(pieces, whole.merged(problem.singletons(), k, run)))
 
-    def polish(self, labels: Labels, effort: Effort, run: Run) -> Labels:
-        """Straighten the boundaries by α-expansion if lam > 0, and then move single nodes."""
-        problem, k = self.problem, self.n_regions
-        if self.lam:
-            candidate = labels.copy()
-            refine_level(problem, candidate, self.lam, None, effort.band, run)
-            pieces = problem.regions(candidate)
-            if count(pieces) >= k:
-                labels = min(labels, self.down_to_count(pieces, run), key=self.cost)
-        regions.shift(problem, labels, k, self.lam, *self.sizes)
-        return renumber(labels)
+
+def _merged(whole: Districts, pieces: Labels, k: int, run: Run) -> Labels:
+    """Merge the pieces down to k regions, and improve those."""
+    labels = whole.merged(pieces, k, run)
+    if whole.sizes.is_free:
+        return whole.cycle(labels, run)
+    room = whole.sizes.count_limits(labels)[1]
+    if not room.all():
+        # Some regions are too small, and those with room for two may be too far off to feed them.
+        pieces = bisection.divide(whole.problem, labels, room, whole.sizes.weights, run.seed())
+        labels = whole.merged(pieces, k, run)
+    return min(whole.shift(labels.copy()), whole.cycle(labels, run), key=whole.cost)
+
+
+def _recombined(whole: Districts, found: list[Labels], run: Run) -> Labels:
+    """Improve the best solution by merging down the pieces of its overlay with each other one."""
+    best, *others = sorted(found, key=whole.cost)
+    for other in others:
+        pieces = whole.problem.regions(overlay(best, other))
+        best = min(best, _merged(whole, pieces, count(best), run), key=whole.cost)
+    return best
+
+
+def _finished(
+    whole: Districts,
+    labels: Labels,
+    rivals: list[Labels],
+    counts: Sequence[int],
+    effort: Effort,
+    run: Run,
+) -> Labels:
+    """Return the best of the labels and their rivals, polished, and within the bounds."""
+    labels = whole.polish(whole.repair(labels), effort.band, run)
+    labels = min(labels, *rivals, key=whole.cost)
+    return labels if whole.sizes.allow(labels) else _rescued(whole, counts, run)
+
+
+def _rescued(whole: Districts, counts: Sequence[int], run: Run) -> Labels:
+    """Look for any regions that meet the bounds, with no regard to the signal at first."""
+    problem, sizes = whole.problem, whole.sizes
+    shape = Districts(Problem(problem.csr, np.ones((problem.n, 1))), 0, sizes)
+    n_tries = min(
+        MAX_RESCUE_STARTS, 2 + 100 * FULL_REGION_START_ENTRIES // max(1, problem.csr.size)
+    )
+    for turn in range(n_tries):
+        k = counts[int(run.rng.integers(len(counts)))]
+        if sizes.least and turn % 2 == 0:
+            pieces = regions.carve(problem, sizes.weights, sizes.least, turn and run.seed())
+        else:
+            pieces = _bisected(shape, k, run)
+        if sizes.allow(labels := _merged(shape, _cut_up(shape, pieces, k, run), k, run)):
+            break
+    else:
+        labels = any_regions(problem, sizes, counts[0] if len(counts) == 1 else None)
+    return renumber(min(whole.shift(labels.copy()), whole.cycle(labels, run), key=whole.cost))

@@ -88,6 +88,7 @@ class Tiles(ABC):
 
     problem: Problem
     sizes: list[int]
+    scattered = False  # whether the numbers of neighbouring nodes are far apart
 
     @staticmethod
     def of(problem: Problem, seed: int | None = None) -> Tiles | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._core.problem import Problem, count, project, renumber
 from .._core.run import Run
 from .._core.types import Labels
@@ -54,7 +56,7 @@ class Analysis(NamedTuple):
             and self.selection.family.whitening is not None
             and self.task.despiked.spikes.any()
         ):
-            nodes = sizes.least / (whole.node_size or 1)
+            nodes = sizes.least and sizes.least / np.median(sizes.weights[sizes.weights > 0])
             if nodes < speck_size(self.task.plain):
                 whole = replace(whole, spike_limit=nodes)
         return whole
@@ -118,12 +120,12 @@ class Outline(NamedTuple):
             )
             if k:
                 labels = self._in_clusters(problem, labels, k, run)
-            if wish.sizes:
+            if wish.sizes and not wish.n_regions:
                 labels = renumber(absorb(problem, labels, lam, k, wish.sizes))
-            if count(labels) < (wish.n_regions or 0):
+            elif wish.sizes and not wish.sizes.allow(labels):
                 raise ValueError(
-                    f"the tree's cut into {wish.n_regions} regions has some below min_size; "
-                    "use refine=True"
+                    f"the tree's cut into {wish.n_regions} regions has some below min_size or "
+                    "above max_size; use refine=True"
                 )
         return self.whole._replace(labels=labels, lam=lam, cap=k)
 

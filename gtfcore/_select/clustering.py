@@ -18,8 +18,8 @@ from .._search.kmeans import kmeans, topped_up
 from .._search.min_size import enforce_min_size
 from .._search.networks import MAX_PAIRWISE_MERGES, merge_closest
 from .._search.refine import Refiner, move_regions
-from .._search.region_count import Infeasible, into_regions
-from .._search.sizes import Sizes
+from .._search.region_count import into_regions
+from .._search.sizes import Infeasible, Sizes
 from .._stats.entropy import entropy
 from .._stats.noise import with_values
 from . import tuning

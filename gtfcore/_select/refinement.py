@@ -26,7 +26,7 @@ from .._search.region_count import into_regions
 from .._search.sizes import Sizes
 from . import tuning
 from .clustering import into_clusters, keeps_clusters
-from .lams import edge_log_odds
+from .lams import edge_log_odds, typical_degree, typical_lam
 from .robustness import (
     for_count,
     is_robust,
@@ -49,8 +49,7 @@ class Wish(NamedTuple):
     scale: float
     n_regions: int | None
     n_clusters: int | None
-    min_size: float | None
-    sizes: Sizes | None  # the constraint that `min_size` makes
+    sizes: Sizes | None  # with a ceiling only if there is `n_regions`
     effort: Effort
 
 
@@ -161,9 +160,12 @@ def _in_regions(
     """
     family, tree = chosen.family, chosen.tree
     pieces = int(tuning.PIECES_PER_REGION * k)
-    lam = wish.scale * tree.level(pieces + 1)[1].dendrogram.height_of(pieces)
-    if not wish.sizes and is_robust(task, chosen):
-        default = _at_scale(task, chosen, wish._replace(scale=1), run.quiet())[0]
+    lam = tree.level(pieces + 1)[1].dendrogram.height_of(pieces)
+    if wish.sizes and wish.sizes.has_ceiling:  # it draws boundaries through mere noise
+        lam = max(lam, typical_lam(family.noise, tree.problem.d, typical_degree(tree.problem)))
+    lam *= wish.scale
+    if not (wish.sizes and wish.sizes.least) and is_robust(task, chosen):
+        default = _at_scale(task, chosen, wish._replace(scale=1, sizes=None), run.quiet())[0]
         problem = for_count(task, chosen, tree.problem.regions(default), k, run)
         tree = Tree.of(problem, family.noise, family.region_price, run)
     return into_regions(tree, lam, k, wish.sizes or Sizes.free(tree.problem), wish.effort, run), lam

@@ -95,4 +95,6 @@ class Task:
         if self.is_network:
             return Sizes.free(self.plain)
         weights = np.ones(self.plain.n) if self.node_weight is None else self.node_weight
-        return Sizes.of(self.plain, weights, speck_size(self.plain) * self.node_size, connected)
+        return Sizes.of(
+            self.plain, weights, speck_size(self.plain) * self.node_size, connected=connected
+        )

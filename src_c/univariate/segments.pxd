@@ -124,7 +124,7 @@ cdef inline Line* line_of(Series* s, const Family* f, Py_ssize_t least) noexcept
     """The line of the segments in hand, of which a run must have at least `least` readings."""
     cdef index_t* latest = s.merging.lost
     cdef Py_ssize_t t, start = -1
-    s.line.n, s.line.at, s.line.latest = s.k, f.at, NULL
+    s.line.n, s.line.at, s.line.earliest, s.line.latest = s.k, f.at, NULL, NULL
     if least > 1:
         for t in range(s.k):
             while start < t and s.starts[t + 1] - s.starts[start + 1] >= least:

@@ -249,7 +249,9 @@ def test_breakpoints_that_follow_correlated_noise_are_doubted():
 def test_intervals_of_several_paths_and_of_none():
     paths = gtf.Graph.from_edges(np.delete(gtf.Graph.grid(12).edges, 3, axis=0))
     found = gtf.denoise(paths, np.r_[[0, 1] * 4, [30, 31] * 2], 2).posterior().intervals()
-    assert [found[x].tolist() for x in ("breakpoint", "low", "high")] == [[4, 8]] * 3
+    assert [found[x].tolist() for x in ("breakpoint", "low", "high")] == [
+        [8]
+    ] * 3  # not the gap at 4
     flat = gtf.denoise(gtf.Graph.grid(4), [0, 1, 0, 1], 9).posterior()
     assert all(len(column) == 0 for column in flat.intervals().values())
     with pytest.raises(ValueError, match="between 0 and 1"):

@@ -31,8 +31,51 @@ def test_rows_describe_the_regions(seed, name, cap):
         found = table.filter(regex=rf"^value(_\d)?{suffix}$").to_numpy()
         if own is None:
             assert not found.size
-        elif suffix or not fit.order or fit.n_regions == fit.n_clusters:
+        elif suffix or fit.n_regions == fit.n_clusters:
             assert found == approx(own[table["cluster"]].reshape(found.shape), nan_ok=True)
+
+
+@pytest.mark.parametrize("cap", [None, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_means_deviations_perimeters_and_boxes_are_the_regions_own(seed, cap):
+    draw = np.random.default_rng(seed)
+    points, mass = draw.random((200, 2)), draw.uniform(0.5, 2, 200)
+    edges = Graph.knn(points, 5).edges
+    graph = Graph.from_edges(edges, draw.uniform(0.5, 2, len(edges))) if seed % 2 else None
+    graph = graph or Graph.knn(points, 5)
+    y = 1000 + np.round(4 * points) % 2 * 3 + draw.normal(0, 0.3, (200, 2))
+    y[draw.random(y.shape) < 0.05 * (seed > 1)] = np.nan
+    fit = gtf.denoise(graph, y, 0.2, max_clusters=cap, node_weight=mass, min_size=6)
+    assert fit.n_regions > 3
+    for row in pd.DataFrame(fit.table()).itertuples():
+        inside = fit.regions == row.region
+        for column, (mean, std) in enumerate(
+            [(row.value_0, row.value_0_std), (row.value_1, row.value_1_std)]
+        ):
+            seen = inside & np.isfinite(y[:, column])
+            x, w = y[seen, column], mass[seen]
+            assert mean == approx(np.average(x, weights=w), abs=1e-9)
+            assert std**2 == approx(np.average((x - mean) ** 2, weights=w), abs=1e-9)
+        assert row.perimeter == approx(graph.weights[inside[graph.edges].sum(axis=1) == 1].sum())
+        if seed % 2 == 0:
+            box = [*points[inside].min(axis=0), *points[inside].max(axis=0)]
+            assert [row.min_0, row.min_1, row.max_0, row.max_1] == box
+
+
+def test_a_raster_goes_to_polygons_with_their_attributes(tmp_path):
+    geopandas, features = map(pytest.importorskip, ["geopandas", "rasterio.features"])
+    cells = np.repeat([[[1.0] * 3 + [7.0] * 5] * 6], 2, axis=0)
+    cells[:, 0, 0] = np.nan
+    raster = xr.DataArray(cells, {"band": [4, 8], "y": np.arange(60, 0, -10), "x": np.arange(8)})
+    fit = gtf.denoise(Graph.like(raster, channel_axis="band"), raster, 1)
+    assert fit.region_map.dtype == fit.label_map.dtype == np.int32
+    assert sorted(value for _, value in features.shapes(fit.region_map.values)) == [-1, 0, 1]
+    table = fit.table()
+    assert (table["4"].tolist(), table["8_std"].tolist()) == ([1, 7], [0, 0])
+    assert (table["min_x"].tolist(), table["max_y"].tolist()) == ([0, 3], [60, 60])
+    spots = geopandas.points_from_xy(table["centroid_x"], table["centroid_y"], crs=3857)
+    geopandas.GeoDataFrame(table, geometry=spots).to_file(tmp_path / "zones.gpkg")
+    assert list(geopandas.read_file(tmp_path / "zones.gpkg")) == [*table, "geometry"]
 
 
 def test_regions_of_one_sloped_cluster_each_have_their_own_mean():

@@ -10,7 +10,9 @@ from twins import Case, random_case
 
 import gtfcore as gtf
 from gtfcore._kernels import regions as kernel
+from gtfcore._kernels.shifting import shift
 from gtfcore._search import tiles
+from gtfcore._search.sizes import Sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no data|islands)")
 
@@ -31,7 +33,8 @@ def is_allowed(case, labels, least):
     """Whether each label is one region, and large enough or a whole component."""
     components = np.array(twins.regions(case.graph, np.zeros(len(labels))))
     whole = np.bincount(labels)[labels] == np.bincount(components)[components]
-    large = np.bincount(labels, case.node_weight)[labels] >= least - 1e-9
+    sizes = case.node_weight * ~np.isnan(case.signal).all(axis=1)
+    large = np.bincount(labels, sizes)[labels] >= least - 1e-9
     return twins.regions(case.graph, labels) == list(labels) and (large | whole).all()
 
 
@@ -157,11 +160,11 @@ STAR = gtf.Graph.from_edges([(0, leaf) for leaf in range(1, 9)])
         (STAR, {"n_regions": 10}, "only 9 nodes"),
         (STAR, {"n_regions": 0}, "at least 1"),
         (STAR, {"n_regions": 5, "min_size": 2}, "room for at most 4"),
-        (STAR, {"n_regions": 2, "min_size": 2}, "search found no 2 connected regions"),
+        (STAR, {"n_regions": 2, "min_size": 2}, "2 connected regions .* cannot fit"),
         (
             gtf.Graph.grid(9),
             {"n_regions": 4, "min_size": 3, "node_weight": [2, 2, 2, 2, 2, 2, 0, 0, 0]},
-            "cannot fit along this chain",
+            "cannot fit in this graph",
         ),
     ],
 )
@@ -192,7 +195,7 @@ def test_shift_ends_where_no_allowed_move_gains(seed):
     labels = case.solve(n_regions=max(twins.regions(case.graph, np.zeros(14))) + 3)._labels()
     case = case._replace(signal=case.signal[::-1].copy())
     k, before = labels.max() + 1, case.objective(labels)
-    kernel.shift(case.problem, labels, k, case.lam, np.zeros(14), 0)
+    shift(case.problem, labels, k, case.lam, Sizes.free(case.problem))
     assert case.objective(labels) <= before
     assert max(twins.regions(case.graph, labels)) + 1 == k == len(set(labels))
     for node, other in [*case.graph.edges, *case.graph.edges[:, ::-1]]:
@@ -204,7 +207,7 @@ def test_shift_ends_where_no_allowed_move_gains(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_partners_are_the_cheapest_merges(seed):
     case, nodes = random_case(seed, 10, gaps=seed % 2 * 0.2), np.arange(10)
-    mates, costs = kernel.partners(case.problem, case.lam, np.zeros(10), 0, 10)
+    mates, costs = kernel.partners(case.problem, case.lam, Sizes.free(case.problem), 10)
     for i, row in enumerate(case.graph.to_scipy().tolil().rows):
         rises = {
             j: case.objective(np.where(nodes == i, j, nodes)) - case.objective(nodes) for j in row

@@ -267,7 +267,7 @@ def test_maps_come_in_the_form_of_the_input():
     pd = pytest.importorskip("pandas")
     table = pd.DataFrame({"x": [9, 0, 0], "y": [9, 0, 0]}, list("cab"))
     for signal in (table, table["x"]):
-        expected = pd.Series([1, 0, 0], list("cab"), np.intp, "cluster")
+        expected = pd.Series([1, 0, 0], list("cab"), np.int32, "cluster")
         pd.testing.assert_series_equal(gtf.denoise(named, signal, 1).label_map, expected)
 
 
