@@ -9,6 +9,7 @@ constants were tuned on the data of benchmarks/labelling.py.
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def from_seeds(
 
     A seed keeps its class unless it may be `noisy`.
     """
-    white = by_contrast(signal, run)
+    white = by_contrast(_clipped(signal, codes), run)
     costs = _costs(white, codes, k, noisy, run)
     if priors is not None:
         with np.errstate(divide="ignore"):
@@ -84,15 +85,32 @@ def _costs(white: Problem, codes: Labels, k: int, noisy: bool, run: Run) -> Floa
         codes = _plausible(codes, costs)
         costs = _appearance(smooth, codes, k, run)
     lengths = _lengths(smooth)
-    furthest = lengths.data.sum()  # so a class that reaches a node is always the nearer
 
-    def add_nearness(code: int, run: Run) -> None:
+    def distances_to(code: int, run: Run) -> Floats:
         sources = np.flatnonzero(codes == code)
-        distances = scipy.sparse.csgraph.dijkstra(lengths, indices=sources, min_only=True)
-        costs[:, code] += NEARNESS * np.log1p(np.minimum(distances, furthest))
+        return scipy.sparse.csgraph.dijkstra(lengths, indices=sources, min_only=True)
 
-    run.map(add_nearness, range(k))
+    distances = np.array(run.map(distances_to, range(k)))
+    # A class with no seed in a component is just beyond the greatest distance to a nearest seed.
+    # So it can win only past the largest steps, and there by its appearance.
+    nearest = distances.min(axis=0)
+    np.nan_to_num(distances, copy=False, posinf=1 + nearest.max(where=nearest < np.inf, initial=0))
+    costs += NEARNESS * np.log1p(distances, out=distances).T
     return costs
+
+
+def _clipped(signal: Problem, codes: Labels) -> Problem:
+    """Clip the values that lie far beyond those of every seed, and of nearly all the other nodes.
+
+    They say nothing of any class, but one of them could set the signal's scale.
+    """
+    rows, sample = signal.rows.copy(), slice(None, None, 1 + signal.n // 10_000)
+    for values, mass in zip(rows[:, signal.columns].T, cycle(signal.mass.T)):
+        if len(seen := values[sample][mass[sample] > 0]):
+            usual = np.append(np.quantile(seen, [0.01, 0.99]), values[(codes >= 0) & (mass > 0)])
+            margin = 3 * np.ptp(usual) or np.inf
+            values.clip(usual.min() - margin, usual.max() + margin, out=values)
+    return replace(signal, rows=rows)
 
 
 def _clear_step(problem: Problem) -> float:
@@ -147,8 +165,9 @@ def _appearance(problem: Problem, codes: Labels, k: int, run: Run) -> Floats:
         for part in _components(code, x[own if own.any() else is_seen], run)
     ]
     # A component's covariance is shrunk towards that within all of them, which counts as d seeds.
-    # That in turn starts from the whole signal's, which counts as one.
-    whole = np.einsum("ij,ik->jk", x, x) / np.count_nonzero(is_seen) + 1e-9 * np.eye(d)
+    # That in turn starts from the whole signal's mean variance, which counts as one. Its covariance
+    # would be widest along the very direction that parts the classes.
+    whole = (np.einsum("ij,ij->", x, x) / np.count_nonzero(is_seen) / d + 1e-9) * np.eye(d)
     pooled = (whole + sum(part.scatter for part in parts)) / (d + sum(x.size - 1 for x in parts))
     columns = np.ascontiguousarray(x.T)
 

@@ -27,6 +27,8 @@ def read_costs(costs: Any, graph: Graph, source: Any) -> Costs:
             f"costs has {given.values.size:,} entries, but at most {MAX_CLASS_SHARES:,} fit; split "
             "the graph, or group the classes"
         )
+    if "class" in given.dims[:-1] and graph._layout.dims is None:
+        raise ValueError("costs must have its dimension 'class' last; use .transpose(..., 'class')")
     table, form = read_numbers(given, graph, source, "costs")
     if form.scalar:
         raise ValueError(

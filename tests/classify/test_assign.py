@@ -227,3 +227,12 @@ def test_a_result_is_stored_whole():
     opened = pickle.loads(stored)
     assert b"gtfcore._" not in stored and opened.objective == found.objective
     assert np.array_equal(opened._picture.signal.values().ravel(), costs[..., 0].ravel())
+
+
+def test_a_class_dimension_is_never_taken_for_an_axis_of_the_grid():
+    xr = pytest.importorskip("xarray")
+    costs = xr.DataArray(np.random.default_rng(0).random((3, 3, 3)), dims=["class", "y", "x"])
+    with pytest.raises(ValueError, match="dimension 'class' last"):
+        gtf.assign(gtf.Graph.grid((3, 3)), costs, 0)
+    labels = gtf.assign(gtf.Graph.like(costs, channel_axis="class"), costs, 0).labels
+    assert labels.dtype == np.int32 and np.array_equal(labels, costs.argmin("class"))

@@ -29,6 +29,34 @@ def test_plain_shapes_come_back_whole(noise, levels, per_class):
     assert np.array_equal(found.labels, SHAPES)
 
 
+def halves():
+    truth, seeds = 1 * (COLUMNS > 24), np.full(ROWS.shape, -1)
+    seeds[6, 5], seeds[40, 50] = 0, 1
+    return truth, seeds
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_class_crosses_to_a_component_that_has_only_other_seeds(noise):
+    (truth, seeds), land = halves(), ROWS != 24
+    graph, y = grid(land.shape, mask=land), rng(0).normal(0, noise, land.shape)
+    assert np.array_equal(gtf.classify(graph, seeds, signal=truth + y).labels[land], truth[land])
+    assert np.array_equal(gtf.classify(graph, seeds, signal=y).labels[land], (ROWS > 24)[land])
+
+
+def test_one_wild_value_does_not_hide_the_signal():
+    truth, seeds = halves()
+    y = truth + rng(0).normal(0, 0.1, truth.shape)
+    y[30, 10] = 1e9
+    assert np.sum(gtf.classify(grid(y.shape), seeds, signal=y).labels != truth) <= 1
+
+
+@pytest.mark.parametrize("d", [30, 100])
+def test_many_channels_that_all_agree_do_as_well_as_one(d):
+    truth, seeds = halves()
+    y = truth[..., None] + rng(0).normal(0, 0.15, (*truth.shape, d))
+    assert np.array_equal(gtf.classify(grid(truth.shape), seeds, signal=y).labels, truth)
+
+
 def test_a_line_one_pixel_wide_is_followed():
     line = 1 * (ROWS == 20)
     found = gtf.classify(grid(line.shape), seeds_of(line), signal=255 * line)

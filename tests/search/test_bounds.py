@@ -270,7 +270,7 @@ def test_bisection_gives_connected_pieces_and_relays_even_them_out(seed):
     weights = rng(seed).uniform(0.5, 1.5, 216)
     pieces = divide(case.problem, case.problem.constant(), np.int32([k]), weights)
     assert max(twins.regions(case.graph, pieces)) == pieces.max() == k - 1
-    assert np.bincount(pieces, weights) == approx(weights.sum() / k, rel=0.4)
+    assert np.median(abs(np.bincount(pieces, weights) / (weights.sum() / k) - 1)) < 0.1
     relay(
         case.problem, pieces, k, Sizes(np.ones(216), *[(216 / k, 216), (0, 216 / k)][seed % 3 % 2])
     )
