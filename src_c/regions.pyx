@@ -61,12 +61,13 @@ def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] 
 
     The lighter of the two must still be alone, and the heavier must lead its group. Otherwise two
     regions that each chose the speck between them would become one. At most `spare` of the merges
-    are between two large groups, and only a pair may go over the ceiling.
+    are between two large groups, and a pair that fits under the ceiling is never taken over it.
     """
     result = np.arange(mates.shape[0], dtype=np.int32)
     cdef index_t[::1] groups = result
     cdef unsigned char[::1] leads = np.zeros(mates.shape[0], np.uint8)
-    cdef double[::1] total = np.array(bounds.weights)
+    cdef const double[::1] sizes = bounds.weights
+    cdef double[::1] total = np.array(sizes)
     cdef double min_size = bounds.least, max_size = bounds.most
     cdef index_t light, heavy
     cdef Py_ssize_t t
@@ -78,7 +79,7 @@ def merge(const index_t[::1] nodes, const index_t[::1] mates, const double[::1] 
                 light, heavy = heavy, light
             if groups[light] != light or leads[light] or groups[heavy] != heavy:
                 continue
-            if leads[heavy] and total[light] + total[heavy] > max_size:
+            if total[light] + sizes[heavy] <= max_size < total[light] + total[heavy]:
                 continue
             both_large = total[light] >= min_size and total[heavy] >= min_size
             if max_merges and (spare > 0 or not both_large):

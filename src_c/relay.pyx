@@ -28,7 +28,7 @@ cdef struct Relay:  # the memory of the breadth-first search in `find_line`
     int64_t* reached  # the last search that reached each node
     Entry* entries  # of each region
     int64_t search  # the number of the current search
-    int64_t spent  # the nodes that all the searches have visited
+    int64_t budget  # how many more edges the searches may read
 
 
 cdef Py_ssize_t find_line(Districts* r, Relay* relay, Py_ssize_t start,
@@ -48,7 +48,7 @@ cdef Py_ssize_t find_line(Districts* r, Relay* relay, Py_ssize_t start,
     relay.entries[labels[start]] = Entry(relay.search, -1, -1, -1)
     while done < size:
         i, done = relay.queue[done], done + 1
-        own, r.work, relay.spent = labels[i], r.work + degree(p, i), relay.spent + 1
+        own, r.work, relay.budget = labels[i], r.work + degree(p, i), relay.budget - degree(p, i)
         entry, total = relay.entries[own], r.totals[own]
         if entry.before >= 0:
             total -= sign * r.sizes[entry.inside if needs_more else entry.outside]
@@ -60,8 +60,12 @@ cdef Py_ssize_t find_line(Districts* r, Relay* relay, Py_ssize_t start,
             if other != own:
                 if (relay.entries[other].search == relay.search or i == entry.inside
                         or not r.sizes[node] > 0
-                        or violation(r, total + sign * r.sizes[node]) > violation(r, r.totals[own])
-                        or not can_leave(r, node, CONNECTIVITY_SEARCH_EDGES)):
+                        or violation(r, total + sign * r.sizes[node]) > violation(r, r.totals[own])):
+                    continue
+                relay.budget -= degree(p, node)
+                if relay.budget < 0:
+                    return -1
+                if not can_leave(r, node, CONNECTIVITY_SEARCH_EDGES):
                     continue
                 relay.entries[other] = Entry(relay.search, <index_t>i, <index_t>j, <index_t>own)
                 if (violation(r, r.totals[other] - sign * r.sizes[node])
@@ -94,7 +98,7 @@ def relay(problem, labels, Py_ssize_t k, sizes):
         <index_t*>scratch(held, n, sizeof(index_t)),
         <int64_t*>zeros(held, n, sizeof(int64_t)),
         <Entry*>zeros(held, k, sizeof(Entry)),
-        0, 0,
+        0, MAX_RELAY_PASSES * <int64_t>r.state.p.indptr[n],
     )
     cdef double before
     cdef bint needs_more
@@ -102,7 +106,7 @@ def relay(problem, labels, Py_ssize_t k, sizes):
         for i in range(n):
             own = r.state.labels[i]
             while (violation(&r, r.totals[own]) and r.state.labels[i] == own and not is_stuck[own]
-                   and memory.spent < MAX_RELAY_PASSES * n):
+                   and memory.budget > 0):
                 before, needs_more = violation(&r, r.totals[own]), r.totals[own] < r.least
                 end = find_line(&r, &memory, i, needs_more)
                 poll(&r.work, 0)

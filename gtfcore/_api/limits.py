@@ -87,8 +87,8 @@ class Limits(NamedTuple):
         if weights.max() > self.max_size * (1 + SIZE_TOLERANCE):
             node = data.graph.nodes[int(weights.argmax())]
             raise ValueError(
-                f"no regions can meet max_size={self.max_size:g}, as node {node!r} alone has size "
-                f"{weights.max():g}; raise max_size, or give another size"
+                f"no regions can meet max_size={self.max_size:.10g}, as node {node!r} alone has size "
+                f"{weights.max():.10g}; raise max_size, or give another size"
             )
 
     def _check_totals(self, data: Data, components: Labels) -> None:
@@ -108,18 +108,18 @@ class Limits(NamedTuple):
             )
         if k is not None and k > most.sum():
             raise ValueError(
-                f"{k} regions of min_size={self.min_size:g} cannot fit, as the graph has room for "
+                f"{k} regions of min_size={self.min_size:.10g} cannot fit, as the graph has room for "
                 f"at most {most.sum()}; lower n_regions or min_size"
             )
         if k is not None and k < fewest.sum():
             raise ValueError(
-                f"{k} regions of max_size={self.max_size:g} cannot cover the graph, which needs at "
+                f"{k} regions of max_size={self.max_size:.10g} cannot cover the graph, which needs at "
                 f"least {fewest.sum()}; raise n_regions or max_size"
             )
 
     def _named(self) -> str:
         bounds = {"min_size": self.min_size, "max_size": self.max_size}
-        return " and ".join(f"{name}={value:g}" for name, value in bounds.items() if value)
+        return " and ".join(f"{name}={value:.10g}" for name, value in bounds.items() if value)
 
     @contextmanager
     def explaining_infeasibility(self) -> Iterator[None]:

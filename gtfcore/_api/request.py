@@ -21,7 +21,7 @@ from .._kernels.chain import walk
 from .._results.fit import Fit
 from .._results.shapes import objective_problem
 from .._search.districts import Districts
-from .._search.effort import EFFORTS, Effort
+from .._search.effort import EFFORTS, QUICK_FIT, Effort
 from .._search.hierarchy import Tree
 from .._search.min_size import enforce_min_size
 from .._search.minimize import minimize
@@ -121,6 +121,7 @@ class Request:
         tiles = tiles if tiles and tiles.problem is problem else Tiles.of(problem)
         with self.limits.explaining_infeasibility():
             if unbounded is None:
+                effort = effort._replace(patience=QUICK_FIT.patience)
                 found = within_bounds(whole, regions, effort, run, tiles)
             else:
                 found = least_within_bounds(whole, regions, effort, run, tiles, is_pinched)

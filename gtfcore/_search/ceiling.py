@@ -66,6 +66,15 @@ def under_ceiling(
     return found.merged(_split(top, regions, lam, sizes, run))
 
 
+def divided(problem: Problem, regions: Labels, sizes: Sizes) -> Labels:
+    """Bisect the regions until none but a single node is over the ceiling, with no smoothing."""
+    while True:
+        pieces = bisection.divide(problem, regions, sizes.count_limits(regions)[0], sizes.weights)
+        if count(pieces) == count(regions):
+            return regions
+        regions = pieces
+
+
 def _split(
     problem: Problem,
     regions: Labels,
@@ -88,12 +97,7 @@ def _split(
     )
     pieces = _in_pieces(whole, regions, counts, run, budget)
     relay(inner, pieces, count(pieces), sizes)
-    while True:
-        fewest = sizes.count_limits(pieces)[0]
-        finer = bisection.divide(inner, pieces, fewest, sizes.weights)
-        if count(finer) == count(pieces):
-            break
-        pieces = finer
+    pieces = divided(inner, pieces, sizes)
     groups = _rejoined(
         inner.contract(pieces), restrict(regions, pieces), sizes.contract(pieces), run
     )

@@ -16,6 +16,7 @@ from .._core.problem import Problem, count, project, renumber, restrict
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels import shifting
+from .._kernels.redrawing import redraw
 from .._kernels.relay import relay
 from .merging import merge_down
 from .refine import coarser, refine_level
@@ -43,6 +44,8 @@ TIE_BREAKING_SHARE = 1e-9
 # The rising pressures that are put on regions that annealing leaves outside the bounds. Their unit
 # is an upper bound on F, over the number of regions and their mean size squared.
 REPAIR_PRESSURES = 9.0 ** np.arange(-1, 7)
+# If those fail too, boundaries are redrawn, in this many passes over the graph for each sweep.
+REDRAWING_PASSES = 8
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Districts:
     problem: Problem
     lam: float
     sizes: Sizes
+    max_sweeps: int = MAX_SWEEPS
 
     def contract(self, groups: Labels) -> Districts:
         return Districts(self.problem.contract(groups), self.lam, self.sizes.contract(groups))
@@ -83,7 +87,7 @@ class Districts:
             finer, groups = stack.pop()
             labels = project(labels, groups)
         if not self.sizes.is_free:
-            self.repair(self.anneal(labels, self._n_sweeps, run, is_coarse=False))
+            self.repair(self.anneal(labels, self._n_sweeps, run, is_coarse=False), run)
         return self.shift(labels)
 
     def shift(self, labels: Labels) -> Labels:
@@ -114,7 +118,7 @@ class Districts:
         shifting.anneal(problem, labels, k, self._in_nodes, schedule, run.seed())
         return labels
 
-    def repair(self, labels: Labels) -> Labels:
+    def repair(self, labels: Labels, run: Run) -> Labels:
         """Bring the regions within the bounds, if that can be done by moving nodes."""
         k, n = count(labels), self.problem.n
         if 0 < self._in_nodes.violation(labels) <= k:  # a few moves will do, and spoil least
@@ -133,6 +137,11 @@ class Districts:
                 return labels
         # No pressure can draw nodes through several regions in a row that have none to spare.
         relay(self.problem, labels, k, self.sizes)
+        if not self.sizes.allow(labels):
+            budget = min(
+                REDRAWING_PASSES * self.max_sweeps * self.problem.csr.size, ANNEALED_ENTRIES
+            )
+            redraw(self.problem, labels, k, self._lam, self._in_nodes, budget, run.seed())
         return labels
 
     def polish(self, labels: Labels, band: int, run: Run) -> Labels:
@@ -142,12 +151,14 @@ class Districts:
             refine_level(self.problem, candidate, self.lam, None, band, run)
             pieces = self.problem.regions(candidate)
             if count(pieces) >= k:
-                labels = min(labels, self.repair(self.merged(pieces, k, run)), key=self.cost)
+                labels = min(labels, self.repair(self.merged(pieces, k, run), run), key=self.cost)
         return renumber(self.shift(labels))
 
     @property
     def _n_sweeps(self) -> int:
-        return min(MAX_SWEEPS, max(MIN_SWEEPS, ANNEALED_ENTRIES // (self.problem.csr.size or 1)))
+        return min(
+            self.max_sweeps, max(MIN_SWEEPS, ANNEALED_ENTRIES // (self.problem.csr.size or 1))
+        )
 
     @cached_property
     def _lam(self) -> float:

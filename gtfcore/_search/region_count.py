@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._core.problem import Problem, count, overlay, project, renumber, restrict
 from .._core.run import Run
 from .._core.types import Integers, Labels
 from .._kernels import bisection, regions
-from .ceiling import under_ceiling
+from .ceiling import divided, under_ceiling
 from .chains import Line, in_segments, roughly_in_segments
 from .cuts import expanded, on_levels
 from .districts import Districts
@@ -45,8 +46,8 @@ PIECE_TEMPERATURE = 0.3
 FULL_REGION_START_ENTRIES = 25_000
 # A start that is annealed, as it is under bounds, counts as this many.
 ANNEALED_START_COST = 3
-# The number of further starts that are tried if none has met the bounds.
-MAX_RESCUE_STARTS = 30
+# If no start has met the bounds, up to this many more are tried, each with up to this many sweeps.
+MAX_RESCUE_STARTS, MAX_RESCUE_SWEEPS = 30, 1000
 
 
 def into_regions(
@@ -197,7 +198,7 @@ def _cut_up(whole: Districts, labels: Labels, k: int, run: Run) -> Labels:
     problem, sizes = whole.problem, whole.sizes
     pieces = problem.regions(labels)
     if sizes.has_ceiling:
-        pieces = bisection.divide(problem, pieces, sizes.count_limits(pieces)[0], sizes.weights)
+        pieces = divided(problem, pieces, sizes)
     if count(pieces) >= k:
         return pieces
     return problem.regions(overlay(pieces, whole.merged(problem.singletons(), k, run)))
@@ -234,25 +235,30 @@ def _finished(
     run: Run,
 ) -> Labels:
     """Return the best of the labels and their rivals, polished, and within the bounds."""
-    labels = whole.polish(whole.repair(labels), effort.band, run)
+    labels = whole.polish(whole.repair(labels, run), effort.band, run)
     labels = min(labels, *rivals, key=whole.cost)
     return labels if whole.sizes.allow(labels) else _rescued(whole, counts, run)
 
 
 def _rescued(whole: Districts, counts: Sequence[int], run: Run) -> Labels:
-    """Look for any regions that meet the bounds, with no regard to the signal at first."""
+    """Look for any regions that meet the bounds, by longer annealing, and then exhaustively.
+
+    Some tries ignore the signal, and some of those start from a carved tree.
+    """
     problem, sizes = whole.problem, whole.sizes
-    shape = Districts(Problem(problem.csr, np.ones((problem.n, 1))), 0, sizes)
+    patient = replace(whole, max_sweeps=MAX_RESCUE_SWEEPS)
+    blind = replace(patient, problem=Problem(problem.csr, np.ones((problem.n, 1))), lam=0)
     n_tries = min(
         MAX_RESCUE_STARTS, 2 + 100 * FULL_REGION_START_ENTRIES // max(1, problem.csr.size)
     )
     for turn in range(n_tries):
         k = counts[int(run.rng.integers(len(counts)))]
-        if sizes.least and turn % 2 == 0:
-            pieces = regions.carve(problem, sizes.weights, sizes.least, turn and run.seed())
+        tried = patient if turn % 3 == 0 else blind
+        if sizes.least and turn % 3 == 1:
+            pieces = regions.carve(problem, sizes.weights, sizes.least, turn // 3 and run.seed())
         else:
-            pieces = _bisected(shape, k, run)
-        if sizes.allow(labels := _merged(shape, _cut_up(shape, pieces, k, run), k, run)):
+            pieces = _bisected(tried, k, run)
+        if sizes.allow(labels := _merged(tried, _cut_up(tried, pieces, k, run), k, run)):
             break
     else:
         labels = any_regions(problem, sizes, counts[0] if len(counts) == 1 else None)

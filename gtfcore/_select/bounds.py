@@ -7,7 +7,7 @@ from .._core.problem import project, renumber
 from .._core.run import Run
 from .._core.types import Labels
 from .._kernels.chain import walk
-from .._search.ceiling import under_ceiling
+from .._search.ceiling import divided, under_ceiling
 from .._search.chains import CHAIN_TIE_TOLERANCE, Line
 from .._search.districts import Districts
 from .._search.effort import Effort
@@ -33,10 +33,12 @@ def within_bounds(
         return found
     pieces = found.clusters
     groups = absorb(pieces, pieces.singletons(), 0, None, sizes.contract(found.labels))
-    labels = whole.repair(renumber(project(groups, found.labels)))
-    return Partition.of(
-        problem, renumber(labels if sizes.allow(labels) else _afresh(whole, labels, effort, run))
-    )
+    labels = renumber(project(groups, found.labels))
+    # The slivers have gone to neighbours, some of which are now too large.
+    if not sizes.allow(result := divided(problem, labels, sizes)):
+        labels = whole.repair(labels, run)
+        result = labels if sizes.allow(labels) else _afresh(whole, labels, effort, run)
+    return Partition.of(problem, result)
 
 
 def least_within_bounds(

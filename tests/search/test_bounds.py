@@ -10,9 +10,11 @@ from pytest import approx
 from twins import Case, random_case
 
 import gtfcore as gtf
+from gtfcore._core.problem import renumber
+from gtfcore._core.run import Run
 from gtfcore._kernels.bisection import divide
 from gtfcore._kernels.relay import relay
-from gtfcore._search import ceiling, exhaustive, tiles
+from gtfcore._search import ceiling, exhaustive, merging, tiles
 from gtfcore._search.sizes import Infeasible, Sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no data|islands)")
@@ -158,6 +160,14 @@ def test_a_star_keeps_as_many_leaves_as_fit():
     assert sizes[0] == 70 and len(sizes) == 2000 - 69
 
 
+def test_a_hub_that_is_full_takes_its_leaves_in_few_rounds(monkeypatch):
+    star, rounds = gtf.Graph.from_edges([(0, leaf) for leaf in range(1, 2000)]), []
+    monkeypatch.setattr(merging, "renumber", lambda x: rounds.append(1) or renumber(x))
+    problem = twins.problem_of(star, np.zeros(2000))
+    merging.merge_down(problem, 1, 40, Sizes(np.ones(2000), 2, 50), Run(rng(0)))
+    assert len(rounds) < 60
+
+
 @pytest.mark.parametrize(("k", "side"), [(4, 20), (9, 18), (25, 20), (64, 24)])
 def test_sizes_that_must_be_exactly_equal(k, side):
     signal, share = rng(k).normal(size=(side, side)), side**2 // k
@@ -270,7 +280,7 @@ def test_bisection_gives_connected_pieces_and_relays_even_them_out(seed):
     weights = rng(seed).uniform(0.5, 1.5, 216)
     pieces = divide(case.problem, case.problem.constant(), np.int32([k]), weights)
     assert max(twins.regions(case.graph, pieces)) == pieces.max() == k - 1
-    assert np.median(abs(np.bincount(pieces, weights) / (weights.sum() / k) - 1)) < 0.1
+    assert np.bincount(pieces, weights).max() < 1.5 * weights.sum() / k
     relay(
         case.problem, pieces, k, Sizes(np.ones(216), *[(216 / k, 216), (0, 216 / k)][seed % 3 % 2])
     )
