@@ -1,10 +1,10 @@
 """
-Districts from counties
-=======================
+Districts of equal population
+=============================
 
-Regionalisation groups areas into a given number of connected districts that are each as uniform as
-they can be. With ``lam=0`` only that uniformity counts, and a higher ``lam`` makes the districts
-more compact. ``min_size`` keeps every district to at least ten counties.
+Regionalisation groups areas into connected districts that are each as uniform as they can be. Here
+there must be six, and each must have within a tenth of an equal share of the people. With ``lam=0``
+only uniformity would count, and a higher ``lam`` makes the districts more compact.
 
 The 1990 census figures for the counties of Georgia come with libpysal.
 """
@@ -21,11 +21,15 @@ neighbours = libpysal.graph.Graph.build_contiguity(counties)
 shares = counties[["PctPov", "PctBach", "PctEld", "PctRural"]]
 standardised = (shares - shares.mean()) / shares.std()
 
-fit = gtf.denoise(neighbours, standardised, lam=0.3, n_regions=6, min_size=10)
+people = counties["TotPop90"]
+equal = people.sum() / 6
+bounds = {"size": people, "min_size": 0.9 * equal, "max_size": 1.1 * equal}
+fit = gtf.denoise(neighbours, standardised, lam=0.6, n_regions=6, **bounds)
 fit.plot(positions=counties, column="PctPov", color_by="region")
 plt.show()
 
 # %%
 # The label map has the table's index, so it can be used to group the counties.
 
-pd.DataFrame({"people": counties.groupby(fit.region_map)["TotPop90"].sum()})
+totals = people.groupby(fit.region_map).sum()
+pd.DataFrame({"people": totals, "of an equal share": (totals / equal).round(2)})

@@ -112,7 +112,7 @@ def denoise(
         The distance between neighbouring cells, for all axes or for each axis other than that of
         the channels. It sets the unit of a boundary's length. By default it is 1.
     min_size : float, optional
-        The least number of cells in a region. By default there is no minimum.
+        The least number of cells with data in a region. By default there is no minimum.
     effort : {"fast", "balanced", "thorough"}, default="balanced"
         How long to search. More effort usually gives a lower objective.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
@@ -181,7 +181,7 @@ def denoise_points(
     k : int, default=8
         The number of nearest neighbours to which each point is joined.
     min_size : float, optional
-        The least number of points in a region. A connected component that is smaller than this
+        The least number of points with data in a region. A connected component that has fewer
         becomes one region. By default there is no minimum.
     effort : {"fast", "balanced", "thorough"}, default="balanced"
         How long to search. More effort usually gives a lower objective.

@@ -63,6 +63,7 @@ def test_docstring_examples(name):
         ("docs/index.md", []),
         ("docs/guide.md", ["matplotlib", "pandas", "ruptures"]),
         ("docs/changes.md", ["pandas", "dask.array"]),
+        ("docs/regions.md", []),
         ("docs/embedding.md", ["sklearn", "joblib", "distributed"]),
         ("docs/distributed.md", ["distributed", "zarr"]),
     ],

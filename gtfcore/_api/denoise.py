@@ -196,7 +196,7 @@ def denoise(
         else:
             found = solve(problem, given, cap, request.effort, run, start, tiles)
         fit = request.finish(formulation, found, given, cap, run)
-        return request.bounded(fit, run, found.objective(given), tiles) if limits.sizes else fit
+        return request.bounded(fit, run, found, tiles)
 
 
 def _with_chosen_lam(

@@ -87,8 +87,8 @@ class Limits(NamedTuple):
         if weights.max() > self.max_size * (1 + SIZE_TOLERANCE):
             node = data.graph.nodes[int(weights.argmax())]
             raise ValueError(
-                f"no regions can meet max_size={self.max_size:.10g}, as node {node!r} alone has size "
-                f"{weights.max():.10g}; raise max_size, or give another size"
+                f"no regions can meet max_size={self.max_size:.10g}, as node {node!r} alone has "
+                f"size {weights.max():.10g}; raise max_size, or give another size"
             )
 
     def _check_totals(self, data: Data, components: Labels) -> None:
@@ -97,24 +97,21 @@ class Limits(NamedTuple):
         (fewest, most), k = self.sizes.count_limits(components), self.n_regions
         if (fewest > most).any():
             node = int((fewest > most)[components].argmax())
-            part = (
-                f"the component of node {data.graph.nodes[node]!r}"
-                if len(most) > 1
-                else "the graph"
-            )
+            total = self.sizes.weights[components == components[node]].sum()
+            part = f"the component of node {data.graph.nodes[node]!r}"
             raise ValueError(
-                f"no regions can meet {self._named()}, as no number of them makes up the size of "
-                f"{part}; move the bounds further apart"
+                f"no regions can meet {self._named()}, as no number of them makes up {total:.10g}, "
+                f"the size of {part if len(most) > 1 else 'the graph'}; widen the bounds"
             )
         if k is not None and k > most.sum():
             raise ValueError(
-                f"{k} regions of min_size={self.min_size:.10g} cannot fit, as the graph has room for "
-                f"at most {most.sum()}; lower n_regions or min_size"
+                f"{k} regions of min_size={self.min_size:.10g} cannot fit, as the graph has room "
+                f"for at most {most.sum()}; lower n_regions or min_size"
             )
         if k is not None and k < fewest.sum():
             raise ValueError(
-                f"{k} regions of max_size={self.max_size:.10g} cannot cover the graph, which needs at "
-                f"least {fewest.sum()}; raise n_regions or max_size"
+                f"{k} regions of max_size={self.max_size:.10g} cannot cover the graph, which "
+                f"needs at least {fewest.sum()}; raise n_regions or max_size"
             )
 
     def _named(self) -> str:

@@ -95,8 +95,9 @@ def path(
     node_weight : array_like, Series, dict or str, optional
         The weight of each node's data: one non-negative number per node. By default all are 1.
     min_size : float, optional
-        The least total node weight of a region, which with unit weights is its number of nodes. A
-        connected component that is smaller than this becomes one region.
+        The least total weight of a region's nodes that have data. Smaller regions join a neighbour,
+        and a connected component that is smaller becomes one region. If most regions are near this
+        floor, `denoise` finds a lower objective.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
         The seed of the random choices. None gives a fresh seed on each call.
     n_threads : int, optional

@@ -34,7 +34,7 @@ from .._select.formulation import Formulation, formulate
 from .._stats.noise import noise_variance
 from .limits import Limits
 
-# A floor that raises F by more than this share is worth a search of its own, for the best count.
+# If absorbing the small regions raises F by more than this share, better ways are tried.
 MAX_ABSORBING_LOSS = 0.01
 
 
@@ -97,11 +97,11 @@ class Request:
         return Fit._of(self.data, labels, lam, cap, fixed_count, None, model, outliers, free)
 
     def bounded(
-        self, fit: Fit, run: Run, unbounded: float | None = None, tiles: Tiles | None = None
+        self, fit: Fit, run: Run, unbounded: Partition | None = None, tiles: Tiles | None = None
     ) -> Fit:
         """Return the fit within both bounds, given one whose small regions have been absorbed.
 
-        `unbounded` is the objective with no bounds, which is given if only the objective matters.
+        `unbounded` is the solution with no bounds, which is given if only the objective matters.
         `tiles` are those that the search had.
         """
         if (sizes := self.limits.sizes) is None or self.limits.n_regions:
@@ -111,7 +111,7 @@ class Request:
             unbounded is not None
             and sizes.least > 0
             and fit.max_clusters is None
-            and fit.objective > (1 + MAX_ABSORBING_LOSS) * unbounded
+            and fit.objective > (1 + MAX_ABSORBING_LOSS) * unbounded.objective(fit.lam)
         )
         if not is_pinched and Sizes(sizes.weights, 0, sizes.most).allow(regions):
             return fit
@@ -124,7 +124,8 @@ class Request:
                 effort = effort._replace(patience=QUICK_FIT.patience)
                 found = within_bounds(whole, regions, effort, run, tiles)
             else:
-                found = least_within_bounds(whole, regions, effort, run, tiles, is_pinched)
+                before = unbounded.labels if is_pinched else None
+                found = least_within_bounds(whole, regions, before, effort, run, tiles)
         is_own = problem is self.data.problem
         return fit._with_regions(found if is_own else found.labels, sizes.has_ceiling)
 

@@ -179,6 +179,8 @@ class Hierarchy:
         array([8])
         """
         is_refined = read_flag(refine, "refine")
+        if isinstance(size, str):
+            raise TypeError("a hierarchy keeps no node attributes; pass size as a dict of numbers")
         limits = Limits.read(
             self._data, n_regions=n_regions, min_size=min_size, max_size=max_size, size=size
         )

@@ -45,7 +45,7 @@ def check_weights(weights: Floats, name: str) -> None:
     if not weights.size or (weights.min() >= 0 and weights.max() <= MAX_WEIGHT):
         return
     if np.isnan(weights).any():
-        raise ValueError(f"{name} must not be NaN or missing; use 0 for no weight")
+        raise ValueError(f"{name} must not be NaN or missing; give every node one, or use 0")
     if weights.min() < 0:
         raise ValueError(f"{name} must not be negative, but one is {weights.min():g}; clip at 0")
     raise ValueError(f"{name} must be finite and at most {MAX_WEIGHT:g}; rescale or clip")

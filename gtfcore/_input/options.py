@@ -29,7 +29,7 @@ READING_WORK_DIVISOR = 8
 def read_number(x: Any, name: str, *, positive: bool = False, most: float = MAX_LAM) -> float:
     if isinstance(x, np.ndarray) and x.ndim == 0:
         x = x.item()
-    if isinstance(x, bool) or not isinstance(x, Real):
+    if isinstance(x, bool | np.timedelta64) or not isinstance(x, Real):
         raise TypeError(f"{name} must be a number, not {x!r:.60}")
     x = x.item() if isinstance(x, np.generic) else x
     if not 0 <= x <= most or (positive and x == 0):

@@ -164,8 +164,8 @@ def _in_regions(
     if wish.sizes and wish.sizes.has_ceiling:  # it draws boundaries through mere noise
         lam = max(lam, typical_lam(family.noise, tree.problem.d, typical_degree(tree.problem)))
     lam *= wish.scale
-    if not (wish.sizes and wish.sizes.least) and is_robust(task, chosen):
-        default = _at_scale(task, chosen, wish._replace(scale=1, sizes=None), run.quiet())[0]
+    if not wish.sizes and is_robust(task, chosen):
+        default = _at_scale(task, chosen, wish._replace(scale=1), run.quiet())[0]
         problem = for_count(task, chosen, tree.problem.regions(default), k, run)
         tree = Tree.of(problem, family.noise, family.region_price, run)
     return into_regions(tree, lam, k, wish.sizes or Sizes.free(tree.problem), wish.effort, run), lam

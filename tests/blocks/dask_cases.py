@@ -48,7 +48,8 @@ def check(fit, graph, y, min_size=1):
     assert np.array_equal(signal, signal[first][regions], equal_nan=True)
 
     whole = components(graph, slice(None))
-    assert (np.bincount(regions)[regions] >= np.minimum(min_size, np.bincount(whole)[whole])).all()
+    own, most = (np.bincount(x, ~np.isnan(y).all(axis=1))[x] for x in (regions, whole))
+    assert min_size == 1 or (own >= np.minimum(min_size, most)).all()
     for given, found in zip(y.T, signal.T, strict=True):
         seen = ~np.isnan(given)
         assert np.array_equal(np.isnan(found), np.bincount(whole, seen)[whole] == 0)

@@ -13,6 +13,7 @@ import gtfcore as gtf
 from gtfcore._core.problem import renumber
 from gtfcore._core.run import Run
 from gtfcore._kernels.bisection import divide
+from gtfcore._kernels.redrawing import redraw
 from gtfcore._kernels.relay import relay
 from gtfcore._search import ceiling, exhaustive, merging, tiles
 from gtfcore._search.sizes import Infeasible, Sizes
@@ -186,6 +187,24 @@ def test_a_floor_alone_finds_its_own_best_count(lam):
     assert alone.objective <= 1.02 * min(fit.objective for fit in told)
 
 
+@pytest.mark.parametrize("least", [17, 25, 50])
+@pytest.mark.parametrize("corner", [4, 20])
+def test_a_strong_object_below_the_floor_is_padded_and_a_faint_one_absorbed(corner, least):
+    signal = np.zeros((60, 60))
+    signal[corner : corner + 4, corner : corner + 4], signal[50:52, 50:52] = 8, 3
+    fit = gtf.denoise(grid(signal.shape), signal, 2, min_size=least)
+    assert fit.n_regions == 2 and set(np.bincount(fit.regions)[fit.region_map[signal == 8]]) == {
+        least
+    }
+
+
+@pytest.mark.parametrize("shape", [(30,), (5, 6)])
+def test_the_robust_loss_lets_a_full_region_cross_a_step(shape):
+    signal = 3.0 * (np.arange(30) > 15).reshape(shape)
+    fit = gtf.segment(grid(shape), signal, loss="robust", n_regions=3, max_size=12)
+    assert meets(grid(shape), fit.regions, None, max_size=12, n_regions=3)
+
+
 @pytest.mark.parametrize("solve", [gtf.segment, lambda *x, **more: gtf.denoise(*x, 0.1, **more)])
 def test_nodes_with_no_data_have_no_size(solve):
     signal = np.zeros((12, 12))
@@ -241,7 +260,7 @@ def comb(teeth):
         (grid((4, 4)), {"min_size": 5, "max_size": 4}, "the floor is above the ceiling"),
         (grid((4, 4)), {"max_size": 9, "size": np.arange(16)}, "node 15 alone has size 15"),
         (grid((4, 4)), {"max_size": 5, "n_regions": 3}, "max_size=5 cannot cover .* at least 4"),
-        (grid((4, 4)), {"min_size": 6, "max_size": 7}, "no number of them makes up"),
+        (grid((4, 4)), {"min_size": 6, "max_size": 7}, "no number of them makes up 16"),
         (grid((4, 4)), {"max_size": 0}, "max_size must be finite, above 0"),
         (grid((4, 4)), {"max_size": 4, "size": -np.ones(16)}, "size must not be negative"),
         (comb(4), {"min_size": 4, "max_size": 4}, "max_size=4 cannot fit .* however they are"),
@@ -297,3 +316,28 @@ def test_bisection_keeps_pieces_connected_and_within_their_regions(seed):
     pairs = np.unique([regions, pieces], axis=1)
     assert max(twins.regions(case.graph, pieces)) == pieces.max() == pairs.shape[1] - 1
     assert np.array_equal(np.bincount(pairs[0]) > 1, np.minimum(counts, np.bincount(regions)) > 1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_redrawing_meets_close_bounds_and_then_only_lowers_the_objective(seed):
+    graph, size = grid((7, 7)), rng(seed).lognormal(0, 0.8, 49)
+    case = Case(graph, rng(seed).normal(size=(49, 2)), np.ones(49), 0.3)
+    labels, share = np.int32(np.arange(49) // 14), size.sum() / 4
+    sizes, objectives = Sizes(size, 0.99 * share, 1.01 * share), []
+    for turn in range(5):
+        redraw(case.problem, labels, 4, case.lam, sizes, 400_000, turn)
+        assert meets(graph, renumber(labels), size, *sizes[1:], 4)
+        objectives.append(case.objective(labels))
+    assert objectives == sorted(objectives, reverse=True)
+    redraw(case.problem, labels, 4, case.lam, Sizes(size, 0, np.inf), 400_000, 0)
+    assert case.objective(labels) < objectives[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_nodes_are_balanced_to_a_hundredth(seed):
+    points, people = rng(seed).random((150, 2)), rng(seed + 1).lognormal(0, 1.1, 150)
+    graph, share = gtf.Graph.knn(points, 6), people.sum() / 6
+    bounds = {"min_size": 0.99 * share, "max_size": 1.01 * share, "n_regions": 6}
+    assert meets(
+        graph, gtf.denoise(graph, points, 0.01, size=people, **bounds).regions, people, **bounds
+    )
