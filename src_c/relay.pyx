@@ -41,7 +41,7 @@ cdef Py_ssize_t find_line(Districts* r, Relay* relay, Py_ssize_t start,
     cdef const View* p = &r.state.p
     cdef const index_t* labels = r.state.labels
     cdef Py_ssize_t e, i, j, node, own, other, done = 0, size = 1
-    cdef double total, sign = 1 if needs_more else -1
+    cdef double total, allowed, sign = 1 if needs_more else -1
     cdef Entry entry
     relay.search += 1
     relay.queue[0], relay.reached[start] = <index_t>start, relay.search
@@ -50,6 +50,7 @@ cdef Py_ssize_t find_line(Districts* r, Relay* relay, Py_ssize_t start,
         i, done = relay.queue[done], done + 1
         own, r.work, relay.budget = labels[i], r.work + degree(p, i), relay.budget - degree(p, i)
         entry, total = relay.entries[own], r.totals[own]
+        allowed = violation(r, total)
         if entry.before >= 0:
             total -= sign * r.sizes[entry.inside if needs_more else entry.outside]
         for e in range(p.indptr[i], p.indptr[i + 1]):
@@ -60,7 +61,7 @@ cdef Py_ssize_t find_line(Districts* r, Relay* relay, Py_ssize_t start,
             if other != own:
                 if (relay.entries[other].search == relay.search or i == entry.inside
                         or not r.sizes[node] > 0
-                        or violation(r, total + sign * r.sizes[node]) > violation(r, r.totals[own])):
+                        or violation(r, total + sign * r.sizes[node]) > allowed):
                     continue
                 relay.budget -= degree(p, node)
                 if relay.budget < 0:

@@ -16,12 +16,13 @@ from .sizes import Sizes
 MERGE_SHARE_NEAR_TARGET = 0.2
 # While many merges remain, the order of the cheap ones matters little, and the share is larger.
 MERGE_SHARE_FAR_FROM_TARGET = 0.5
-# The larger share applies while there are more than this many nodes per wanted region.
+# The larger share applies while there are more than this many nodes per wanted region. It also
+# applies under bounds, as the regions are then annealed.
 FAR_FROM_TARGET_RATIO = 20
 
 
 def merge_down(problem: Problem, lam: float, n_regions: int, sizes: Sizes, run: Run) -> Labels:
-    """Return `n_regions` regions, of which as many as merging can manage have the minimum size.
+    """Return `n_regions` regions, of which as many as merging can manage meet the bounds.
 
     The graph must have at most `n_regions` components, and at least `n_regions` nodes.
     """
@@ -32,7 +33,7 @@ def merge_down(problem: Problem, lam: float, n_regions: int, sizes: Sizes, run: 
         mates, costs = regions.partners(problem, lam, sizes, spare)
         if mates.max() < 0:  # a component is short of the minimum size by a rounding error
             mates, costs = regions.partners(problem, lam, sizes, spare := problem.n)
-        is_far = problem.n > FAR_FROM_TARGET_RATIO * n_regions
+        is_far = problem.n > FAR_FROM_TARGET_RATIO * n_regions or not sizes.is_free
         share = MERGE_SHARE_FAR_FROM_TARGET if is_far else MERGE_SHARE_NEAR_TARGET
         most = max(1, int(share * (problem.n - n_regions)))
         looked_at = min(int(1.5 * most), int(np.count_nonzero(mates >= 0)))  # some picks are mutual
