@@ -44,17 +44,11 @@ def under_ceiling(
         return Partition.of(problem, _split(problem, regions, lam, sizes, run))
     is_direct = MIN_PIECES_PER_TILE * sizes.most * len(tiles) <= sizes.weights.sum()
     within = sizes if is_direct else Sizes(sizes.weights, 0, sizes.most / SUBPIECES_PER_PIECE)
+    budget = ANNEALED_ENTRIES // len(tiles)
 
     def task(index: int, tile: Tile, run: Run) -> Partition:
         own = tile.problem.regions(project(regions, tile.nodes))
-        pieces = _split(
-            tile.problem,
-            own,
-            lam,
-            within.reordered(tile.nodes),
-            run,
-            ANNEALED_ENTRIES // len(tiles),
-        )
+        pieces = _split(tile.problem, own, lam, within.reordered(tile.nodes), run, budget)
         return Partition.of(tile.problem, pieces)
 
     with buffers.recycling():
@@ -92,10 +86,8 @@ def _split(
     inner = replace(problem, csr=problem.csr.within(regions))
     smooth = MIN_EDGES_PER_MISFIT * inner.summarize(regions)[1] / (2 * inner.total_weight or 1)
     # With no floor, the shortest boundaries would fill most pieces and starve a few.
-    whole = Districts(
-        inner, max(lam, smooth), sizes._replace(least=max(sizes.least, sizes.most / 2))
-    )
-    pieces = _in_pieces(whole, regions, counts, run, budget)
+    halfway = sizes._replace(least=max(sizes.least, sizes.most / 2))
+    pieces = _in_pieces(Districts(inner, max(lam, smooth), halfway), regions, counts, run, budget)
     relay(inner, pieces, count(pieces), sizes)
     pieces = divided(inner, pieces, sizes)
     groups = _rejoined(
@@ -108,10 +100,8 @@ def _in_pieces(whole: Districts, regions: Labels, counts: Labels, run: Run, budg
     """Bisect and anneal a coarse level, and then smooth the boundaries on the way back down."""
     problem, sizes = whole.problem, whole.sizes
     groups, n_groups = coarsen.small_groups(problem, regions, whole.lam, 1, run.seed())
-    if (
-        MIN_NODES_PER_PIECE * sizes.weights.sum() / sizes.most > n_groups
-        or 2 * n_groups > problem.n
-    ):
+    fewest = MIN_NODES_PER_PIECE * sizes.weights.sum() / sizes.most
+    if not fewest <= n_groups <= problem.n / 2:
         pieces = bisection.divide(problem, regions, counts, sizes.weights)
     else:
         coarse = restrict(regions, groups, n_groups)

@@ -29,8 +29,8 @@ FIRST_TEMPERATURE, LAST_TEMPERATURE = 1.6, 0.25
 # Warm boundaries grow tangled, until no node can move without cutting its region in two. So lam is
 # kept up to this many temperatures for each node's edges, and let down only at the end.
 MIN_LAM_PER_TEMPERATURE = 3.0
-# At the first pressure, a region's misfit pays for it to be about its own size off the bounds. At
-# the last, a node's pays for about one node.
+# The first and the last pressure, with sizes in units of a mean node's. The first is in units of a
+# node's misfit over the nodes in a region, and the last in those of the highest F per node.
 FIRST_PRESSURE, LAST_PRESSURE = 10.0, 3.0
 # A level is annealed if it has at least this many nodes for each region.
 MIN_ANNEALED_NODES_PER_REGION = 5
@@ -104,16 +104,14 @@ class Districts:
         done[:n_sweeps] = np.arange(n_sweeps) / n_sweeps
         hardest = self._highest_objective / n
         # A quarter of an edge keeps the boundaries moving where the signal is flat.
-        misfit = problem.summarize(labels, k)[1] / n + self._lam * problem.mean_weight / 4
+        misfit = self._misfit(labels) / n + self._lam * problem.mean_weight / 4
         schedule = np.empty((len(done), 3))
         lams, temperatures, pressures = schedule.T
-        temperatures[:] = (
-            misfit * FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** done
-        )
+        temperatures[:] = misfit * FIRST_TEMPERATURE ** (1 - done) * LAST_TEMPERATURE**done
         least = MIN_LAM_PER_TEMPERATURE * temperatures / degree
         lams[:] = np.maximum(self._lam, least if is_coarse else least * (1 - done))
         first, last = FIRST_PRESSURE * misfit * k / n, LAST_PRESSURE * hardest / 10**is_coarse
-        pressures[:] = first * (last / first) ** done
+        pressures[:] = first ** (1 - done) * last**done
         temperatures[n_sweeps:] = 0
         shifting.anneal(problem, labels, k, self._in_nodes, schedule, run.seed())
         return labels
@@ -138,9 +136,8 @@ class Districts:
         # No pressure can draw nodes through several regions in a row that have none to spare.
         relay(self.problem, labels, k, self.sizes)
         if not self.sizes.allow(labels):
-            budget = min(
-                REDRAWING_PASSES * self.max_sweeps * self.problem.csr.size, ANNEALED_ENTRIES
-            )
+            wanted = REDRAWING_PASSES * self.max_sweeps * self.problem.csr.size
+            budget = min(wanted, ANNEALED_ENTRIES)
             redraw(self.problem, labels, k, self._lam, self._in_nodes, budget, run.seed())
         return labels
 
@@ -154,11 +151,14 @@ class Districts:
                 labels = min(labels, self.repair(self.merged(pieces, k, run), run), key=self.cost)
         return renumber(self.shift(labels))
 
+    def _misfit(self, labels: Labels) -> float:
+        """Return the fit term, which rounding may have taken below 0."""
+        return max(0.0, self.problem.summarize(labels)[1])
+
     @property
     def _n_sweeps(self) -> int:
-        return min(
-            self.max_sweeps, max(MIN_SWEEPS, ANNEALED_ENTRIES // (self.problem.csr.size or 1))
-        )
+        affordable = ANNEALED_ENTRIES // (self.problem.csr.size or 1)
+        return min(self.max_sweeps, max(MIN_SWEEPS, affordable))
 
     @cached_property
     def _lam(self) -> float:
@@ -171,7 +171,7 @@ class Districts:
     def _highest_objective(self) -> float:
         """An upper bound on F for any labels; or 1, if F is always 0."""
         problem = self.problem
-        return problem.summarize(problem.constant(), 1)[1] + self.lam * problem.total_weight or 1.0
+        return (self._misfit(problem.constant()) + self.lam * problem.total_weight) or 1.0
 
     @cached_property
     def _in_nodes(self) -> Sizes:

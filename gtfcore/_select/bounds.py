@@ -75,9 +75,9 @@ def least_within_bounds(
         highest = (1 + MAX_UNSEARCHED_LOSS) * problem.objective(unbounded, whole.lam)
         is_searched = is_searched or problem.objective(regions, whole.lam) > highest
     found = within_bounds(whole, regions, effort, run, tiles)
-    return (
-        Partition.of(problem, _afresh(whole, found.labels, effort, run)) if is_searched else found
-    )
+    if is_searched:
+        return Partition.of(problem, _afresh(whole, found.labels, effort, run))
+    return found
 
 
 def _padded(whole: Districts, regions: Labels, effort: Effort, run: Run) -> Labels:
@@ -99,6 +99,7 @@ def _padded(whole: Districts, regions: Labels, effort: Effort, run: Run) -> Labe
 
 
 def _afresh(whole: Districts, init: Labels, effort: Effort, run: Run) -> Labels:
+    """Search for the least F under the bounds, with `init` as only one of the starts."""
     problem, lam, sizes = whole.problem, whole.lam, whole.sizes
     if line := Line.of(problem, sizes):
         # Of solutions that tie, this price on each cut takes the one with the fewest.

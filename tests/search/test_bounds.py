@@ -233,6 +233,19 @@ def test_every_loss_keeps_to_the_bounds(solve, loss, count):
     assert meets(grid((20, 20)), fit.regions, None, **bounds)
 
 
+@pytest.mark.parametrize("loss", ["squared", "poisson", "normal", "robust"])
+@pytest.mark.parametrize("count", [None, 5])
+@pytest.mark.parametrize(
+    ("level", "spread", "lam"),
+    [(0.1, 0, 0), (0.7, 0, 1), (np.nan, 0, 1), (0, 1e-90, 0), (0, 1e90, 1e229), (0, 1, 1e-300)],
+)
+def test_flat_empty_and_extreme_signals_keep_to_the_bounds(level, spread, lam, count, loss):
+    signal, size = level + spread * rng(0).random((9, 9)), rng(1).uniform(1, 2, 81) * 1e40
+    bounds = {"min_size": 22e40, "max_size": 27e40, "n_regions": count}
+    fit = gtf.denoise(grid((9, 9)), signal, lam, loss=loss, size=size, **bounds)
+    assert meets(grid((9, 9)), fit.regions, size, **bounds)
+
+
 def test_a_cut_of_the_tree_is_only_split():
     data = gtf.datasets.piecewise_constant(grid((40, 40)), 4, noise=0.1)
     tree = gtf.hierarchy(data.graph, data.signal)
