@@ -83,7 +83,7 @@ EFFORTS = {
         #                    starts  starts reseeds rounds V-cycle band   band sweeps recombine
         "mesh":              Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
         "other mesh":        Plan(1,      0,      0,     0,      0,   2,     2,     0,        0),
-        "capped mesh":       Plan(1,      0,      1,     1,      0,   2,     2,     0,        0),
+        "capped mesh":       Plan(1,      1,      1,     1,      0,   2,     2,     0,        0),
         "network":           Plan(0,      1,      0,     0,      0,   0,     0,     0,        0),
         "tiles":             Plan(1,      0,      0,     0,      0,   0,     0,     0,        0),
         "capped tiles":      Plan(1,      0,      1,     0,      1,   2,     2,     0,        0),
@@ -134,6 +134,11 @@ EFFORTS = {
 # fmt: on
 
 # The preset for the quick fits that penalties and models are selected from. It is "fast", except
-# that a mesh gets α-expansion, and that chains need not be solved exactly.
-_fast = EFFORTS["fast"]
-QUICK_FIT = _fast._replace(plans=_fast.plans | {"mesh": _fast.plans["other mesh"]}, patience=20)
+# that a mesh gets α-expansion, or with a cap only one start, and that chains need not be solved
+# exactly.
+_plans = EFFORTS["fast"].plans
+_quick: dict[GraphType, Plan] = {
+    "mesh": _plans["other mesh"],
+    "capped mesh": _plans["capped mesh"]._replace(kmeans_starts=0),
+}
+QUICK_FIT = EFFORTS["fast"]._replace(plans=_plans | _quick, patience=20)
