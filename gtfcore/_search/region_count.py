@@ -48,6 +48,8 @@ FULL_REGION_START_ENTRIES = 25_000
 ANNEALED_START_COST = 3
 # If no start has met the bounds, up to this many more are tried, each with up to this many sweeps.
 MAX_RESCUE_STARTS, MAX_RESCUE_SWEEPS = 30, 1000
+# Beyond two, they are tried only while their graphs have this many CSR entries in all.
+RESCUE_ENTRIES = 2_500_000
 
 
 def into_regions(
@@ -180,10 +182,8 @@ def _pieces(problem: Problem, k: int, run: Run) -> Labels:
 def _bisected(whole: Districts, k: int, run: Run) -> Labels:
     """Return at least k pieces of about equal size, which the components share out by theirs."""
     components = whole.problem.components()
-    totals, (counts, most) = (
-        whole.sizes.contract(components).weights,
-        whole.sizes.count_limits(components),
-    )
+    totals = whole.sizes.contract(components).weights
+    counts, most = whole.sizes.count_limits(components)
     owners = np.repeat(np.arange(len(counts)), np.maximum(0, np.minimum(most, k) - counts))
     # Each further piece goes to the component whose pieces are then the largest.
     held = counts[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
@@ -248,10 +248,8 @@ def _rescued(whole: Districts, counts: Sequence[int], run: Run) -> Labels:
     problem, sizes = whole.problem, whole.sizes
     patient = replace(whole, max_sweeps=MAX_RESCUE_SWEEPS)
     blind = replace(patient, problem=Problem(problem.csr, np.ones((problem.n, 1))), lam=0)
-    n_tries = min(
-        MAX_RESCUE_STARTS, 2 + 100 * FULL_REGION_START_ENTRIES // max(1, problem.csr.size)
-    )
-    for turn in range(n_tries):
+    affordable = 2 + RESCUE_ENTRIES // max(1, problem.csr.size)
+    for turn in range(min(MAX_RESCUE_STARTS, affordable)):
         k = counts[int(run.rng.integers(len(counts)))]
         tried = patient if turn % 3 == 0 else blind
         if sizes.least and turn % 3 == 1:
