@@ -6,6 +6,11 @@ from base cimport index_t, scratch, zeros
 from partition cimport State, fill_state, move, reserve_state
 from problem cimport View, degree, start_of
 
+cdef enum:
+    # The usual budget of `can_leave`. More takes longer, but allows moves after which the region is
+    # connected only by a longer way round.
+    CONNECTIVITY_SEARCH_EDGES = 400
+
 
 cdef struct Districts:
     State state

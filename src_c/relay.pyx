@@ -7,13 +7,13 @@ until one can spare it. A region that is too large passes one on in the same way
 from libc.stdint cimport int64_t
 
 from base cimport index_t, poll, scratch, zeros
-from districts cimport Districts, can_leave, open_districts, transfer, violation
+from districts cimport (
+    CONNECTIVITY_SEARCH_EDGES, Districts, can_leave, open_districts, transfer, violation,
+)
 from problem cimport View, degree
 
 # `relay` gives up once its searches add up to this many passes over the whole graph.
 cdef int64_t MAX_RELAY_PASSES = 30
-# The budget of `can_leave`.
-cdef int64_t CONNECTIVITY_SEARCH_EDGES = 400
 
 
 cdef struct Entry:  # the edge by which a search entered a region

@@ -3,11 +3,13 @@
 import numpy as np
 
 from libc.math cimport INFINITY, log
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from base cimport poll, scratch
-from districts cimport Districts, can_leave, open_districts, transfer, violation
+from districts cimport (
+    CONNECTIVITY_SEARCH_EDGES, Districts, can_leave, open_districts, transfer, violation,
+)
 from partition cimport State, cost_to_join, gain_to_leave, tally
 from problem cimport degree, on_boundary
 from rng cimport random_bits
@@ -16,9 +18,6 @@ include "specialise.pxi"
 
 # A move must lower F by this share of the terms compared, so that rounding cannot drive it.
 cdef double SHIFT_TOLERANCE = 1e-12
-# The budget of `can_leave`. More takes longer, but allows moves after which the region is connected
-# only by a longer way round. Annealing, which tries far more moves, has none.
-cdef int64_t CONNECTIVITY_SEARCH_EDGES = 400
 # `shift` stops after this many sweeps, even if nodes are still moving.
 cdef Py_ssize_t MAX_SHIFT_SWEEPS = 60
 # Up to this many nodes, each sweep revisits every node on a boundary. With more, it revisits a node
@@ -88,6 +87,7 @@ cdef inline int loop(View p, Job* shared) except -1 nogil:
             job.due[i] = temperature > 0 or p.n <= MAX_NODES_FOR_FULL_SWEEPS
             allowance = temperature * EXPONENTIAL[random_bits(&job.seed) >> 54]
             target = best_target(r, i, lam, pressure, allowance)
+            # Annealing tries far more moves, so its search for a way round has no budget.
             if target >= 0 and can_leave(r, i, 0 if temperature else CONNECTIVITY_SEARCH_EDGES):
                 transfer(r, i, target)
                 moved += 1

@@ -190,7 +190,8 @@ def denoise(
     with running(random_state, n_threads, data.work, progress) as run:
         if limits.n_regions:
             return _in_regions(request, formulation, limits.n_regions, given, start, run)
-        tiles = Tiles.of(problem) if limits.ceiling else None  # splitting shares the search's
+        # The search and the splitting under a ceiling share one set of tiles.
+        tiles = Tiles.of(problem) if limits.sizes and limits.sizes.has_ceiling else None
         if given is None:
             found, given, cap = _with_chosen_lam(request, formulation, start, run, tiles)
         else:

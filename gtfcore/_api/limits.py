@@ -66,11 +66,6 @@ class Limits(NamedTuple):
         """The bounds that the search for a free number of regions starts with, if there are any."""
         return None if self.min_size is None or self.sizes is None else self.sizes.floor()
 
-    @property
-    def ceiling(self) -> Sizes | None:
-        """The bounds, if their ceiling is still to be met once the regions have been chosen."""
-        return self.sizes if self.sizes and self.sizes.has_ceiling and not self.n_regions else None
-
     def refuse_sharing(self, name: str, value: int | None) -> None:
         """Refuse a number of clusters, called `name`, that the regions could not keep to."""
         if value is not None and self.max_size is not None and not self.n_regions:

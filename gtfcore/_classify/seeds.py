@@ -2,8 +2,8 @@
 
     cost(i, c) = −log (the share of class c at node i's value) + NEARNESS · log(1 + distance(i, c))
 
-Throughout, `codes` holds each seed's class as a number from 0, and -1 at the other nodes. The five
-constants were tuned on the data of benchmarks/labelling.py.
+Throughout, `codes` holds each seed's class as a number from 0, and -1 at the other nodes. The first
+five constants were tuned on the data of benchmarks/labelling.py.
 """
 
 from __future__ import annotations
@@ -40,6 +40,10 @@ SMOOTHING_STEPS = 3
 MAX_COMPONENTS = 5
 # each with this many degrees of freedom. With fewer, a value that is like no seed's says less.
 STUDENT_FREEDOM = 4.0
+
+# A guard, which was not tuned: values are clipped this many ranges beyond a range that holds every
+# seed, and all but this share of the nodes at each end.
+CLIPPING_RANGES, CLIPPING_TAIL = 3, 0.01
 
 
 class Component(NamedTuple):
@@ -84,13 +88,13 @@ def _costs(white: Problem, codes: Labels, k: int, noisy: bool, run: Run) -> Floa
     if noisy:
         codes = _plausible(codes, costs)
         costs = _appearance(smooth, codes, k, run)
-    lengths = _lengths(smooth)
+    lengths, distances = _lengths(smooth), np.empty((k, white.n))
 
-    def distances_to(code: int, run: Run) -> Floats:
+    def measure(code: int, run: Run) -> None:
         sources = np.flatnonzero(codes == code)
-        return scipy.sparse.csgraph.dijkstra(lengths, indices=sources, min_only=True)
+        distances[code] = scipy.sparse.csgraph.dijkstra(lengths, indices=sources, min_only=True)
 
-    distances = np.array(run.map(distances_to, range(k)))
+    run.map(measure, range(k))
     # A class with no seed in a component is just beyond the greatest distance to a nearest seed.
     # So it can win only past the largest steps, and there by its appearance.
     nearest = distances.min(axis=0)
@@ -107,8 +111,9 @@ def _clipped(signal: Problem, codes: Labels) -> Problem:
     rows, sample = signal.rows.copy(), slice(None, None, 1 + signal.n // 10_000)
     for values, mass in zip(rows[:, signal.columns].T, cycle(signal.mass.T)):
         if len(seen := values[sample][mass[sample] > 0]):
-            usual = np.append(np.quantile(seen, [0.01, 0.99]), values[(codes >= 0) & (mass > 0)])
-            margin = 3 * np.ptp(usual) or np.inf
+            bulk = np.quantile(seen, [CLIPPING_TAIL, 1 - CLIPPING_TAIL])
+            usual = np.append(bulk, values[(codes >= 0) & (mass > 0)])
+            margin = CLIPPING_RANGES * np.ptp(usual) or np.inf
             values.clip(usual.min() - margin, usual.max() + margin, out=values)
     return replace(signal, rows=rows)
 

@@ -55,6 +55,10 @@ class Adjacency:
         """Return the node that lists each entry."""
         return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
 
+    def weighted_degrees(self) -> Floats:
+        """Return the total weight of each node's edges."""
+        return np.bincount(self.tails(), self.entry_weights(), self.n).astype(float, copy=False)
+
     def entries_of(self, nodes: Labels | Integers) -> tuple[Labels, Integers]:
         """For each entry of these nodes, return its node's index in `nodes` and its CSR index."""
         starts = self.indptr[nodes]

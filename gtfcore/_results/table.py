@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.problem import restrict
-from .._core.types import Floats, Labels
+from .._core.types import Floats, Integers, Labels
 from .._input.data import Data
 from .._kernels.chain import walk
 from .estimate import Estimate
@@ -21,7 +21,8 @@ Column = tuple[Hashable, Any]
 def region_table(estimate: Estimate, regions: Labels) -> dict[str, Any]:
     data, positions = estimate.data, estimate.model.positions
     sizes, clusters = np.bincount(regions), restrict(estimate.labels, regions)
-    coarse = estimate.fitted().problem.contract(regions)
+    fitted = estimate.fitted()
+    coarse = fitted.problem.contract(regions)
     table: dict[str, Any] = {
         "region": np.arange(len(sizes)),
         "cluster": clusters.astype(np.intp),
@@ -30,9 +31,9 @@ def region_table(estimate: Estimate, regions: Labels) -> dict[str, Any]:
     }
     if "start" in table and positions is not None and positions.shape[1] == 1:
         positions = None
-    perimeters = np.bincount(coarse.csr.tails(), coarse.csr.entry_weights(), coarse.n)
-    geometry = {"perimeter": perimeters.astype(float), **dict(_places(data, positions, regions))}
-    moments = _moments(estimate, regions, coarse.rows, estimate.centers[clusters])
+    geometry = {"perimeter": coarse.csr.weighted_degrees()}
+    geometry |= _places(data, positions, regions, sizes)
+    moments = _moments(fitted, regions, coarse.rows, estimate.centers, clusters)
     for name, column in _estimates(data, *moments, estimate.shapes.at(clusters)):
         title = str(name)
         while title in table or title in geometry:
@@ -42,15 +43,13 @@ def region_table(estimate: Estimate, regions: Labels) -> dict[str, Any]:
 
 
 def _moments(
-    estimate: Estimate, regions: Labels, rows: Floats, centers: Floats
+    fitted: Data, regions: Labels, rows: Floats, centers: Floats, clusters: Labels
 ) -> tuple[Floats, Floats]:
-    """Return each region's mean and deviation, given its row and the centre of its cluster."""
-    fitted = estimate.fitted()
-    has_data = rows[:, : fitted.problem.q] > 0
-    deviations = np.where(has_data, fitted.problem.variances(regions, rows) ** 0.5, np.nan)
-    if len(rows) == len(estimate.centers):
-        return centers, deviations
-    return np.where(has_data, rows[:, fitted.problem.q :] + fitted.offset, centers), deviations
+    """Return each region's mean and deviation, given its row and which cluster it is in."""
+    has_data, means = rows[:, : fitted.problem.q] > 0, centers[clusters]
+    if len(rows) > len(centers):
+        means = np.where(has_data, rows[:, fitted.problem.q :] + fitted.offset, means)
+    return means, np.where(has_data, fitted.problem.variances(regions, rows) ** 0.5, np.nan)
 
 
 def _estimates(data: Data, means: Floats, deviations: Floats, shapes: Shapes) -> Iterator[Column]:
@@ -72,9 +71,11 @@ def _estimates(data: Data, means: Floats, deviations: Floats, shapes: Shapes) ->
         yield from zip((f"{title}_std" for title in titles), deviations.T, strict=True)
 
 
-def _places(data: Data, positions: Floats | None, regions: Labels) -> Iterator[tuple[str, Floats]]:
+def _places(
+    data: Data, positions: Floats | None, regions: Labels, sizes: Integers
+) -> Iterator[tuple[str, Floats]]:
     """Yield each region's mean position along each axis, and then its bounding box."""
-    axes, sizes = list(_coordinates(data, positions)), np.bincount(regions)
+    axes = list(_coordinates(data, positions))
     for axis, x in axes:
         yield f"centroid_{axis}", np.bincount(regions, x) / sizes
     for side, extreme, start in ("min", np.minimum, np.inf), ("max", np.maximum, -np.inf):

@@ -95,7 +95,7 @@ def into_regions(
     found = _starts(coarse, [n_regions] * max(1, n_starts), run.part(0, 0.4))
     found += [_merged(coarse, _cut_up(coarse, x, n_regions, run), n_regions, run) for x in inits]
     labels = project(_recombined(coarse, found, run), supernodes)
-    return _finished(whole, labels, [descended], [n_regions], effort, run)
+    return _finished(whole, labels, descended, [n_regions], effort, run)
 
 
 def with_any_count(tree: Tree, whole: Districts, init: Labels, effort: Effort, run: Run) -> Labels:
@@ -118,7 +118,7 @@ def with_any_count(tree: Tree, whole: Districts, init: Labels, effort: Effort, r
         best, step = count(min(found, key=coarse.cost)), max(1, (high - low) // n_starts)
         low, high = max(fewest, best - step), min(most, best + step)
     labels = project(_recombined(coarse, found, run), supernodes)
-    return _finished(whole, labels, [init], range(fewest, most + 1), effort, run)
+    return _finished(whole, labels, init, range(fewest, most + 1), effort, run)
 
 
 def _n_starts(problem: Problem, sizes: Sizes, effort: Effort) -> int:
@@ -229,14 +229,14 @@ def _recombined(whole: Districts, found: list[Labels], run: Run) -> Labels:
 def _finished(
     whole: Districts,
     labels: Labels,
-    rivals: list[Labels],
+    rival: Labels,
     counts: Sequence[int],
     effort: Effort,
     run: Run,
 ) -> Labels:
-    """Return the best of the labels and their rivals, polished, and within the bounds."""
+    """Return the polished labels or their rival, whichever is better, within the bounds."""
     labels = whole.polish(whole.repair(labels, run), effort.band, run)
-    labels = min(labels, *rivals, key=whole.cost)
+    labels = min(labels, rival, key=whole.cost)
     return labels if whole.sizes.allow(labels) else _rescued(whole, counts, run)
 
 

@@ -89,7 +89,7 @@ def _padded(whole: Districts, regions: Labels, effort: Effort, run: Run) -> Labe
     coarse = whole.contract(regions)
     graph, (weights, least, _) = coarse.problem.csr, coarse.sizes
     gains = partners(coarse.problem, 0, Sizes.free(coarse.problem), graph.n)[1]
-    boundaries = np.bincount(graph.tails(), graph.entry_weights(), graph.n)
+    boundaries = graph.weighted_degrees()
     is_kept = np.nan_to_num(gains) * np.minimum(weights / least, 1) ** 1.5 > whole.lam * boundaries
     sizes = Sizes(np.where(is_kept, np.maximum(weights, least), weights), least)
     if 2 * least * np.count_nonzero(is_kept & (weights < least)) > weights.sum():
